@@ -1,0 +1,95 @@
+"""Turn what users type into float64 arrays, or say in one sentence what is wrong with it."""
+
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+
+
+def require_float64() -> None:
+    """Refuse to compute in float32, which cannot resolve the approach to a vertex."""
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "JAX's float64 is turned off; turn it on with "
+            "jax.config.update('jax_enable_x64', True)."
+        )
+
+
+def is_traced(value: Any) -> bool:
+    """Whether JAX is tracing any part of `value`, so that its numbers cannot be inspected."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def numbers(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -> Any:
+    """`value` as a float64 array of finite numbers. A copy is read-only; tracers pass through."""
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if value is None or array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(np.float64, copy=copy)
+    except (TypeError, ValueError):
+        if is_traced(value):
+            return jnp.asarray(value, dtype=float)
+        raise ValueError(
+            f"{name} is not an array of real numbers; pass numbers, in rows of equal length."
+        ) from None
+    # The extremes show any NaN or inf without a temporary as large as the array.
+    extremes = np.array([array.min(initial=0.0), array.max(initial=0.0)])
+    if np.isnan(extremes).any() or not (infinite or np.isfinite(extremes).all()):
+        bad = np.isnan(array) if infinite else ~np.isfinite(array)
+        index = ", ".join(str(i) for i in np.argwhere(np.atleast_1d(bad))[0])
+        where = f" at [{index}]" if array.ndim else ""
+        raise ValueError(f"{name} holds NaN or inf{where}; replace it with a finite number.")
+    if copy:
+        array.flags.writeable = False
+    return array
+
+
+def vector(name: str, value: Any, size: int, each: str, *, infinite: bool = False) -> Any:
+    """`value` as `size` numbers; a row, a column, and a scalar when `size` is 1, all do."""
+    array = numbers(name, value, infinite=infinite)
+    if array.size != size or sum(length > 1 for length in array.shape) > 1:
+        raise ValueError(
+            f"{name} has shape {array.shape}; give {size} "
+            f"number{'' if size == 1 else 's'}, one for each {each}."
+        )
+    return array.reshape(size)
+
+
+def matrix(name: str, value: Any) -> Any:
+    """`value` as a matrix; a sparse one stays sparse, and a flat list is a single row."""
+    if sp.issparse(value) and value.ndim == 2:
+        sparse = sp.csr_array(value, copy=True)
+        sparse.sum_duplicates()
+        sparse.data = numbers(f"{name}.data", sparse.data, copy=False)
+        sparse.eliminate_zeros()
+        return sparse
+    array = numbers(name, value)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} has shape {array.shape}; give a matrix, one row per constraint.")
+    return array if array.ndim == 2 else array[None, :]
+
+
+def positive(name: str, value: Any) -> Any:
+    """`value` as one number above zero."""
+    array = numbers(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} has shape {array.shape}; give a single positive number.")
+    array = array.reshape(())
+    if not is_traced(array) and array <= 0:
+        raise ValueError(f"{name} is {array:g}; give a positive number.")
+    return array
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """`value` as a whole number of at least `least`."""
+    try:
+        whole = operator.index(int(value) if isinstance(value, float) and value % 1 == 0 else value)
+    except TypeError:
+        whole = least - 1
+    if whole < least:
+        raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more.")
+    return whole

@@ -1,0 +1,62 @@
+"""Tables that print as aligned text in a terminal and as HTML in a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+
+def brief(value: Any, digits: int = 6, most: int = 8) -> str:
+    """Text as it is, a number to `digits` digits, a long vector with its middle left out."""
+    if isinstance(value, str):
+        return str(value)
+    if np.ndim(value) == 0:
+        whole = np.asarray(value).dtype.kind in "iu"
+        return f"{int(value):,}" if whole else f"{value + 0.0:.{digits}g}"
+    if len(value) > most:
+        value = [*value[: most - 2], "…", value[-1]]
+    return "(" + ", ".join(brief(entry, digits, most) for entry in value) + ")"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells under a title and, if there is one, a header."""
+
+    title: str
+    rows: Sequence[Sequence[Any]]
+    header: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = [[brief(cell) for cell in row] for row in (self.header, *self.rows) if len(row)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        body = ("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([self.title, *body])
+
+    def html(self) -> str:
+        def cell(tag: str, value: Any) -> str:
+            # Jupyter typesets whatever stands between two dollars within one text node.
+            text = escape(brief(value)).replace("$", "<span>$</span>")
+            return f'<{tag} style="text-align:left">{text}</{tag}>'
+
+        lines = [("th", self.header), *(("td", row) for row in self.rows)]
+        body = "".join(
+            f"<tr>{''.join(cell(tag, value) for value in row)}</tr>"
+            for tag, row in lines
+            if len(row)
+        )
+        return f"<table>{cell('caption', self.title)}{body}</table>"
+
+
+class Tabular:
+    """A result that shows itself as a table."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
