@@ -1,0 +1,125 @@
+"""Cut an LP file into sections.
+
+The format reserves no words: `bin` may open a section or be a variable, and `bounds:` may open
+one or label a row. What follows the word decides, and then its indentation.
+"""
+
+import re
+from collections.abc import Container, Iterator
+
+from .words import SENSE, Fault, not_linear, quoted
+
+Lines = list[tuple[int, str]]
+
+_KEYWORDS = {
+    "objective": SENSE,
+    "rows": r"subject\s*to|such\s+that|s\.\s?t\.?|st\.?|constraints",
+    "lazy": r"lazy\s+constraints",
+    "cuts": r"user\s+cuts",
+    "bounds": r"bounds?",
+    "functions": r"general\s+constraints?|gencons",
+    "integers": r"generals?|gen|integers?|int",
+    "binaries": r"binary|binaries|bin",
+    "semis": r"semi-continuous|semi-integer|semis?",
+    "sos": r"sos[12]?",
+    "piecewise": r"pwlobj|pwl",
+    "end": r"end",
+}
+_NOT_LINEAR = {
+    "functions": "general constraints",
+    "semis": "semi-continuous variables",
+    "sos": "special ordered sets (SOS)",
+    "piecewise": "piecewise-linear terms",
+}
+_HEADING = re.compile(
+    "(?:" + "|".join(f"(?P<{name}>{words})" for name, words in _KEYWORDS.items()) + r")(?![^\s:])",
+    re.IGNORECASE,
+)
+_TRUNCATED = "the file has no End line, so it seems truncated; if it is whole, add one."
+
+
+def sections(text: str, variables: Container[str]) -> Iterator[tuple[str, Lines]]:
+    """Each section's kind and numbered lines. The first is "max" or "min", with the objective.
+
+    `variables` holds the names met so far, and may grow between one section and the next.
+    """
+    lines = [
+        (number, code)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (code := line.partition("\\")[0].rstrip())
+    ]
+    margin = _indent(lines[0][1])
+    _check_ending(lines, margin, text)
+
+    number, opening = lines[0][0], lines[0][1].lstrip()
+    sense = _HEADING.match(opening)
+    if sense is None or sense.lastgroup != "objective":
+        raise Fault(f"{quoted(opening)} stands where Minimize or Maximize belongs.", number)
+    kind, body = sense[0][:3].lower(), [(number, _after(sense))]
+    for number, line in lines[1:-1]:
+        heading = _HEADING.match(line.lstrip())
+        if heading and _opens(heading, kind, body, _indent(line) > margin, variables):
+            yield from _linear(kind, body)
+            kind, body = _successor(heading, kind, number), [(number, _after(heading))]
+        else:
+            body.append((number, line))
+    yield from _linear(kind, body)
+
+
+def _check_ending(lines: Lines, margin: int, text: str) -> None:
+    ends = [k for k, (_, line) in enumerate(lines) if line.strip().lower() == "end"]
+    if not ends:
+        raise Fault(_TRUNCATED)
+    if ends[-1] != len(lines) - 1:
+        number, line = lines[ends[-1] + 1]
+        raise Fault(f"{quoted(line.strip())} follows End; move or remove it.", number)
+    if _indent(lines[-1][1]) > margin and text.endswith(lines[-1][1]):
+        raise Fault(_TRUNCATED)  # cut in the middle of a name such as "endurance"
+
+
+def _opens(
+    heading: re.Match[str], kind: str, body: Lines, indented: bool, variables: Container[str]
+) -> bool:
+    """Whether a keyword at the start of a line opens a section, rather than being a name."""
+    rest, before = heading.string[heading.end() :].strip(), body[-1][1]
+    if before.endswith(("+", "-", "*")):
+        return False
+    if kind in ("max", "min"):
+        if heading.lastgroup == "rows":
+            return True
+        if indented and (not before or before.endswith(":")):
+            return False
+    if kind in ("integers", "binaries") and heading[0] in variables:
+        return not indented and not rest
+    if rest == ":":
+        return not indented
+    return not rest or (rest[0] not in ":+-<>=≤≥" and rest.lower() != "free")
+
+
+def _successor(heading: re.Match[str], kind: str, number: int) -> str:
+    following = str(heading.lastgroup)
+    if following == "objective":
+        raise Fault("the model has a second objective; keep one.", number)
+    if following == "end":
+        raise Fault("End comes before the end of the model; move or remove it.", number)
+    if following == "cuts":
+        raise Fault("User Cuts cannot be read; remove them or make them constraints.", number)
+    if following == "rows" and kind not in ("max", "min"):
+        raise Fault(f"{quoted(heading[0])} must come once, right after the objective.", number)
+    return "rows" if following == "lazy" else following
+
+
+def _linear(kind: str, body: Lines) -> Iterator[tuple[str, Lines]]:
+    """The section, unless it is one that a linear program has to leave empty."""
+    if kind not in _NOT_LINEAR:
+        yield kind, body
+    elif any(line for _, line in body):
+        raise not_linear(_NOT_LINEAR[kind], body[0][0])
+
+
+def _after(heading: re.Match[str]) -> str:
+    return heading.string[heading.end() :].lstrip().removeprefix(":")
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip())

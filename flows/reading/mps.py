@@ -1,0 +1,172 @@
+"""Proofread an MPS file."""
+
+import math
+from collections.abc import Iterator
+
+from .fair_copy import FairCopy
+from .mps_bounds import bound_lines, take_bound
+from .mps_lines import commented_sense, records
+from .words import Fault, limit, maximizes, not_linear, number, quoted
+
+
+def proofread(text: str) -> FairCopy:
+    """A fair copy in free MPS. Only names with spaces need the fixed columns, so they come last."""
+    faults = []
+    for fixed in (False, True):
+        model = _Model()
+        try:
+            for line, section, fields in records(text, fixed):
+                model.take(line, section, fields)
+        except Fault as fault:
+            faults.append(fault)
+        else:
+            return model.fair_copy(text)
+    raise max(faults, key=lambda fault: fault.line)  # the format that explains more of the file
+
+
+class _Model:
+    """The tables of an MPS file, checked as they fill."""
+
+    def __init__(self) -> None:
+        self.copy = FairCopy(".mps")
+        self.maximize: bool | None = None
+        self.objective: str | None = None
+        self.kinds: dict[str, str] = {}
+        self.columns: dict[str, dict[str, float]] = {}
+        self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.set_names: dict[str, str] = {}
+        self.column = ""
+        self.marked = False
+
+    def take(self, line: int, section: str, fields: list[str]) -> None:
+        try:
+            match section:
+                case "OBJSENSE":
+                    self._sense(fields[0])
+                case "OBJNAME":
+                    self.objective = fields[0]
+                case "ROWS":
+                    self._row(fields)
+                case "COLUMNS":
+                    self._column(fields)
+                case "BOUNDS":
+                    self._one_set(section, take_bound(self.copy, fields))
+                case _:
+                    self._vector(section, fields)
+        except Fault as fault:
+            raise Fault(str(fault), line) from None
+
+    def _sense(self, word: str) -> None:
+        maximize = maximizes(word)
+        if maximize is None:
+            raise Fault(f"OBJSENSE is followed by {quoted(word)}; write MAX or MIN.")
+        if self.maximize not in (None, maximize):
+            raise Fault("OBJSENSE says both to maximise and to minimise; keep one.")
+        self.maximize = maximize
+
+    def _row(self, fields: list[str]) -> None:
+        if len(fields) != 2 or fields[0].upper() not in ("N", "L", "G", "E") or not fields[1]:
+            raise Fault(f"{quoted(' '.join(fields))} is not a row; write N, L, G or E and a name.")
+        kind, name = fields[0].upper(), fields[1]
+        if name in self.kinds:
+            raise Fault(f"row {quoted(name)} is a duplicate; give each row its own name.")
+        if name == "$":
+            raise Fault("a row is called '$', which begins a comment; rename it.")
+        self.kinds[name] = kind
+        if kind != "N":
+            self.copy.row(name)
+        elif self.objective is None:
+            self.objective = name
+
+    def _column(self, fields: list[str]) -> None:
+        if "MARKER" not in self.kinds and "MARKER" in map(_bare, fields[-2:-1]):
+            return self._marker(_bare(fields[-1]))
+        self.column = fields[0] or self.column
+        if not self.column:
+            raise Fault("the first line of COLUMNS has no column name.")
+        j = self.copy.variable(self.column)
+        if self.marked:
+            self.copy.integers.add(j)
+        entries = self.columns.setdefault(self.column, {})
+        for row, value in self._pairs("COLUMNS", fields[1:]):
+            if row in entries or math.isinf(value):
+                raise Fault(
+                    f"column {quoted(self.column)} has "
+                    f"{'a duplicate' if row in entries else 'an infinite'} entry in row "
+                    f"{quoted(row)}; give it one finite value."
+                )
+            entries[row] = value
+
+    def _marker(self, kind: str) -> None:
+        if kind in ("SOSORG", "SOSEND"):
+            raise not_linear("special ordered sets (SOS)")
+        if kind not in ("INTORG", "INTEND"):
+            raise Fault(f"the marker {quoted(kind)} is unknown; write 'INTORG' or 'INTEND'.")
+        self.marked = kind == "INTORG"
+
+    def _vector(self, section: str, fields: list[str]) -> None:
+        if len(fields) % 2:
+            self._one_set(section, fields[0])
+            fields = fields[1:]
+        elif fields[0] not in self.kinds and fields[1] in self.kinds:
+            raise Fault(f"a row of {section} lacks its value in {quoted(' '.join(fields))}.")
+        for row, value in self._pairs(section, fields):
+            kind = self.kinds[row]
+            if kind != "N":
+                value = limit(value)
+            elif section == "RANGES":
+                raise Fault(f"RANGES names {quoted(row)}, an N row, which has no limit to widen.")
+            lifted = (kind, value) in (("L", math.inf), ("G", -math.inf))
+            if section == "RHS" and math.isinf(value) and not lifted:
+                raise Fault(f"row {quoted(row)} cannot have an infinite right-hand side.")
+            if self.vectors[section].setdefault(row, value) != value:
+                raise Fault(f"row {quoted(row)} has a duplicate value in {section}; keep one.")
+
+    def _pairs(self, section: str, fields: list[str]) -> Iterator[tuple[str, float]]:
+        if len(fields) % 2 or not fields:
+            raise Fault(f"{section} needs a value after each row in {quoted(' '.join(fields))}.")
+        for row, word in zip(fields[::2], fields[1::2], strict=True):
+            if row not in self.kinds:
+                raise Fault(f"{section} names the row {quoted(row)}, which is not in ROWS.")
+            yield row, number(word)
+
+    def _one_set(self, section: str, name: str) -> None:
+        """Refuse alternative sets, since some solvers take the first and others merge them."""
+        if name and self.set_names.setdefault(section, name) != name:
+            raise Fault(
+                f"{section} has two sets, {quoted(self.set_names[section])} and {quoted(name)}; "
+                "keep one, or give them one name."
+            )
+
+    def _check_whole(self) -> None:
+        if self.objective is not None and self.kinds.get(self.objective) != "N":
+            raise Fault(f"OBJNAME names {quoted(self.objective)}, which is not an N row.")
+        if not self.vectors["RHS"] and {"RHS", "rhs"} & self.columns.keys():
+            raise Fault("a column is called RHS; the line that opens the RHS section is missing.")
+        for row in self.vectors["RANGES"]:
+            if math.isinf(self.vectors["RHS"].get(row, 0.0)):
+                raise Fault(f"row {quoted(row)} has a range about an infinite right-hand side.")
+
+    def fair_copy(self, text: str) -> FairCopy:
+        self._check_whole()
+        copy, lines = self.copy, self.copy.lines
+        copy.maximize = commented_sense(text) if self.maximize is None else self.maximize
+        alias = {row: f"r{i}" for row, i in copy.rows.items()} | {self.objective or "": "cost"}
+
+        lines += ["NAME", "ROWS", " N cost"]
+        lines += [f" {self.kinds[row]} r{i}" for row, i in copy.rows.items()]
+        lines.append("COLUMNS")
+        for j, entries in enumerate(self.columns.values()):
+            lines.append(f" x{j} cost {entries.get(self.objective or '', 0.0)!r}")
+            for row, value in entries.items():
+                if (i := copy.rows.get(row)) is not None:
+                    lines.append(f" x{j} r{i} {copy.entry(i, j, value)!r}")
+        for section, values in self.vectors.items():
+            lines.append(section)
+            lines += [f" set {alias[row]} {v!r}" for row, v in values.items() if row in alias]
+        lines += ["BOUNDS", *bound_lines(copy), "ENDATA"]
+        return copy
+
+
+def _bare(word: str) -> str:
+    return word.strip("'\"‘’").upper()
