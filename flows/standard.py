@@ -10,9 +10,12 @@ from .general import GeneralForm
 from .rank import redundant_rows
 
 # What a standard-form column measures.
-BOUNDED = 0  # the distance from a quantity's first finite limit
-FREE = 1  # the positive or the negative part of a variable without limits
-SLACK = 2  # the distance from the upper limit of a quantity that has both
+BOUNDED = 0  # the distance from the limit that a quantity is measured from
+FREE = 1  # the positive or the negative part of a quantity that is measured from zero
+SLACK = 2  # the distance from a further limit, which has a row of its own
+
+FAR = 1e5
+"""Measuring from a limit this far beyond zero would cost a quantity too many of its digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class Origin:
 
     The *quantities* are the user's variables followed by the values of the user's rows. Column
     `k` of the standard form is `sign[k] * (quantity[source[k]] - anchor[k])`. Standard row `i`
-    is the user's row `rows[i]`, or a pair of bounds where that is -1. `conflict` is None unless
+    is the user's row `rows[i]`, or a further limit where that is -1. `conflict` is None unless
     the user's equalities contradict each other; then it is the combination of rows that shows it.
     """
 
@@ -66,47 +69,67 @@ def standardise(general: GeneralForm) -> tuple[sp.csr_array, np.ndarray, np.ndar
 
     Each row's value becomes a variable with the row's limits, so that rows and variables take
     one treatment: a fixed quantity is substituted, a bounded one is measured from its bound, a
-    free variable is split in two, and a second bound adds a row and a slack.
+    free variable is split in two, and a second bound adds a row and a slack. A bound such as
+    -1e20 is never measured from: it too adds a row and a slack.
     """
     n_rows, n_variables = general.A.shape
     lower = np.concatenate([general.lower, general.row_lower])
     upper = np.concatenate([general.upper, general.row_upper])
     below, above = np.isfinite(lower), np.isfinite(upper)
-    limited, moving = below | above, lower != upper
     is_variable = np.arange(lower.size) < n_variables
-    shift = np.where(below, lower, np.where(above, upper, 0.0))
+    present = is_variable | below | above
+    moving = present & (lower != upper)
+    split = (lower <= -FAR) & (upper >= FAR) & (is_variable | (below & above))
+    from_upper = ~split & above & (lower <= -FAR) & (lower < upper)
+    from_lower = ~split & ~from_upper & below
+    shift = np.where(from_lower, lower, np.where(from_upper, upper, 0.0))
 
-    (first,) = np.nonzero(moving & (limited | is_variable))
-    (free,) = np.nonzero(~limited & is_variable)
-    (boxed,) = np.nonzero(moving & below & above)
-    (rows,) = np.nonzero(limited[n_variables:])
-    source = np.concatenate([first, free, boxed])
+    (first,) = np.nonzero(moving)
+    (free,) = np.nonzero(split)
+    (capped,) = np.nonzero(moving & above & ~from_upper)
+    (floored,) = np.nonzero(moving & below & ~from_lower)
+    (rows,) = np.nonzero(present[n_variables:])
+    source = np.concatenate([first, free, capped, floored])
     sign = np.concatenate(
-        [np.where(above & ~below, -1.0, 1.0)[first], -np.ones(len(free) + len(boxed))]
-    )
-    role = np.concatenate(
         [
-            np.where(limited[first], BOUNDED, FREE),
-            np.full(len(free), FREE),
-            np.full(len(boxed), SLACK),
+            np.where(from_upper[first], -1, 1),
+            -np.ones(len(free) + len(capped)),
+            np.ones(len(floored)),
         ]
     )
-
+    anchor = np.concatenate([shift[first], shift[free], upper[capped], lower[floored]])
     n, inner = len(source), len(first) + len(free)
-    lift = sp.csr_array((sign[:inner], (source[:inner], np.arange(inner))), shape=(lower.size, n))
-    links = sp.hstack([general.A, -sp.eye_array(n_rows)], format="csr")[rows]
-    box_columns = np.concatenate([np.searchsorted(first, boxed), np.arange(inner, n)])
-    box_rows = np.tile(np.arange(len(boxed)), 2)
-    boxes = sp.csr_array((np.ones(len(box_rows)), (box_rows, box_columns)), shape=(len(boxed), n))
-    A = sp.vstack([links @ lift, boxes], format="csr")
-    b = np.concatenate([-(links @ shift), (upper - shift)[boxed]])
-    c = general.sense * (lift[:n_variables].T @ general.c)
+    role = np.where(np.arange(n) >= inner, SLACK, np.where(split[source], FREE, BOUNDED))
 
-    rows = np.concatenate([rows, np.full(len(boxed), -1)])
-    dropped, conflict = redundant_rows(A, b)
+    # The quantities are shift + lift x. Every row says that links · quantities + slacks · x = ends.
+    lift = sp.csr_array((sign[:inner], (source[:inner], np.arange(inner))), shape=(lower.size, n))
+    further, m = len(rows) + np.arange(n - inner), len(rows) + n - inner
+    entries = general.A[rows].tocoo()
+    links = _sparse(
+        (m, lower.size),
+        (entries.data, entries.row, entries.col),
+        (-np.ones(len(rows)), np.arange(len(rows)), n_variables + rows),
+        (-sign[inner:], further, source[inner:]),
+    )
+    slacks = _sparse((m, n), (np.ones(n - inner), further, np.arange(inner, n)))
+    ends = np.concatenate([np.zeros(len(rows)), -(sign * anchor)[inner:]])
+    A = links @ lift + slacks
+    A.sort_indices()
+    b, terms = ends - links @ shift, np.abs(ends) + abs(links) @ np.abs(shift)
+    # 0.3 - 0.1 - 0.2 is meant to be zero, and a residue of the wrong sign leaves no feasible x.
+    b[np.abs(b) <= 4 * np.finfo(float).eps * terms] = 0.0
+    c = general.sense * sign * np.append(general.c, np.zeros(n_rows))[source] * (role != SLACK)
+
+    dropped, conflict = redundant_rows(A, b, terms)
     if conflict is not None:
-        conflict = np.bincount(rows[rows >= 0], conflict[rows >= 0], minlength=n_rows)
-    kept = np.delete(np.arange(len(b)), dropped)
-    anchor = np.where(role == SLACK, upper[source], shift[source])
+        conflict = np.bincount(rows, conflict[: len(rows)], minlength=n_rows)
+    kept = np.delete(np.arange(m), dropped)
+    rows = np.concatenate([rows, np.full(n - inner, -1)])
     origin = Origin(general, source, sign, anchor, role, shift[:n_variables], rows[kept], conflict)
-    return A[kept], b[kept], c, origin
+    return A[kept] if dropped.size else A, b[kept], c + 0.0, origin
+
+
+def _sparse(shape: tuple[int, int], *parts: tuple[np.ndarray, ...]) -> sp.csr_array:
+    """A matrix from several lists of entries, each as values, rows and columns."""
+    values, i, j = map(np.concatenate, zip(*parts, strict=True))
+    return sp.csr_array((values, (i, j)), shape=shape)

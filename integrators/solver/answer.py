@@ -1,0 +1,70 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from jaxtyping import Float
+
+from flows.tables import Table, Tabular
+
+from ..trajectory import Trajectory
+
+Status = Literal["optimal", "infeasible", "unbounded", "unfinished"]
+
+SHOWN = 12
+"""The most variables that a printed answer lists."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Answer(Tabular):
+    """A linear program's status and what proves it, in the user's variables and sense.
+
+    A field for which there is no checked value is None.
+
+    Attributes:
+        status: "optimal", "infeasible", "unbounded" or "unfinished".
+        reason: One sentence on what was checked, or on why the search ended.
+        names: The variables' names.
+        path: The Newton iterates of the run that settled the status, in standard form.
+        steps: The Newton steps of all runs.
+        objective: The optimal value, with its constant.
+        x: An optimal point; for an unbounded problem, a feasible one.
+        duals: For each row, the rate of the objective in the row's limit.
+        reduced_costs: `c - Aᵀ duals`, the rate of the objective in each variable's bound.
+        eta: The indicator η of (1.5) at the optimum, for each standard-form column: near 1
+            where x stays positive, near 0 where it vanishes.
+        certificate: If infeasible, a weight for each row, such that the weighted sum of the rows
+            cannot be met within the bounds. If unbounded, a direction in the variables that
+            improves the objective for ever.
+        primal_residual: The largest relative violation of a row by `x`.
+        dual_residual: The largest relative reduced cost that no bound accounts for.
+        gap: A bound on the relative difference between the primal and the dual objective.
+    """
+
+    status: Status
+    reason: str
+    names: tuple[str, ...]
+    path: Trajectory
+    steps: int
+    objective: float | None = None
+    x: Float[np.ndarray, " variables"] | None = None
+    duals: Float[np.ndarray, " rows"] | None = None
+    reduced_costs: Float[np.ndarray, " variables"] | None = None
+    eta: Float[np.ndarray, " n"] | None = None
+    certificate: np.ndarray | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    gap: float | None = None
+
+    def _table(self) -> Table:
+        rows: list[tuple[str, Any]] = [("reason", self.reason)]
+        if self.objective is not None:
+            rows.append(("objective", f"{self.objective:.10g}"))
+        if self.x is not None:
+            rows += zip(self.names[:SHOWN], self.x, strict=False)
+            if len(self.names) > SHOWN:
+                rows.append(("…", f"{len(self.names) - SHOWN:,} more in x"))
+        if self.certificate is not None:
+            rows.append(("certificate", self.certificate))
+        return Table(f"Answer: {self.status}", [*rows, ("Newton steps", self.steps)])

@@ -1,0 +1,177 @@
+"""Decide a linear program's status from runs along the flow."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from flows import LinearProgram, checks
+
+from ..fates import Fate
+from ..trajectory import Trajectory
+from .answer import Answer, Status
+from .follow import Point
+from .search import Run, Search
+
+
+def solve(lp: LinearProgram, *, tol: float = 1e-8, max_steps: int = 1000) -> Answer:
+    """Solve a linear program by following the barrier-Newton flow to its limit.
+
+    Args:
+        lp: Any `LinearProgram`. A sparse A stays sparse.
+        tol: The relative residuals and gap that an optimal answer must meet.
+        max_steps: The most Newton steps to take, over all starts.
+
+    Returns:
+        An `Answer`. Its status is "optimal", "infeasible" or "unbounded" only after a check on
+        the problem as the user stated it, and otherwise "unfinished".
+
+    The flow is the extended one with α = τ = λ = 1, followed by Newton steps on its first
+    integrals. It converges if there is an optimum. If not it ends at a finite time, and its
+    velocity there is the certificate. When roundoff stops a run short, another start is tried.
+    """
+    if not isinstance(lp, LinearProgram):
+        raise TypeError(
+            f"lp is a {type(lp).__name__}; give a LinearProgram, such as read(path) returns."
+        )
+    if checks.is_traced(lp):
+        raise TypeError("lp is being traced by JAX; call solve outside jit, vmap and grad.")
+    tol = float(checks.positive("tol", tol))
+    if tol >= 1:
+        raise ValueError(f"tol is {tol:g}; give a relative tolerance below 1, such as 1e-8.")
+    max_steps = checks.count("max_steps", max_steps)
+    # Overflow and 0/0 end a run or fail a check, so they need no warning.
+    with np.errstate(all="ignore"):
+        search = Search(lp, tol, max_steps)
+        return _without_steps(search) or _by_following(search)
+
+
+def _without_steps(search: Search) -> Answer | None:
+    """The answer to a problem with crossed limits, contradictory equalities or nothing to move."""
+    lp, verifier, g = search.lp, search.verifier, search.verifier.general
+    answer = partial(_answer, search, Run())
+    for names, lower, upper in (
+        (g.names, g.lower, g.upper),
+        (g.row_names, g.row_lower, g.row_upper),
+    ):
+        for k in np.flatnonzero(lower > upper)[:1]:
+            reason = (
+                f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, {upper[k]}."
+            )
+            return answer("infeasible", reason, certificate=np.zeros(len(g.row_names)))
+    if lp.origin is not None and lp.origin.conflict is not None:
+        y = verifier.farkas(lp.origin.conflict)
+        if y is not None:
+            return answer("infeasible", "The equalities contradict each other.", certificate=y)
+    if lp.n > 0:
+        return None
+    solution = verifier.solution(g.lower, np.zeros(len(g.row_names)))
+    if solution.error <= search.tol:
+        return _optimal(search, Run(solution=solution))
+    return answer(
+        "unfinished", "Every variable is fixed, and a row misses by too little to be sure."
+    )
+
+
+def _by_following(search: Search) -> Answer:
+    """Try one start after another until a status is proved."""
+    runs: list[Run] = []
+    settled, feasible = None, None
+    for start in search.starts():
+        if settled is None:
+            run = search.optimise(*start)
+            runs.append(run)
+            if run.farkas is not None:
+                return _infeasible(search, run, run.farkas)
+            if run.solution is not None and not search.verifier.is_blurred(run.solution.x):
+                return _optimal(search, run)
+            if run.solution is not None or run.ray is not None:
+                settled = run  # provided that some point is feasible
+        if feasible is None and search.steps < search.max_steps:
+            probe = search.find_feasible(*start)
+            if probe.farkas is not None:
+                return _infeasible(search, runs[-1], probe.farkas)
+            feasible = probe.feasible
+        if settled is not None and feasible is not None:
+            if settled.ray is None:
+                return _optimal(search, settled)
+            return _answer(
+                search,
+                settled,
+                "unbounded",
+                "From the feasible point x, the objective improves for ever along the certificate.",
+                x=feasible,
+                certificate=settled.ray,
+                primal_residual=search.verifier.feasibility(feasible)[1],
+            )
+        if search.steps >= search.max_steps:
+            break
+    run = settled or min(runs, key=lambda run: run.closest)
+    return _answer(search, run, "unfinished", _excuse(search, run))
+
+
+def _optimal(search: Search, run: Run) -> Answer:
+    found, g = run.solution, search.verifier.general
+    assert found is not None
+    return _answer(
+        search,
+        run,
+        "optimal",
+        f"The residuals and the gap are within {search.tol:g} on the original problem.",
+        objective=float(g.c @ found.x + g.constant),
+        x=found.x + 0.0,
+        duals=g.sense * found.y + 0.0,
+        reduced_costs=g.sense * found.z + 0.0,
+        eta=run.points[-1].eta if run.points else np.zeros(0),
+        primal_residual=found.primal_residual,
+        dual_residual=found.dual_residual,
+        gap=found.gap,
+    )
+
+
+def _infeasible(search: Search, run: Run, y: np.ndarray) -> Answer:
+    reason = "No point within the bounds meets the sum of the rows weighted by the certificate."
+    return _answer(search, run, "infeasible", reason, certificate=y)
+
+
+def _excuse(search: Search, run: Run) -> str:
+    """Why nothing was proved, and what is known."""
+    spent = search.steps >= search.max_steps
+    cause = f"Used up max_steps = {search.max_steps}" if spent else "Roundoff stopped every start"
+    if run.ray is not None:
+        return f"{cause}; there is no optimum, but whether any point is feasible is not known."
+    if search.tol < run.closest < np.inf:
+        return (
+            f"{cause}; the residuals and gap came to {run.closest:.1e}, above tol = {search.tol:g}."
+        )
+    return f"{cause} before a solution or a certificate passed its check."
+
+
+def _answer(search: Search, run: Run, status: Status, reason: str, **found: Any) -> Answer:
+    lp, points = search.lp, run.points
+    fate = {"optimal": Fate.CONVERGED, "unfinished": Fate.UNFINISHED}.get(status, Fate.ESCAPED)
+    if not points:  # The start alone, with the η of a point that does not move.
+        x0, v0 = search.start(1.0, 1.0)
+        points = [Point(0.0, x0, np.zeros(lp.m), v0, 0 * x0, np.zeros(lp.m), np.ones(lp.n))]
+        fate = Fate.UNFINISHED if lp.n else fate
+    t, x, u, v, eta = (
+        np.array([getattr(p, name) for p in points]) for name in ("t", "x", "u", "v", "eta")
+    )
+    path = Trajectory(
+        lp=lp,
+        alpha=1.0,
+        tau=1.0,
+        lam=1.0,
+        t=t,
+        x=x,
+        u=u,
+        v=v,
+        eta=eta,
+        fate=fate,
+        reason=reason,
+        engine="solve",
+        steps=len(points) - 1,
+    )
+    return Answer(
+        status=status, reason=reason, names=lp.names, path=path, steps=search.steps, **found
+    )
