@@ -66,8 +66,12 @@ class FairCopy:
             known[j] = limit(value)
 
 
+def check_count(count: int, kind: str) -> None:
+    if count > MAX_NAMES:
+        raise Fault(f"the model is too large, past the size limit of {MAX_NAMES:,} {kind}.")
+
+
 def _enrol(numbers: dict[str, int], name: str, kind: str) -> int:
     index = numbers.setdefault(name, len(numbers))
-    if index == MAX_NAMES:
-        raise Fault(f"the model is too large, past the size limit of {MAX_NAMES:,} {kind}.")
+    check_count(len(numbers), kind)
     return index

@@ -9,10 +9,13 @@ from .words import Fault, limit, quoted
 
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 
+# HiGHS lists an unused variable under Bounds alone. In other files that is taken for a misspelling.
+_HIGHS_SIGNATURE = "\\ File written by HiGHS"
+
 
 def proofread(text: str) -> FairCopy:
     """A fair copy with one statement to a line, and every row's constants on its right."""
-    model = _Model()
+    model = _Model(lists_unused=text.startswith(_HIGHS_SIGNATURE))
     statements = {
         "max": model.objective,
         "min": model.objective,
@@ -36,7 +39,8 @@ def proofread(text: str) -> FairCopy:
 class _Model:
     """The statements of an LP file. Each public method takes one from the tokens."""
 
-    def __init__(self) -> None:
+    def __init__(self, lists_unused: bool) -> None:
+        self.lists_unused = lists_unused
         self.copy = FairCopy(".lp")
         self.costs: dict[int, float] = {}
         self.constant = 0.0
@@ -130,7 +134,9 @@ class _Model:
     def _known(self, tokens: Tokens) -> str:
         if tokens.kind != "name":
             raise tokens.unexpected("a variable")
-        if tokens.text not in self.copy.variables:
+        if self.lists_unused:
+            self.copy.variable(tokens.text)
+        elif tokens.text not in self.copy.variables:
             raise Fault(
                 f"{quoted(tokens.text)} is in neither the objective nor a constraint; correct "
                 "the name, or add it to the objective with a coefficient of 0."

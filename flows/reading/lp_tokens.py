@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Container, Iterator
 
+from .fair_copy import check_count
 from .lp_sections import Lines
 from .words import UNSIGNED, Fault, not_linear, quoted
 
@@ -86,6 +87,7 @@ class Tokens:
                 constant += value
             else:
                 terms[name] = terms.get(name, 0.0) + value
+                check_count(len(terms), "variables")
                 if math.isinf(terms[name]):
                     raise Fault(f"the coefficient of {quoted(name)} is infinite.", self.last_line)
             more = self.kind == "sign"

@@ -2,6 +2,7 @@
 
 from math import inf
 
+import highspy
 import pytest
 
 from flows.reading import read
@@ -63,6 +64,16 @@ def test_rows(general, row, entries, limits):
 def test_objective_keeps_repeated_terms_constants_and_huge_costs(general):
     g = general(model("x <= 1", "1 + x + 1e25 y + 2 x - 3"))
     assert (list(g.c), g.constant) == ([3, 1e25], -2)
+
+
+def test_unused_variable_in_a_file_that_highs_wrote(tmp_path):
+    writer = highspy.Highs()
+    writer.silent()
+    writer.addCol(1.0, 0.0, 2.0, 0, [], [])
+    writer.addCol(0.0, -3.0, 4.0, 0, [], [])
+    writer.writeModel(str(tmp_path / "model.lp"))
+    g = read(tmp_path / "model.lp").general
+    assert (list(g.c), list(g.lower), list(g.upper)) == ([1, 0], [0, -3], [2, 4])
 
 
 def test_every_row_has_its_own_name(general):
