@@ -54,13 +54,16 @@ def redundant_rows(
     Sparse Gaussian elimination removes many pivots at a time until what remains is small or
     full; pivoted QR finishes. Each round is a matrix that combines the rows it was given.
     """
-    if not sp.issparse(A):
-        A = np.asarray(A)
+    A = sp.csr_array(A, dtype=float) if sp.issparse(A) else np.asarray(A)
+    rows = _entangled(A) if sp.issparse(A) else np.arange(len(b))
+    if rows.size == 0:
+        return rows, None
+    A = A[rows]
     R, C = equilibrate(A)
-    alive = np.arange(len(b))
+    alive = np.arange(len(rows))
     rounds: list[Any] = []
     if sp.issparse(A):
-        rest = sp.csr_array(A, dtype=float, copy=True)
+        rest = A
         rest.data *= np.repeat(R, np.diff(rest.indptr)) * C[rest.indices]
         while True:
             rest = _without_noise(rest)
@@ -80,8 +83,20 @@ def redundant_rows(
     i, j = np.nonzero(weights)
     last = sp.csr_array((weights[i, j], (filled[dependent[j]], filled[kept[i]])), (len(alive),) * 2)
     rounds.append((sp.eye_array(len(alive), format="csr") - last)[survivors])
-    y = _conflict(rounds, R * b, R * np.abs(b if terms is None else terms))
-    return alive[survivors], None if y is None else R * y
+    y = _conflict(rounds, R * b[rows], R * np.abs(b if terms is None else terms)[rows])
+    return rows[alive[survivors]], None if y is None else np.bincount(rows, R * y, len(b))
+
+
+def _entangled(A: sp.csr_array) -> np.ndarray:
+    """The rows left after setting aside, while that pays, those with a column to themselves."""
+    i, j = (index[A.data != 0] for index in A.tocoo().coords)
+    left = np.ones(A.shape[0], dtype=bool)
+    while True:
+        left[i[np.bincount(j)[j] == 1]] = False
+        stay = left[i]
+        if stay.sum() >= 0.98 * len(i):
+            return np.flatnonzero(left)
+        i, j = i[stay], j[stay]
 
 
 def _largest(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -26,14 +26,14 @@ class Answer(Tabular):
         status: "optimal", "infeasible", "unbounded" or "unfinished".
         reason: One sentence on what was checked, or on why the search ended.
         names: The variables' names.
-        path: The Newton iterates of the run that settled the status, in standard form.
+        path: The Newton iterates of one run along the flow, in standard form.
         steps: The Newton steps of all runs.
+        eta: The indicator η of (1.5) at the end of the path, for each standard-form column.
+            At an optimum it is near 1 where x stays positive and near 0 where x vanishes.
         objective: The optimal value, with its constant.
         x: An optimal point; for an unbounded problem, a feasible one.
         duals: For each row, the rate of the objective in the row's limit.
         reduced_costs: `c - Aᵀ duals`, the rate of the objective in each variable's bound.
-        eta: The indicator η of (1.5) at the optimum, for each standard-form column: near 1
-            where x stays positive, near 0 where it vanishes.
         certificate: If infeasible, a weight for each row, such that the weighted sum of the rows
             cannot be met within the bounds. If unbounded, a direction in the variables that
             improves the objective for ever.
@@ -47,11 +47,11 @@ class Answer(Tabular):
     names: tuple[str, ...]
     path: Trajectory
     steps: int
+    eta: Float[np.ndarray, " n"]
     objective: float | None = None
     x: Float[np.ndarray, " variables"] | None = None
     duals: Float[np.ndarray, " rows"] | None = None
     reduced_costs: Float[np.ndarray, " variables"] | None = None
-    eta: Float[np.ndarray, " n"] | None = None
     certificate: np.ndarray | None = None
     primal_residual: float | None = None
     dual_residual: float | None = None

@@ -10,7 +10,6 @@ from flows import LinearProgram, checks
 from ..fates import Fate
 from ..trajectory import Trajectory
 from .answer import Answer, Status
-from .follow import Point
 from .search import Run, Search
 
 
@@ -60,7 +59,7 @@ def _without_steps(search: Search) -> Answer | None:
             )
             return answer("infeasible", reason, certificate=np.zeros(len(g.row_names)))
     if lp.origin is not None and lp.origin.conflict is not None:
-        y = verifier.farkas(lp.origin.conflict)
+        y = search.certifier.farkas(lp.origin.conflict)
         if y is not None:
             return answer("infeasible", "The equalities contradict each other.", certificate=y)
     if lp.n > 0:
@@ -122,7 +121,6 @@ def _optimal(search: Search, run: Run) -> Answer:
         x=found.x + 0.0,
         duals=g.sense * found.y + 0.0,
         reduced_costs=g.sense * found.z + 0.0,
-        eta=run.points[-1].eta if run.points else np.zeros(0),
         primal_residual=found.primal_residual,
         dual_residual=found.dual_residual,
         gap=found.gap,
@@ -148,17 +146,13 @@ def _excuse(search: Search, run: Run) -> str:
 
 
 def _answer(search: Search, run: Run, status: Status, reason: str, **found: Any) -> Answer:
-    lp, points = search.lp, run.points
-    fate = {"optimal": Fate.CONVERGED, "unfinished": Fate.UNFINISHED}.get(status, Fate.ESCAPED)
-    if not points:  # The start alone, with the η of a point that does not move.
-        x0, v0 = search.start(1.0, 1.0)
-        points = [Point(0.0, x0, np.zeros(lp.m), v0, 0 * x0, np.zeros(lp.m), np.ones(lp.n))]
-        fate = Fate.UNFINISHED if lp.n else fate
+    points = run.points or [search.first_point()]
     t, x, u, v, eta = (
-        np.array([getattr(p, name) for p in points]) for name in ("t", "x", "u", "v", "eta")
+        np.array([getattr(point, name) for point in points]) for name in ("t", "x", "u", "v", "eta")
     )
+    escaped = run.farkas is not None or run.ray is not None
     path = Trajectory(
-        lp=lp,
+        lp=search.lp,
         alpha=1.0,
         tau=1.0,
         lam=1.0,
@@ -167,11 +161,16 @@ def _answer(search: Search, run: Run, status: Status, reason: str, **found: Any)
         u=u,
         v=v,
         eta=eta,
-        fate=fate,
+        fate=Fate.CONVERGED
+        if status == "optimal"
+        else Fate.ESCAPED
+        if escaped
+        else Fate.UNFINISHED,
         reason=reason,
         engine="solve",
         steps=len(points) - 1,
     )
+    names, steps = search.lp.names, search.steps
     return Answer(
-        status=status, reason=reason, names=lp.names, path=path, steps=search.steps, **found
+        status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1], **found
     )

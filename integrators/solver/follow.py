@@ -14,78 +14,77 @@ import numpy as np
 
 from .newton import NewtonSystem, Step
 
-BAND = 2.0
+BAND = 1.5
 """Every product `x v` stays within this factor of its value on the trajectory."""
 
-ORDER = 5
+ORDER = 6
 """The terms of the series that makes a step. Each costs one solve with the same factors."""
 
-ROUNDOFF = 1e-15
 FRACTIONS = -np.expm1(-np.geomspace(1e-3, 9.0, 127))
-"""The parts of a planned step that may be taken."""
-LIM = 1e4
+"""The parts θ of a planned step that may be taken."""
+
+POWERS = FRACTIONS[:, None] ** np.arange(ORDER + 1)
+ROUNDOFF = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """An iterate with the flow's velocity there, and the indicator η of (1.5)."""
+    """An iterate, the flow's velocity there, and the indicator η of (1.5)."""
 
     t: float
     x: np.ndarray
     u: np.ndarray
     v: np.ndarray
-    dx: np.ndarray
     du: np.ndarray
     eta: np.ndarray
+
+    @property
+    def dx(self) -> np.ndarray:
+        return self.x * (self.eta - 1)
 
 
 def follow(
     system: NewtonSystem, b: np.ndarray, c: np.ndarray, x0: np.ndarray, v0: np.ndarray
 ) -> Iterator[Point]:
     """The iterates from `(x0, 0, v0)`, the start first, for as long as time can advance."""
-    A, AT, magnitudes = system.A, system.AT, system.magnitudes
-    magnitudes_T = abs(AT)
-    p0, r0, q0, terms0 = x0 * v0, A @ x0 - b, v0 - c, magnitudes @ x0
+    A, AT = system.A, system.AT
+    p0, r0, q0, terms0 = x0 * v0, A @ x0 - b, v0 - c, system.magnitudes @ x0
     t, x, u, v, reach = 0.0, x0, np.zeros(len(b)), v0, 1.0
     while True:
-        s = np.exp(-t)
-        terms = magnitudes @ x + np.abs(b)
-        # What has strayed from the two linear integrals. Chasing roundoff would only amplify it.
-        r_off = _beyond(A @ x - b - s * r0, ROUNDOFF * terms)
-        # Where the dual has no interior, as for a free variable, roundoff of the wrong sign would
-        # send x to infinity. So v is kept above its value by a little more than roundoff.
-        noise = ROUNDOFF * (magnitudes_T @ np.abs(u) + v + np.abs(c))
-        q_off = _beyond(AT @ u + v - c - s * q0 - LIFT * noise, noise)
-        velocity = _velocity(
-            system, x, v, s * r0, s * q0, 1e-6 * s * terms0 + 10 * ROUNDOFF * terms
-        )
+        s, p = np.exp(-t), x * v
+        r_noise = ROUNDOFF * (system.magnitudes @ x + np.abs(b))
+        q_noise = ROUNDOFF * (system.magnitudes_T @ np.abs(u) + v + np.abs(c))
+        allowed = 1e-6 * s * terms0 + 10 * r_noise
+        velocity = _velocity(system, x, v, (-p, -s * r0, -s * q0), allowed)
         if velocity is None:
             return
-        dx, du, _ = velocity
-        eta = 1 + dx / x
-        yield Point(t, x, u, v, dx, du, eta)
+        eta = 1 + velocity[0] / x
+        yield Point(t, x, u, v, velocity[1], eta)
+
+        # What has strayed from the first integrals; chasing roundoff would only amplify it.
+        # Where the dual has no interior, as for a free variable, roundoff of the wrong sign would
+        # send x to infinity, so v is kept above its value by a little more than that.
+        p_off = p - s * p0
+        r_off = _beyond(A @ x - b - s * r0, r_noise)
+        q_off = _beyond(AT @ u + v - c - s * q0 - 2 * q_noise, q_noise)
 
         # The plan is to lower s by the share `reach` and to be back on the trajectory by then.
+        # Near a pole of the trajectory the series converges for about 1/|η| only.
         reach = min(reach, 30 / np.abs(eta).max(initial=1.0))
         for _ in range(4):
-            p_off = x * v - s * p0
-            first, _ = system.solve(
-                -reach * x * v - p_off, -reach * s * r0 - r_off, -reach * s * q0 - q_off
+            first = system.solve(
+                -reach * p - p_off, -reach * s * r0 - r_off, -reach * s * q0 - q_off
             )
             xs, us, vs = _series(system, (x, u, v), first, reach * p_off)
-            theta, powers = _longest_step(xs, vs, s * p0, reach)
-            if theta > 0:
+            k = _longest_step(xs, vs, s * p0, reach)
+            if k >= 0:
                 break
             reach /= 30
-        advance = -np.log1p(-theta * reach)
-        if not advance > 1e-14 * (1 + t):
+        advance = -np.log1p(-FRACTIONS[k] * reach)
+        if k < 0 or advance < 1e-14 * (1 + t):
             return
-        t, x, u, v = t + advance, powers @ xs, powers @ us, powers @ vs
-        reach = min(1.0, GROW * theta * reach)
-
-
-GROW = 2.5
-LIFT = 2
+        t, x, u, v = t + advance, POWERS[k] @ xs, POWERS[k] @ us, POWERS[k] @ vs
+        reach = min(1.0, 2.5 * FRACTIONS[k] * reach)
 
 
 def _beyond(value: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -93,23 +92,21 @@ def _beyond(value: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 
 def _velocity(
-    system: NewtonSystem,
-    x: np.ndarray,
-    v: np.ndarray,
-    r: np.ndarray,
-    q: np.ndarray,
-    allowed: np.ndarray,
+    system: NewtonSystem, x: np.ndarray, v: np.ndarray, rates: Step, allowed: np.ndarray
 ) -> Step | None:
-    """Factorise at a point and solve for the field, turning to pivots if it comes out wrong."""
+    """The field, from the `rates` of the first integrals; pivots are used if it comes out wrong."""
     while True:
         try:
             system.factorise(x, v, allowed)
-            velocity, error = system.solve(-x * v, -r, -q)
+            dx, du, dv = system.solve(*rates)
         except RuntimeError:
-            error = np.nan
-        finite = np.isfinite(error) and np.isfinite((velocity[0] / x).sum() + velocity[1].sum())
-        if system.pivoting or (finite and error < LIM):
-            return velocity if finite else None
+            finite = False
+        else:
+            finite = bool(np.isfinite((dx / x).sum() + du.sum()))
+        if finite and (system.pivoting or system.error < 1e4):
+            return dx, du, dv
+        if system.pivoting:
+            return None
         system.pivoting = True
 
 
@@ -123,23 +120,17 @@ def _series(system: NewtonSystem, point: Step, first: Step, bend: np.ndarray) ->
     (xs[0], us[0], vs[0]), (xs[1], us[1], vs[1]) = point, first
     for k in range(2, ORDER + 1):
         left = np.einsum("kj,kj->j", xs[1:k], vs[k - 1 : 0 : -1])
-        (xs[k], us[k], vs[k]), _ = system.solve(bend - left if k == 2 else -left, 0.0, 0.0)
+        xs[k], us[k], vs[k] = system.solve(bend - left if k == 2 else -left)
     return xs, us, vs
 
 
-def _longest_step(
-    xs: np.ndarray, vs: np.ndarray, products: np.ndarray, reach: float
-) -> tuple[float, np.ndarray]:
-    """By bisection, a large θ that keeps x positive and the products in the band; its powers."""
-    orders = np.arange(ORDER + 1)
+def _longest_step(xs: np.ndarray, vs: np.ndarray, products: np.ndarray, reach: float) -> int:
+    """By bisection, the index of a large θ that keeps x > 0 and the products in the band, or -1."""
     good, bad = -1, len(FRACTIONS)
     while bad - good > 1:
-        middle = (good + bad) // 2
-        theta = FRACTIONS[middle]
-        powers = theta**orders
-        x = powers @ xs
-        ratio, share = x * (powers @ vs) / products, 1 - theta * reach
+        k = (good + bad) // 2
+        x = POWERS[k] @ xs
+        ratio, share = x * (POWERS[k] @ vs) / products, 1 - FRACTIONS[k] * reach
         inside = share / BAND <= ratio.min() and ratio.max() <= share * BAND and x.min() > 0
-        good, bad = (middle, bad) if inside else (good, middle)
-    theta = FRACTIONS[good] if good >= 0 else 0.0
-    return theta, theta**orders
+        good, bad = (k, bad) if inside else (good, k)
+    return good

@@ -1,31 +1,30 @@
 """The Newton system of the first integrals: the matrix W of (1.3), with v kept as an unknown."""
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+
+from .factors import DenseGramFactors, GramFactors, PivotedFactors
 
 Step = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Changes in x, u and v."""
+"""Three vectors, one each for x, u and v."""
 
 
 class NewtonSystem:
     """Solves `v dx + x dv = p`, `A dx = r` and `Aᵀdu + dv = q` at one point after another.
 
-    Eliminating `dv` and `dx` leaves the Gram matrix `M = A D(x/v) Aᵀ` of (1.5), which is
-    factorised as LDLᵀ. A long column would fill M, so its `dx` stays an unknown and the column
-    borders the matrix. Once `pivoting` is set, no `dx` is eliminated and a slower pivoted LU is
-    used, which keeps the digits that forming M loses.
+    Eliminating `dv` leaves `dx = free + (x/v) Aᵀdu` with `A dx = r`. That goes to the factors of
+    the Gram matrix or, once `pivoting` is set, to slower ones that keep more digits. `error` is
+    the latest measured error in `A dx = r`, as a multiple of what is allowed.
     """
 
     def __init__(self, A: sp.csr_array) -> None:
-        self.A, self.AT, self.magnitudes = A, A.T.tocsr(), abs(A)
-        self.AT.sort_indices()
-        self.squares = A.power(2)
-        self.long = _long_columns(np.diff(self.AT.indptr))
-        self.gram, self.products, self.border = _gram_pattern(self.AT, self.long)
-        self.pivoting = False
-        self.ldl: qdldl.Solver | None = None
+        full = A.shape[0] * A.shape[1] <= max(4 * A.nnz, 10_000)
+        self.A = A.toarray() if full else A
+        self.AT = self.A.T if full else A.T.tocsr()
+        self.magnitudes, self.squares = abs(self.A), self.A**2
+        self.magnitudes_T = self.magnitudes.T
+        self.gram = DenseGramFactors(self.A) if full else GramFactors(A, self.AT)
+        self.pivoted, self.pivoting = PivotedFactors(A), False
 
     def factorise(self, x: np.ndarray, v: np.ndarray, allowed: np.ndarray) -> None:
         """Move to the point `(x, v)`; `allowed` is the error to aim for in each row of `A dx`.
@@ -33,111 +32,48 @@ class NewtonSystem:
         Raises:
             RuntimeError: The matrix is singular to working precision.
         """
-        self.x, self.v, self.d, self.allowed = x, v, x / v, allowed
-        if not allowed.size:
-            return
-        diagonal = self.squares @ self.d
-        if self.pivoting:
-            # In these units the matrix is [[-εI, Bᵀ], [B, 0]] and the rows of B have length 1.
-            self.units = np.concatenate([np.sqrt(self.d), 1 / np.sqrt(diagonal)])
-            m, n = self.A.shape
-            B = sp.diags_array(self.units[n:]) @ self.A @ sp.diags_array(self.units[:n])
-            blocks = [[-EPSILON * sp.eye_array(n), B.T], [B, REG / EPSILON * sp.eye_array(m)]]
-            self.lu = splu(sp.block_array(blocks, format="csc"), diag_pivot_thresh=0.1)
-            return
-        self.gram.data[:] = self.products @ self.d + self.border
-        ends, k = self.gram.indptr[1:] - 1, len(self.long)
-        self.gram.data[ends[:k]] = -1 / self.d[self.long]
-        # Keeps the pivots positive where M is singular but for roundoff; refinement undoes it.
-        self.gram.data[ends[k:]] += (1e-12 if k else 1e-15) * diagonal
-        if self.ldl is None:
-            self.ldl = qdldl.Solver(self.gram, upper=True)
-        else:
-            self.ldl.update(self.gram, upper=True)
+        self.x, self.v, self.allowed = x, v, allowed
+        self.error, self.trusted = 0.0, False
+        self.factors = self.pivoted if self.pivoting else self.gram
+        if allowed.size:
+            d = x / v
+            self.factors.update(d, self.squares @ d)
 
     def solve(
-        self, p: np.ndarray, r: np.ndarray | float, q: np.ndarray | float
-    ) -> tuple[Step, float]:
-        """The solution, refined, and its error in `A dx = r` as a multiple of what is allowed."""
-        dx, du, pull = self._once((p - self.x * q) / self.v, r)
-        miss = r - self.A @ dx
-        error = np.abs(miss / self.allowed).max(initial=0.0)
-        for _ in range(4):
-            if error <= 1:
+        self, p: np.ndarray, r: np.ndarray | float = 0.0, q: np.ndarray | None = None
+    ) -> Step:
+        """`dx`, `du` and `dv`, refined unless these factors have shown that they need none."""
+        dx, du = (p if q is None else p - self.x * q) / self.v, np.zeros(0)
+        if self.allowed.size:
+            dx, du = self.factors.solve(dx, r)
+            if not self.trusted:
+                dx, du = self._refined(dx, du, r)
+        # Where v is small, q - Aᵀdu cancels; the first equation keeps the relative accuracy.
+        return dx, du, (p - self.v * dx) / self.x
+
+    def _refined(
+        self, dx: np.ndarray, du: np.ndarray, r: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Correct the solution, with each correction's effect orthogonal to the earlier ones.
+
+        The factors are wrong in a few directions at most, and this removes about one a round.
+        """
+        miss = (r - self.A @ dx) / self.allowed
+        self.error = np.abs(miss).max()
+        self.trusted = self.error < 1e-3
+        earlier: list[Step] = []
+        while self.error > 1 and len(earlier) < 8:
+            more_x, more_u = self.factors.solve(np.zeros_like(dx), miss * self.allowed)
+            effect = self.A @ more_x / self.allowed
+            for old_x, old_u, old in earlier:
+                share = (effect @ old) / (old @ old)
+                more_x, more_u = more_x - share * old_x, more_u - share * old_u
+                effect = effect - share * old
+            share = (effect @ miss) / (effect @ effect)
+            better_x, better_u = dx + share * more_x, du + share * more_u
+            left = (r - self.A @ better_x) / self.allowed
+            if not left @ left < 0.8 * (miss @ miss):
                 break
-            more_x, more_u, more_pull = self._once(np.zeros_like(dx), miss)
-            left = r - self.A @ (dx + more_x)
-            before, after = error, np.abs(left / self.allowed).max()
-            if after < before:
-                dx, du, pull, miss, error = dx + more_x, du + more_u, pull + more_pull, left, after
-            if not after < 0.3 * before:
-                break
-        # Where x/v is large, q - Aᵀdu has cancelled and the first equation gives dv better.
-        return (dx, du, (p - self.v * dx) / self.x), error
-
-    def _once(self, free: np.ndarray, r: np.ndarray | float) -> Step:
-        """`dx = free + (x/v) Aᵀdu` with `A dx = r`, then `du` and `Aᵀdu`."""
-        n, k = len(free), len(self.long)
-        if not self.allowed.size:
-            return free, np.zeros(0), np.zeros(n)
-        if self.pivoting:
-            rhs = np.concatenate([-EPSILON * free / self.d, r + np.zeros(len(self.allowed))])
-            both = self.units * self.lu.solve(self.units * rhs)
-            du = both[n:] / EPSILON
-            return both[:n], du, self.AT @ du
-        assert self.ldl is not None
-        if k:
-            kept, free = free[self.long], free.copy()
-            free[self.long] = 0.0
-            both = self.ldl.solve(np.concatenate([-kept / self.d[self.long], r - self.A @ free]))
-        else:
-            both = self.ldl.solve(r - self.A @ free)
-        pull = self.AT @ both[k:]
-        dx = free + self.d * pull
-        dx[self.long] = both[:k]
-        return dx, both[k:], pull
-
-
-EPSILON = 1e-6
-REG = 1e-26
-
-
-def _long_columns(lengths: np.ndarray) -> np.ndarray:
-    """The longest columns, so many that the rest give M a bounded multiple of A's nonzeros."""
-    order = np.argsort(lengths, kind="stable")
-    pairs = np.cumsum(lengths[order] * (lengths[order] + 1.0) / 2)
-    over = order[pairs > 12 * lengths.sum() + 30_000]
-    if not over.size:
-        return over
-    return np.flatnonzero(lengths >= max(lengths[over[0]] // 4, 24))
-
-
-def _gram_pattern(
-    AT: sp.csr_array, long: np.ndarray
-) -> tuple[sp.csc_array, sp.csc_array, np.ndarray]:
-    """The upper triangle of the bordered M, whose entries are `products @ (x/v) + border`."""
-    (n, m), k = AT.shape, len(long)
-    size, lengths = m + k, np.diff(AT.indptr)
-    column, row = np.repeat(np.arange(n), lengths), AT.indices.astype(np.int64) + k
-    in_border = np.isin(column, long)
-    # Each entry of a short column pairs with itself and with those above it.
-    partners = np.where(in_border, 0, np.arange(AT.nnz) - AT.indptr[column] + 1)
-    before = np.concatenate([[0], np.cumsum(partners)])
-    lower = np.repeat(np.arange(AT.nnz), partners)
-    upper = lower - (np.arange(len(lower)) - before[lower])
-    keys = [
-        row[lower] * size + row[upper],
-        row[in_border] * size + np.searchsorted(long, column[in_border]),
-        np.arange(size) * (size + 1),
-    ]
-    places = np.sort(np.concatenate(keys))
-    places = places[np.diff(places, prepend=-1) > 0]
-    starts = np.searchsorted(places, np.arange(size + 1) * size)
-    gram = sp.csc_array((np.zeros(len(places)), places % max(size, 1), starts), shape=(size, size))
-    products = sp.csc_array(
-        (AT.data[lower] * AT.data[upper], np.searchsorted(places, keys[0]), before[AT.indptr]),
-        shape=(len(places), n),
-    )
-    border = np.zeros(len(places))
-    border[np.searchsorted(places, keys[1])] = AT.data[in_border]
-    return gram, products, border
+            dx, du, miss, self.error = better_x, better_u, left, np.abs(left).max()
+            earlier.append((more_x, more_u, effect))
+        return dx, du

@@ -8,13 +8,14 @@ import scipy.sparse as sp
 
 from flows import LinearProgram
 from flows.rank import equilibrate
+from flows.standard import FREE
 from flows.starts import balanced_start
 
+from .certificates import Certifier
 from .follow import Point, follow
 from .newton import NewtonSystem
 from .verify import Solution, Verifier
 
-P0 = D0 = 1e2
 ESCAPING = 30.0
 """A trajectory that ends at a finite time T has |η| near 1/(T - t); past this it may be ending."""
 
@@ -37,76 +38,113 @@ class Search:
     def __init__(self, lp: LinearProgram, tol: float, max_steps: int) -> None:
         self.lp, self.origin, self.tol = lp, lp.origin, tol
         self.steps, self.max_steps = 0, max_steps
-        self.A = sp.csr_array(lp.A if sp.issparse(lp.A) else np.asarray(lp.A))
+        general = lp.general
+        self.A = general.A if lp.origin is None else sp.csr_array(lp.A)
         self.b, self.c = np.asarray(lp.b), np.asarray(lp.c)
+        shift = np.zeros(lp.n) if lp.origin is None else lp.origin.shift
+        self.offset = general.sense * general.c @ shift
         self.scales = equilibrate(self.A)
+        user_scales = self.scales if lp.origin is None else equilibrate(general.A)
         self.system = NewtonSystem(self.A)
-        self.verifier = Verifier(lp.general, tol)
+        self.verifier = Verifier(general, *user_scales, tol)
+        self.certifier = Certifier(general, *user_scales)
 
     def start(self, primal: float, dual: float) -> tuple[np.ndarray, np.ndarray]:
         """`x0` and `v0` of the default start, enlarged by these factors."""
         return balanced_start(self.A, self.b, self.c, *self.scales, primal, dual)
 
     def starts(self) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
-        """`x0`, `v0` and whether to pivot throughout, for one run after another."""
-        yield *self.start(P0, D0), False
+        """`x0`, `v0` and whether to pivot throughout, for one run after another.
+
+        From a start smaller than the solution the trajectory turns sharply and takes many
+        steps; from one much larger, roundoff may hide the solution.
+        """
+        yield *self.start(10.0, 100.0), False
         sizes = self.start(1.0, 1.0)[0] / self.scales[1]
         if sizes.max() > 10 * sizes.min():  # A limit that looked like "no limit" may bind.
-            yield *self.start(1e2 * sizes.max() / sizes.min(), 1e2), False
+            yield *self.start(100 * sizes.max() / sizes.min(), 100.0), False
         for primal, dual in ((1.0, 1.0), (1e6, 1e6), (1e-4, 1e2), (1e2, 1e-4), (1e12, 1e2)):
             yield *self.start(primal, dual), True
 
+    def first_point(self) -> Point:
+        """The default start, for a path without steps; at rest if its velocity overflows."""
+        x0, v0 = (np.nan_to_num(part) for part in self.start(1.0, 1.0))
+        u0 = np.zeros(self.lp.m)
+        at_rest = Point(0.0, x0, u0, v0, u0, np.ones(self.lp.n))
+        return next(follow(self.system, self.b, self.c, x0, v0), at_rest)
+
     def optimise(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Run:
         """Follow the flow until it shows a solution, a ray or infeasibility, or can show none."""
-        run, verifier, late = Run(), self.verifier, 0
-        self.system.pivoting = pivoting
-        for point in follow(self.system, self.b, self.c, x0, v0):
-            spent = self._record(run, point)
+        run, idle = Run(), 0
+        for point in self._walk(run, self.c, x0, v0, pivoting):
             if np.abs(point.eta).max() > ESCAPING:
-                run.farkas = verifier.farkas(self._rows(point.du))
-                run.ray = verifier.ray(self._direction(point.dx))
-            gap = point.x @ point.v / verifier.objective_size(self._variables(point.x))
-            if gap < 10 * self.tol:
+                run.ray = self.certifier.ray(self._direction(point.dx))
+            if self._is_near(point):
                 best = self._solution(point)
-                late += best.error > 0.5 * run.closest
+                idle = idle + 1 if best.error > 0.5 * run.closest else 0
                 run.closest = min(run.closest, best.error)
                 run.solution = best if best.error <= self.tol else None
-            found = (run.solution, run.farkas, run.ray)
-            if spent or late > 12 or any(result is not None for result in found):
+            if run.solution is not None or run.ray is not None or idle > 10:
                 break
         return run
 
     def find_feasible(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Run:
-        """Minimise `v0ᵀx` instead. That has no ray, so x stays small unless there is none."""
+        """Minimise with small positive costs instead, which admit no ray and draw x inwards."""
         run = Run()
-        self.system.pivoting = pivoting
-        for point in follow(self.system, self.b, v0, x0, v0):
-            spent = self._record(run, point)
-            if np.abs(point.eta).max() > ESCAPING:
-                run.farkas = self.verifier.farkas(self._rows(point.du))
-            for x in (np.where(point.eta > 0.5, point.x, 0.0), point.x) if point.t > 15 else ():
-                x, violation = self.verifier.feasibility(self._variables(x))
+        for point in self._walk(run, 1e-5 * v0, x0, v0, pivoting):
+            if point.t > 120:
+                break
+            for x in (self._limit(point)[0], self._variables(point.x)) if point.t > 20 else ():
+                x, violation = self.verifier.feasibility(x)
                 if violation <= self.tol and (point.t > 60 or not self.verifier.is_blurred(x)):
                     run.feasible = x
                     return run
-            if spent or run.farkas is not None or point.t > 120:
-                break
         return run
 
-    def _record(self, run: Run, point: Point) -> bool:
-        """Add an iterate, and say whether the steps are used up."""
-        self.steps += bool(run.points)
-        run.points.append(point)
-        return self.steps >= self.max_steps
+    def _walk(
+        self, run: Run, c: np.ndarray, x0: np.ndarray, v0: np.ndarray, pivoting: bool
+    ) -> Iterator[Point]:
+        """Record and yield iterates until infeasibility is proved, time jams or steps run out."""
+        self.system.pivoting = pivoting
+        for point in follow(self.system, self.b, c, x0, v0):
+            self.steps += bool(run.points)
+            run.points.append(point)
+            if np.abs(point.eta).max() > ESCAPING:
+                run.farkas = self.certifier.farkas(self._rows(point.du))
+                if run.farkas is not None:
+                    return
+            yield point
+            jammed = len(run.points) > 50 and point.t - run.points[-51].t < 0.01
+            if jammed or self.steps >= self.max_steps:
+                return
+
+    def _is_near(self, point: Point) -> bool:
+        """Whether `xᵀv` is small enough for the full check to be worth its time."""
+        size = abs(self.c @ point.x + self.offset) + 1e-6 * np.abs(self.c) @ point.x
+        return bool(point.x @ point.v < 100 * self.tol * (size + self.verifier.objective_unit))
 
     def _solution(self, point: Point) -> Solution:
         """The limit that η predicts, with exact zeros, or failing that the iterate itself."""
-        x = np.where(point.eta > 0.5, point.x + point.dx, 0.0)
-        limit = self.verifier.solution(self._variables(x), self._rows(point.u + point.du))
+        limit = self.verifier.solution(*self._limit(point))
         if limit.error <= self.tol:
             return limit
         iterate = self.verifier.solution(self._variables(point.x), self._rows(point.u))
         return min(limit, iterate, key=lambda solution: solution.error)
+
+    def _limit(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """The user's x and y after a full step (1.4), with what η calls zero made exactly so."""
+        vanishing, origin = point.eta < 0.5, self.origin
+        x = self._variables(np.where(vanishing, 0.0, point.x * point.eta))
+        y = self._rows(point.u + point.du)
+        if origin is None:
+            return x, y
+        held = vanishing & (origin.role != FREE)
+        at_bound = held & (origin.source < len(x))
+        x[origin.source[at_bound]] = origin.anchor[at_bound]
+        loose = np.zeros(len(x) + len(y), dtype=bool)
+        loose[origin.source] = True
+        loose[origin.source[held]] = False
+        return x, np.where(loose[len(x) :], 0.0, y)
 
     def _variables(self, x: np.ndarray) -> np.ndarray:
         return x if self.origin is None else self.origin.to_user(x)

@@ -1,4 +1,4 @@
-"""Check solutions and certificates on the problem as the user stated it.
+"""Check a solution on the problem as the user stated it.
 
 Nothing here knows of the standard form or of the flow. Multipliers `y` are those of the problem
 turned into a minimisation: positive on a row held at its lower limit, negative at its upper.
@@ -9,16 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flows import GeneralForm
-from flows.rank import equilibrate
 
+ROUNDOFF = 2e-15
 TERMS = 1e-4
 """The weight of a sum's terms in the size against which its error is judged."""
-
-LEAK = 1e-12
-"""The share of its terms by which a sum in a certificate may have the wrong sign."""
-
-MARGIN = 1e-9
-"""The share of its terms by which a certificate's strict inequality must hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +33,22 @@ class Solution:
 
 
 class Verifier:
-    """The checks of one problem, to the relative tolerance `tol`."""
+    """The checks of one problem, to the relative tolerance `tol`; `R` and `C` equilibrate A."""
 
-    def __init__(self, general: GeneralForm, tol: float) -> None:
+    def __init__(self, general: GeneralForm, R: np.ndarray, C: np.ndarray, tol: float) -> None:
         self.general, self.tol = general, tol
         self.A, self.AT, self.c = general.A, general.A.T, general.sense * general.c
         self.magnitudes = abs(self.A)
         self.magnitudes_T = self.magnitudes.T
         # An error is relative to a limit or a cost. Where that is zero it is relative to 1, or to
         # the typical size of such numbers in the units of that row or column if this is smaller.
-        self.R, self.C = R, C = equilibrate(self.A)
+        # A millionth of that size is added, below which errors are roundoff.
         limits = R * general.row_lower, R * general.row_upper, general.lower / C, general.upper / C
         primal, dual = _typical(np.concatenate(limits)), _typical(C * self.c)
-        self.row_unit = np.minimum(1.0, primal / R)
-        self.cost_unit = np.minimum(1.0, dual / C)
+        self.row_unit = np.minimum(1.0, primal / R) + 1e-6 * primal / R
+        self.cost_unit = np.minimum(1.0, dual / C) + 1e-6 * dual / C
         self.typical_row, self.typical_objective = primal / R, primal * dual
+        self.objective_unit = min(1.0, primal * dual)
 
     def feasibility(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """`x` moved within its bounds, and its largest relative violation of a row."""
@@ -81,7 +76,8 @@ class Verifier:
             (np.abs(z) <= self.tol * size) & (np.abs(x - bound) > np.abs(x))
         )
         dual = (np.abs(z) / size)[is_error].max(initial=0.0)
-        gap = np.abs(y) @ np.abs(self.A @ x - row_limit)
+        roundoff = ROUNDOFF * (self.magnitudes @ np.abs(x))
+        gap = np.abs(y) @ np.maximum(np.abs(self.A @ x - row_limit) - roundoff, 0.0)
         gap += np.abs(z) @ np.abs(x - np.where(is_error, 0.0, bound))
         gap += np.finfo(float).eps * np.abs(self.c) @ np.abs(x)
         return Solution(x, y, z, primal, float(dual), float(gap / self.objective_size(x)))
@@ -90,43 +86,13 @@ class Verifier:
         """What the gap is relative to. A large constant does not loosen it."""
         value = self.c @ x
         size = min(abs(value), abs(value + self.general.sense * self.general.constant))
-        terms = min(np.abs(self.c) @ np.abs(x), 100 * self.typical_objective)
-        return size + min(1.0, self.typical_objective) + 1e-6 * terms
+        terms = min(np.abs(self.c) @ np.abs(x), 100 * max(100.0, self.typical_objective))
+        return size + self.objective_unit + 1e-6 * terms
 
     def is_blurred(self, x: np.ndarray) -> bool:
         """Whether `x` is so large that its roundoff could hide a contradiction between rows."""
         size = np.abs(self.A @ x) + self.typical_row
         return bool((self.magnitudes @ np.abs(x) > 1e6 * size).any())
-
-    def farkas(self, guess: np.ndarray) -> np.ndarray | None:
-        """Multipliers near `guess` that prove infeasibility, if there are any.
-
-        The rows' limits put a floor under `yᵀAx`, and the bounds on x a ceiling that is lower.
-        """
-        g = self.general
-        guess, limit = _supported(guess, g.row_lower, g.row_upper)
-        for y in _thinned(guess, self.R):
-            z = self.AT @ y
-            terms = self.magnitudes_T @ np.abs(y)
-            counts = np.abs(z) > LEAK * terms
-            bound = np.where(counts, np.where(z > 0, g.upper, g.lower), 0.0)
-            if np.isfinite(bound).all():
-                size = np.abs(y) @ np.abs(limit) + terms @ np.abs(bound)
-                if y @ limit - z @ bound > MARGIN * size:
-                    return y
-        return None
-
-    def ray(self, guess: np.ndarray) -> np.ndarray | None:
-        """A direction near `guess` that improves the objective and meets no limit, if any."""
-        g = self.general
-        guess = np.where(np.isinf(np.where(guess > 0, g.upper, g.lower)), guess, 0.0)
-        for d in _thinned(guess, self.C):
-            if -self.c @ d > MARGIN * (np.abs(self.c) @ np.abs(d)):
-                change = self.A @ d
-                limited = np.isfinite(np.where(change > 0, g.row_upper, g.row_lower))
-                if (np.abs(change) <= LEAK * (self.magnitudes @ np.abs(d)))[limited].all():
-                    return d
-        return None
 
 
 def _typical(values: np.ndarray) -> float:
@@ -143,15 +109,3 @@ def _supported(
     limit = np.where(y > 0, lower, upper)
     finite = np.isfinite(limit)
     return np.where(finite, y, 0.0), np.where(finite, limit, 0.0)
-
-
-def _thinned(guess: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
-    """`guess` with a largest entry of 1, and with fewer and fewer of its small entries removed."""
-    sizes = np.abs(guess / units)
-    if not 0 < sizes.max(initial=0.0) < np.inf:
-        return []
-    guess, sizes = guess / np.abs(guess).max(), sizes / sizes.max()
-    masks = {
-        int(keep.sum()): keep for keep in (sizes > cut for cut in (1e-3, 1e-6, 1e-9, 1e-12, 1e-15))
-    }
-    return [np.where(keep, guess, 0.0) for keep in masks.values()]
