@@ -42,7 +42,7 @@ class Search:
         self.A = general.A if lp.origin is None else sp.csr_array(lp.A)
         self.b, self.c = np.asarray(lp.b), np.asarray(lp.c)
         shift = np.zeros(lp.n) if lp.origin is None else lp.origin.shift
-        self.offset = general.sense * general.c @ shift
+        self.offset = general.sense * general.c @ shift  # the objective at x = 0
         self.scales = equilibrate(self.A)
         user_scales = self.scales if lp.origin is None else equilibrate(general.A)
         self.system = NewtonSystem(self.A)

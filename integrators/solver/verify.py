@@ -11,6 +11,8 @@ import numpy as np
 from flows import GeneralForm
 
 ROUNDOFF = 2e-15
+"""The share of its terms to which the value of a row can be known."""
+
 TERMS = 1e-4
 """The weight of a sum's terms in the size against which its error is judged."""
 
@@ -40,9 +42,9 @@ class Verifier:
         self.A, self.AT, self.c = general.A, general.A.T, general.sense * general.c
         self.magnitudes = abs(self.A)
         self.magnitudes_T = self.magnitudes.T
-        # An error is relative to a limit or a cost. Where that is zero it is relative to 1, or to
-        # the typical size of such numbers in the units of that row or column if this is smaller.
-        # A millionth of that size is added, below which errors are roundoff.
+        # An error is relative to a limit or a cost plus a unit, since those may be zero. The unit
+        # is 1, or the typical size of such numbers for that row or column if this is smaller,
+        # and never less than a millionth of that size, where errors would be roundoff.
         limits = R * general.row_lower, R * general.row_upper, general.lower / C, general.upper / C
         primal, dual = _typical(np.concatenate(limits)), _typical(C * self.c)
         self.row_unit = np.minimum(1.0, primal / R) + 1e-6 * primal / R
@@ -63,7 +65,7 @@ class Verifier:
         """How far `x` and `y` are from the conditions of optimality.
 
         The gap sums each multiplier times the distance to its limit, all taken positive so
-        that errors cannot cancel. It bounds the difference of the two objectives.
+        that errors cannot cancel. Up to roundoff it bounds the difference of the two objectives.
         """
         g = self.general
         x, primal = self.feasibility(x)
@@ -79,11 +81,12 @@ class Verifier:
         roundoff = ROUNDOFF * (self.magnitudes @ np.abs(x))
         gap = np.abs(y) @ np.maximum(np.abs(self.A @ x - row_limit) - roundoff, 0.0)
         gap += np.abs(z) @ np.abs(x - np.where(is_error, 0.0, bound))
+        # At a very large x the objective itself has lost its digits.
         gap += np.finfo(float).eps * np.abs(self.c) @ np.abs(x)
         return Solution(x, y, z, primal, float(dual), float(gap / self.objective_size(x)))
 
     def objective_size(self, x: np.ndarray) -> float:
-        """What the gap is relative to. A large constant does not loosen it."""
+        """What the gap is relative to. Neither a large constant nor a runaway x loosens it."""
         value = self.c @ x
         size = min(abs(value), abs(value + self.general.sense * self.general.constant))
         terms = min(np.abs(self.c) @ np.abs(x), 100 * max(100.0, self.typical_objective))
