@@ -5,9 +5,24 @@ Importing this package turns on JAX's float64 for the whole process.
 
 import jax
 
+from . import examples
+from .equilibrium import Equilibria, Equilibrium, equilibria
+from .field import BarrierNewton
 from .general import GeneralForm
 from .problem import LinearProgram
+from .reading import read
+from .starts import default_start
 
 jax.config.update("jax_enable_x64", True)
 
-__all__ = ["GeneralForm", "LinearProgram"]
+__all__ = [
+    "BarrierNewton",
+    "Equilibria",
+    "Equilibrium",
+    "GeneralForm",
+    "LinearProgram",
+    "default_start",
+    "equilibria",
+    "examples",
+    "read",
+]

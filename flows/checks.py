@@ -59,6 +59,18 @@ def vector(name: str, value: Any, size: int, each: str, *, infinite: bool = Fals
     return array.reshape(size)
 
 
+def points(name: str, value: Any, size: int) -> Any:
+    """`value` as one point of `size` numbers, or as any array of them along its last axis."""
+    array = numbers(name, value, copy=False)
+    if array.shape[-1:] == (size,):
+        return array
+    if size == 1 and array.ndim <= 1:
+        return array[..., None]
+    if array.shape == (size, 1):
+        return array[:, 0]
+    raise ValueError(f"{name} has shape {array.shape}; give {size} numbers for each point.")
+
+
 def matrix(name: str, value: Any) -> Any:
     """`value` as a matrix; a sparse one stays sparse, and a flat list is a single row."""
     if sp.issparse(value) and value.ndim == 2:
@@ -93,3 +105,11 @@ def count(name: str, value: Any, least: int = 1) -> int:
     if whole < least:
         raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more.")
     return whole
+
+
+def instance(name: str, value: Any, kind: type, example: str) -> None:
+    """Insist on the type of an argument; `example` shows how to make one."""
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} is of type {type(value).__name__}, not {kind.__name__}; pass {example}."
+        )

@@ -99,12 +99,12 @@ class LinearProgram(eqx.Module):
 
     def to_user(self, x: Any) -> Float[np.ndarray, "*batch variables"]:
         """The user's variables at standard-form points, given along the last axis."""
-        x = _points("x", x, self.n)
+        x = checks.points("x", x, self.n)
         return x if self.origin is None else self.origin.to_user(x)
 
     def to_standard(self, point: Any) -> Float[np.ndarray, "*batch n"]:
         """The standard-form x, slacks included, of points in the user's variables."""
-        point = _points("point", point, len(self.names))
+        point = checks.points("point", point, len(self.names))
         return point if self.origin is None else self.origin.to_standard(point)
 
     def objective(self, x: Any) -> Float[np.ndarray, "*batch"]:
@@ -114,7 +114,7 @@ class LinearProgram(eqx.Module):
 
     def duals(self, u: Any) -> Float[np.ndarray, "*batch rows"]:
         """`u` as shadow prices: the rate of the user's objective in each row's limit."""
-        u = _points("u", u, self.m)
+        u = checks.points("u", u, self.m)
         return u if self.origin is None else self.general.sense * self.origin.multipliers(u)
 
     def __repr__(self) -> str:
@@ -145,10 +145,3 @@ def densified(lp: LinearProgram) -> LinearProgram:
             "use solve(lp), which keeps A sparse."
         )
     return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin) if sp.issparse(lp.A) else lp
-
-
-def _points(name: str, value: Any, size: int) -> np.ndarray:
-    points = np.atleast_1d(checks.numbers(name, value, copy=False))
-    if points.shape[-1] != size:
-        raise ValueError(f"{name} has shape {points.shape}; give {size} numbers for each point.")
-    return points

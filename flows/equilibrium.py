@@ -1,0 +1,196 @@
+"""The equilibria of the flow, one for each basis, and their stability."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Complex, Float
+
+from . import checks
+from .field import BarrierNewton, jacobian, parts
+from .problem import LinearProgram
+from .tables import Table, Tabular, brief
+
+MAX_BASES = 20_000
+
+ROUNDING = 1e-13
+"""An entry is zero when it is below this share of the terms that were summed to make it."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Tabular):
+    """The point where x is zero off a basis and v is zero on it.
+
+    Attributes:
+        basis: The m basic columns, counted from 0.
+        x, u, v: The point, in standard form.
+        kind: "minimum" or "maximum" of cᵀx, another "vertex" of the feasible set, or
+            "infeasible".
+        degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
+            Jacobian. Several bases share a degenerate point; one whose v does not prove it
+            optimal is a "vertex", unless another in the same list does.
+        eigenvalues: The spectrum of the Jacobian in rising order; empty if degenerate.
+    """
+
+    basis: tuple[int, ...]
+    x: Float[np.ndarray, " n"]
+    u: Float[np.ndarray, " m"]
+    v: Float[np.ndarray, " n"]
+    kind: str
+    degenerate: bool
+    eigenvalues: Complex[np.ndarray, " n+m"]
+    lp: LinearProgram
+
+    @property
+    def stable(self) -> bool | None:
+        """Whether it attracts all nearby (x, u); None if degenerate."""
+        return None if self.degenerate else bool((self.eigenvalues.real < 0).all())
+
+    def allows(self, x0: Any, u0: Any, v0: Any = None) -> bool:
+        """Whether a start has the signs of x_B and v_N, as it must to end here.
+
+        That is necessary, not sufficient. A pair with a zero keeps it, and its other member may
+        then take either sign.
+        """
+        lp = self.lp
+        x0 = checks.vector("x0", x0, lp.n, "column of A")
+        u0 = checks.vector("u0", u0, lp.m, "row of A")
+        v0 = lp.c - lp.A.T @ u0 if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
+
+        def fits(end: np.ndarray, start: np.ndarray, partner: np.ndarray) -> bool:
+            free = (partner == 0) & (start != 0)
+            return bool(((end == 0) | (np.sign(end) == np.sign(start)) | free).all())
+
+        return fits(self.x, x0, v0) and fits(self.v, v0, x0)
+
+    def _table(self) -> Table:
+        return Table("Equilibrium", list(zip(_HEADER, _row(self), strict=True)))
+
+
+class Equilibria(Tabular, tuple[Equilibrium, ...]):
+    """A sequence of equilibria that prints as a table."""
+
+    def allowed(self, x0: Any, u0: Any, v0: Any = None) -> "Equilibria":
+        """Those that the signs of a start allow it to reach."""
+        return Equilibria(e for e in self if e.allows(x0, u0, v0))
+
+    def _table(self) -> Table:
+        shown = self[:60]
+        title = f"{len(self):,} equilibri{'um' if len(self) == 1 else 'a'}"
+        title += f", of which the first {len(shown)}" if len(shown) < len(self) else ""
+        return Table(title, [_row(e) for e in shown], _HEADER)
+
+
+def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
+    """Every equilibrium of the flow, or those of the given `bases`.
+
+    Args:
+        flow: The flow. Its rates set the eigenvalues, and nothing else.
+        bases: Lists of m column numbers, counted from 0. The default is all that are
+            independent, which is refused when there are more than 20,000 to try.
+
+    The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
+    """
+    checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
+    checks.require_float64()
+    lp, found = flow.lp, []
+    for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
+        point = basic_point(lp, basis)
+        if point is not None:
+            found.append((basis, *point))
+        elif bases is not None:
+            raise ValueError(f"bases holds {basis}, whose columns are dependent; choose others.")
+
+    # A degenerate vertex is optimal if any of its bases proves it.
+    kinds = [kind_of(x, v) for _, x, _, v in found]
+    proved = {
+        (x != 0).tobytes(): k for (_, x, _, _), k in zip(found, kinds, strict=True) if k[0] == "m"
+    }
+    listed = []
+    for (basis, x, u, v), kind in zip(found, kinds, strict=True):
+        degenerate = bool(((x == 0) & (v == 0)).any())
+        kind = proved.get((x != 0).tobytes(), kind) if kind == "vertex" else kind
+        spectrum = np.empty(0) if degenerate else _spectrum(flow, x, u, v)
+        listed.append(Equilibrium(basis, x, u, v, kind, degenerate, spectrum, lp))
+    return Equilibria(listed)
+
+
+def basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
+    """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
+    A, b, c = (np.asarray(a) for a in (lp.A, lp.b, lp.c))
+    columns = list(basis)
+    B = A[:, columns]
+    try:
+        inverse = np.linalg.inv(B)
+    except np.linalg.LinAlgError:
+        return None
+    # The spectral radius of |B⁻¹||B| is the condition number under the best choice of units.
+    spread = abs(inverse) @ abs(B)
+    if not np.isfinite(spread).all() or abs(np.linalg.eigvals(spread)).max(initial=0) > 1e12:
+        return None
+    x, u = np.zeros(lp.n), inverse.T @ c[columns]
+    x[columns] = inverse @ b
+    x[columns] += inverse @ (b - B @ x[columns])
+    u += inverse.T @ (c[columns] - B.T @ u)
+    v = c - A.T @ u
+    x_terms = abs(inverse) @ (abs(B) @ abs(x[columns]))
+    u_terms = abs(inverse).T @ (abs(B).T @ abs(u))
+    x[columns] = np.where(abs(x[columns]) > ROUNDING * x_terms, x[columns], 0.0)
+    v = np.where(abs(v) > ROUNDING * (abs(c) + abs(A).T @ u_terms), v, 0.0)
+    v[columns] = 0.0
+    return x, u, v
+
+
+def kind_of(x: np.ndarray, v: np.ndarray) -> str:
+    """What the signs of a complementary pair, with exact zeros, say of it."""
+    if (x < 0).any():
+        return "infeasible"
+    return "minimum" if (v >= 0).all() else "maximum" if (v <= 0).all() else "vertex"
+
+
+def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:
+    total = math.comb(lp.n, lp.m)
+    if total > MAX_BASES:
+        count = f"{total:,}" if total < 10**18 else f"about 10^{math.log10(total):.0f}"
+        raise ValueError(
+            f"flow has {count} bases to try, past the limit of {MAX_BASES:,}; "
+            "name the ones you want, as in equilibria(flow, bases=[basis])."
+        )
+    return combinations(range(lp.n), lp.m)
+
+
+def _given_bases(lp: LinearProgram, bases: Any) -> list[tuple[int, ...]]:
+    listed = list(bases)
+    if listed and np.ndim(listed[0]) == 0:
+        listed = [listed]
+    given = [tuple(sorted(checks.count("bases", j, least=0) for j in basis)) for basis in listed]
+    for basis in given:
+        if not len(basis) == len(set(basis)) == lp.m or max(basis, default=0) >= lp.n:
+            raise ValueError(
+                f"bases holds {basis}; give {lp.m} different columns from 0 to {lp.n - 1}."
+            )
+    return given
+
+
+def _spectrum(flow: BarrierNewton, x: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    spectrum = np.linalg.eigvals(jax.device_get(jacobian(*parts(flow), x, u, v)))
+    # Rounding splits a repeated eigenvalue into a complex cluster.
+    real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
+    return np.sort(spectrum.real if real else spectrum)
+
+
+_HEADER = ("basis", "kind", "x", "u", "objective", "eigenvalues")
+
+
+def _row(e: Equilibrium) -> list[Any]:
+    kind = e.kind
+    if e.lp.origin is not None and e.lp.general.maximize:
+        kind += {"minimum": " (your maximum)", "maximum": " (your minimum)"}.get(kind, "")
+    values = [brief(value, 5) for value in e.eigenvalues]
+    spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
+    x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
+    return [e.basis, kind, brief(x, 4), brief(u, 4), objective, spectrum or "none: degenerate"]

@@ -1,0 +1,73 @@
+"""Problems to experiment with. `interior_start` gives a start for each."""
+
+from importlib.resources import as_file, files
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from . import checks
+from .problem import LinearProgram, densified
+from .reading import read
+
+__all__ = ["degenerate", "interior_start", "klee_minty", "paper", "random", "workshop"]
+
+
+def paper() -> LinearProgram:
+    """The example of Section 2: minimise -2x¹ + x² on x¹ + x² = 1. Its solution is (1, 0)."""
+    return LinearProgram([[1, 1]], [1], [-2, 1])
+
+
+def klee_minty(dimension: int = 3, epsilon: float = 1 / 3) -> LinearProgram:
+    """A Klee-Minty cube, on which the simplex method can visit all 2^dimension vertices.
+
+    Maximise the last variable subject to 0 ≤ x¹ ≤ 1 and εxʲ⁻¹ ≤ xʲ ≤ 1 - εxʲ⁻¹. The optimum is 1,
+    at (0, …, 0, 1).
+    """
+    d = checks.count("dimension", dimension)
+    if checks.positive("epsilon", epsilon) >= 0.5:
+        raise ValueError(f"epsilon is {epsilon:g}; give a number between 0 and 1/2.")
+    tilt, eye = epsilon * np.eye(d, k=-1), np.eye(d)
+    A = np.vstack([tilt + eye, (tilt - eye)[1:]])
+    b = np.concatenate([np.ones(d), np.zeros(d - 1)])
+    bounds = [(0, None)] + [(-1, None)] * (d - 1)  # xʲ ≥ 0 would make some vertices degenerate
+    return densified(LinearProgram.from_linprog(eye[-1], A, b, bounds=bounds, maximize=True))
+
+
+def degenerate() -> LinearProgram:
+    """Maximise x¹ + 2x² on the unit square, with a third constraint through the optimum (1, 1)."""
+    A, b = [[1, 0], [0, 1], [1, 1]], [1, 1, 2]
+    return densified(LinearProgram.from_linprog([1, 2], A, b, maximize=True))
+
+
+def random(m: int, n: int, seed: int = 0) -> LinearProgram:
+    """An m × n problem with Gaussian A, and interior points on the primal and the dual side."""
+    m = checks.count("m", m)
+    n = checks.count("n", n, least=m + 1)
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(m, n))
+    x, v = rng.uniform(0.5, 2.0, size=(2, n))
+    return LinearProgram(A, A @ x, A.T @ rng.normal(size=m) + v)
+
+
+def workshop() -> LinearProgram:
+    """A small production plan in two named variables, read from the LP file that ships here."""
+    with as_file(files("flows") / "data" / "workshop.lp") as path:
+        return densified(read(path))
+
+
+def interior_start(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
+    """`x0 > 0` and `u0` with `v0 = c - Aᵀu0 > 0`, for any problem that has such a `u0`.
+
+    `x0` is all ones. `v0` is the first of 1 + w, 1/4 + w, 1/16 + w, … with w ≥ 0 that
+    nonnegative least squares can place in the paper's set V.
+    """
+    checks.instance("lp", lp, LinearProgram, "examples.paper()")
+    A, c = np.asarray(densified(lp).A), np.asarray(lp.c)
+    null = scipy.linalg.null_space(A).T  # the paper's Λ
+    for margin in 0.25 ** np.arange(20):
+        w = scipy.optimize.nnls(null, null @ (c - margin))[0] if len(null) else 0.0
+        u0 = np.linalg.lstsq(A.T, c - margin - w)[0].round(12)
+        if (c - A.T @ u0).min() > 0.9 * margin:
+            return np.ones(lp.n), u0
+    raise ValueError("lp has no u0 with c - Aᵀu0 > 0; leave u0 out, or give v0 > 0 as well.")

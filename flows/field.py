@@ -1,0 +1,200 @@
+"""The barrier-Newton vector field."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import ArrayLike, Float
+
+from . import checks
+from .integrals import Integrals, Rates, drift, integrals, residual, slack
+from .newton import Direction, Pivoted, System, gram_matrix, w_matrix
+from .problem import LinearProgram, assemble, densified
+
+
+def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:
+    """System (2.1)-(2.2), with q' = -αq, solved for the derivatives. This is the field."""
+    return system.solve(-rates.alpha, rates.tau * r, rates.alpha * q)
+
+
+def newton_direction(
+    lp: LinearProgram, x: Array, u: Array, v: Array, lam: Any = 1.0, method: type[System] = Pivoted
+) -> tuple[Direction, Array]:
+    """The field at α = τ = 1, and the sign of det W. At λ = 1, du is μ and nu is -η of (1.5)."""
+    system = method(lp.A, x, v, lam)
+    return velocity(Rates(1.0, 1.0, lam), system, residual(lp, x), v - slack(lp, u)), system.sign
+
+
+class BarrierNewton(eqx.Module):
+    """The flow (2.1)-(2.2) of a linear program, as a JAX function of `z = [x, u]`.
+
+    Args:
+        lp: The problem.
+        alpha: The rate α at which the products |x|^λ v decay.
+        tau: The rate τ at which Ax - b decays.
+        lam: The exponent λ. The default, α/τ, gives system (2.5).
+
+    `flow(t, z)` goes as it is into `diffrax.ODETerm` and `solve_ivp`. The flow is a pytree whose
+    data and rates are traced, so it can be differentiated, and new values never recompile.
+
+    The other methods take one point `(x, u)`, or rows of them. Pass `v` where it is known better
+    than c - Aᵀu, as near a solution, or differs from it, as in the extended flow.
+    """
+
+    lp: LinearProgram
+    alpha: Any
+    tau: Any
+    lam: Any
+
+    def __init__(
+        self, lp: LinearProgram, alpha: ArrayLike = 1.0, tau: ArrayLike = 1.0, lam: Any = None
+    ) -> None:
+        checks.require_float64()
+        checks.instance("lp", lp, LinearProgram, "LinearProgram(A, b, c)")
+        if lp.origin is not None and lp.origin.conflict is not None:
+            raise ValueError(
+                "lp has equalities that contradict each other, so it has no flow; "
+                "solve(lp).certificate shows which."
+            )
+        if lp.n == 0:
+            raise ValueError("lp fixes every variable, so it has no flow; use solve(lp).")
+        self.lp = densified(lp)
+        self.alpha = checks.positive("alpha", alpha)[()]
+        self.tau = checks.positive("tau", tau)[()]
+        self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)[()]
+
+    def __call__(self, t: Any, z: ArrayLike, args: Any = None) -> Float[Array, " n+m"]:
+        """dz/dt. It is finite wherever W is regular, at a nondegenerate solution too."""
+        checks.require_float64()
+        state = z if isinstance(z, np.ndarray | Array) else checks.numbers("z", z)
+        size = self.lp.n + self.lp.m
+        if state.ndim not in (1, 2) or len(state) != size:
+            raise ValueError(f"z has shape {state.shape}; give the {size} numbers [x, u].")
+        return _field(*parts(self), state)
+
+    def v(self, u: ArrayLike) -> Float[Array, "*rows n"]:
+        """The dual slack c - Aᵀu."""
+        return self._at(_v, np.zeros(self.lp.n), u, None)
+
+    def eta(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows n"]:
+        """The indicator η of (1.5), which tends to 1 on the basis and to 0 off it."""
+        return self._at(_eta, x, u, v)
+
+    def mu(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows m"]:
+        """μ = M⁻¹b of (1.5)."""
+        return self._at(_mu, x, u, v)
+
+    def gram(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows m m"]:
+        """The Gram matrix M = A D(x/v) Aᵀ, which is infinite where v has a zero."""
+        return self._at(_gram, x, u, v)
+
+    def W(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows n+m n+m"]:
+        """The matrix W of (1.3)."""
+        return self._at(_W, x, u, v)
+
+    def gap(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows"]:
+        """Φ = xᵀv, which is the duality gap where Ax = b."""
+        return self._at(_gap, x, u, v)
+
+    def lyapunov(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows"]:
+        """The Lyapunov function F = ‖D^λ(x) v‖ + ‖Ax - b‖ of Theorem 2."""
+        return self._at(_lyapunov, x, u, v)
+
+    def integrals(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Integrals:
+        """`(products, primal, dual)`: the left sides of (2.3) and (2.4), and Aᵀu + v - c."""
+        return self._at(integrals, x, u, v)
+
+    def drift(self, t: ArrayLike, x: ArrayLike, u: ArrayLike, v: Any = None) -> np.ndarray:
+        """`Trajectory.drift` for rows of states from any source, such as your own solver."""
+        times = checks.numbers("t", t).ravel()
+        states = [np.atleast_2d(a).T for a in self._points(x, u, self.v(u) if v is None else v)]
+        if any(a.shape[1:] != times.shape for a in states) or not times.size:
+            raise ValueError(f"t has {times.size} entries; give one for each row of x and of u.")
+        return np.concatenate(drift(*parts(self), times, *states)).T
+
+    def _points(self, x: Any, u: Any, v: Any) -> tuple[Any, Any, Any]:
+        n, m = self.lp.n, self.lp.m
+        v = None if v is None else checks.points("v", v, n)
+        return checks.points("x", x, n), checks.points("u", u, m), v
+
+    def _at(self, quantity: Callable[..., Any], x: Any, u: Any, v: Any) -> Any:
+        checks.require_float64()
+        return _rowwise(quantity, *parts(self), *self._points(x, u, v))
+
+    def __hash__(self) -> int:
+        return id(self)  # jax.jit(flow) needs a hash, and arrays have none
+
+
+def parts(flow: BarrierNewton) -> tuple[LinearProgram, Rates]:
+    """The flow's numbers without its names, so that compiled code depends on shapes alone."""
+    return assemble(flow.lp.A, flow.lp.b, flow.lp.c), Rates(flow.alpha, flow.tau, flow.lam)
+
+
+@jax.jit
+def _field(lp: LinearProgram, rates: Rates, z: Array) -> Array:
+    x, u = jnp.split(z.astype(float).reshape(len(z), -1), [lp.n])
+    return _motion(lp, rates, x, slack(lp, u)).reshape(z.shape)
+
+
+def _motion(lp: LinearProgram, rates: Rates, x: Array, v: Array) -> Array:
+    motion = velocity(rates, Pivoted(lp.A, x, v, rates.lam), residual(lp, x), jnp.zeros_like(x))
+    return jnp.concatenate([motion.dx, motion.du])
+
+
+@jax.jit
+def jacobian(lp: LinearProgram, rates: Rates, x: Array, u: Array, v: Array) -> Array:
+    """The derivative of the field in z = [x, u], at a point whose v is given to the last digit."""
+
+    def displaced(dz: Array) -> Array:
+        dx, du = jnp.split(dz[:, None], [lp.n])
+        return _motion(lp, rates, x[:, None] + dx, v[:, None] - lp.A.T @ du)[:, 0]
+
+    return jax.jacfwd(displaced)(jnp.zeros(lp.n + lp.m))
+
+
+@partial(jax.jit, static_argnums=0)
+def _rowwise(quantity: Callable[..., Any], lp: LinearProgram, rates: Rates, *point: Any) -> Any:
+    """A quantity of columns, with the points on its last axis, evaluated at rows."""
+    rows = jnp.broadcast_shapes(*(a.shape[:-1] for a in point if a is not None))
+
+    def columns(a: Array) -> Array:
+        size = a.shape[-1]
+        return jnp.broadcast_to(a, (*rows, size)).reshape(int(np.prod(rows)), size).T
+
+    x, u, v = jax.tree.map(columns, point)
+    values = quantity(lp, rates.lam, x, u, slack(lp, u) if v is None else v)
+    return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0).reshape((*rows, *a.shape[:-1])), values)
+
+
+def _v(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return v
+
+
+def _eta(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return -newton_direction(lp, x, u, v)[0].nu
+
+
+def _mu(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return newton_direction(lp, x, u, v)[0].du
+
+
+def _gram(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return jnp.moveaxis(gram_matrix(lp.A, x / v), 0, -1)
+
+
+def _W(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return jax.vmap(w_matrix, (None, 1, 1, None), -1)(lp.A, x, v, lam)
+
+
+def _gap(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    return jnp.sum(x * v, axis=0)
+
+
+def _lyapunov(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
+    products, r, _ = integrals(lp, lam, x, u, v)
+    return jnp.linalg.norm(products, axis=0) + jnp.linalg.norm(r, axis=0)

@@ -1,0 +1,130 @@
+"""The first integrals (2.3) and (2.4), and the one that a free `v` adds.
+
+Points are columns, as in `newton`. Apart from `drift`, the arithmetic here suits NumPy, JAX and
+a sparse A alike.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from .problem import LinearProgram
+
+UNDERFLOW = 1e-280
+"""Below this size float64 has too little range left for a relative error to mean anything."""
+
+
+class Rates(NamedTuple):
+    """The three rates of system (2.1)-(2.2)."""
+
+    alpha: Any
+    tau: Any
+    lam: Any
+
+    @property
+    def slowest(self) -> Array:
+        """The slowest rate of approach to an equilibrium."""
+        return jnp.minimum(jnp.minimum(self.alpha, self.tau), self.alpha / self.lam)
+
+
+class Integrals(NamedTuple):
+    """What decays exponentially along the flow, or the drift from that decay."""
+
+    products: Any
+    """|x|^λ v, at the rate α (2.3)."""
+    primal: Any
+    """r = Ax - b, at the rate τ (2.4)."""
+    dual: Any
+    """q = Aᵀu + v - c, at the rate α; zero in the paper's flow."""
+
+
+def slack(lp: LinearProgram, u: Float[Any, "m points"]) -> Float[Any, "n points"]:
+    """v = c - Aᵀu."""
+    return lp.c[:, None] - lp.A.T @ u
+
+
+def residual(lp: LinearProgram, x: Float[Any, "n points"]) -> Float[Any, "m points"]:
+    """r = Ax - b."""
+    return lp.A @ x - lp.b[:, None]
+
+
+def integrals(lp: LinearProgram, lam: Any, x: Any, u: Any, v: Any) -> Integrals:
+    """The three quantities at some points."""
+    return Integrals(abs(x) ** lam * v, residual(lp, x), v - slack(lp, u))
+
+
+class Level(NamedTuple):
+    """The values of the first integrals at some starts, which fix their trajectories."""
+
+    lp: LinearProgram
+    rates: Rates
+    x0: Float[Array, "n points"]
+    u0: Float[Array, "m points"]
+    v0: Float[Array, "n points"]
+    r0: Float[Array, "m points"]
+    q0: Float[Array, "n points"]
+
+    @classmethod
+    def through(cls, lp: LinearProgram, rates: Rates, x0: Any, u0: Any, v0: Any = None) -> "Level":
+        """The level of the given starts; without `v0` they start the paper's flow, with q = 0."""
+        v = slack(lp, u0) if v0 is None else v0
+        _, r0, q0 = integrals(lp, rates.lam, x0, u0, v)
+        return cls(lp, rates, x0, u0, v, r0, jnp.zeros_like(q0) if v0 is None else q0)
+
+    def r(self, t: Array) -> Float[Array, "m points"]:
+        """What Ax - b is at time `t`, free of the cancellation in that difference."""
+        return jnp.exp(-self.rates.tau * t) * self.r0
+
+    def q(self, t: Array) -> Float[Array, "n points"]:
+        """What Aᵀu + v - c is at time `t`."""
+        return jnp.exp(-self.rates.alpha * t) * self.q0
+
+    def definite(self) -> Array:
+        """Whether x/v has one sign throughout, so that M can never be singular (Lemma 2)."""
+        signs = jnp.sign(self.x0) * jnp.sign(self.v0)
+        return abs(jnp.sum(signs, axis=0, keepdims=True)) == len(signs)
+
+
+def drift(
+    lp: LinearProgram, rates: Rates, t: np.ndarray, x: np.ndarray, u: np.ndarray, v: np.ndarray
+) -> Integrals:
+    """How far each integral is from its exact decay since the first column, relatively.
+
+    A product is compared with its own exact value, in logarithms so that no power underflows;
+    one that starts at zero, with the sizes of x and v. A residual is compared with the largest
+    sum that its terms have reached, since it is a difference of them.
+    """
+    alpha, tau, lam = rates
+    t = (t - t[0])[None]
+    with np.errstate(all="ignore"):
+        _, r, q = integrals(lp, lam, x, u, v)
+        log_x, log_v = np.log(abs(x)), np.log(abs(v))
+        exact = lam * log_x[:, :1] + log_v[:, :1] - alpha * t
+        signs = np.sign(v) * np.sign(v[:, :1])
+        products = abs(signs * np.exp(np.minimum(lam * log_x + log_v - exact, 700.0)) - 1)
+        # A factor too small for float64 is right if the exact product says that it should be.
+        floor = np.log(UNDERFLOW)
+        lost = np.minimum(log_x, log_v) < floor
+        representable = lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
+        products = np.where(lost & (exact < representable + 1), 0.0, products)
+    from_zero = np.minimum(_relative(x, _reached(abs(x))), _relative(v, _reached(abs(v))))
+    size = abs(lp.A)
+    return Integrals(
+        np.where(np.isfinite(exact), products, from_zero),
+        _relative(r - np.exp(-tau * t) * r[:, :1], _reached(size @ abs(x) + abs(lp.b)[:, None])),
+        _relative(
+            q - np.exp(-alpha * t) * q[:, :1],
+            _reached(size.T @ abs(u) + abs(v) + abs(lp.c)[:, None]),
+        ),
+    )
+
+
+def _reached(size: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(size, axis=1)
+
+
+def _relative(error: np.ndarray, size: np.ndarray) -> np.ndarray:
+    return abs(error) / np.where(size > 0, size, 1.0)

@@ -1,0 +1,114 @@
+"""The linear system (1.3), on which the field, the discrete methods and root following all rest.
+
+With `v` as an unknown of its own, and any right-hand sides `h`, `r` and `q`, it reads
+
+    λ dx/x + dv/v = h,        A dx = -r,        Aᵀdu + dv = -q.
+
+Each *column* of `x` and `v` is a separate point, and one number per point is a single row. With
+the points along the last axis, tiny systems vectorise across the batch.
+"""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from .factors import LDL, LU
+
+MAX_UNROLLED = 8
+"""Up to this m the factorisation of M is written out; past it compile time favours LAPACK."""
+
+
+class Direction(NamedTuple):
+    """A solution of the system, with the relative changes `xi = dx/x` and `nu = dv/v`."""
+
+    dx: Float[Array, "n points"]
+    du: Float[Array, "m points"]
+    dv: Float[Array, "n points"]
+    xi: Float[Array, "n points"]
+    nu: Float[Array, "n points"]
+
+
+class System(Protocol):
+    """A factorisation at some points. `sign` is that of det W, and NaN where it is not reliable."""
+
+    sign: Float[Array, "1 points"]
+
+    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None: ...
+
+    def solve(self, h: Array | float, r: Array, q: Array) -> Direction: ...
+
+
+def largest(a: Float[Array, "rows points"]) -> Float[Array, "1 points"]:
+    """The largest entry of each column, or zero if that is more."""
+    return jnp.max(a, axis=0, keepdims=True, initial=0.0)
+
+
+def w_matrix(A: Array, x: Float[Array, " n"], v: Float[Array, " n"], lam: Array | float) -> Array:
+    """W of (1.3) at one point."""
+    return jnp.block([[jnp.diag(lam * v), -x[:, None] * A.T], [A, jnp.zeros((len(A), len(A)))]])
+
+
+def gram_matrix(A: Array, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
+    """M = A D(d) Aᵀ, where d = x/v."""
+    return (A[None] * d.T[:, None, :]) @ A.T
+
+
+class Pivoted:
+    """LU factors of W. Regular at a nondegenerate solution and at zeros of x or v (Lemma 1)."""
+
+    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None:
+        self.A, self.x, self.v, self.lam = A, x, v, lam
+        x_size, v_size = (_nonzero(largest(abs(a))) for a in (x, v))
+        self.basic = abs(x) / x_size > abs(v) / v_size
+        # Rows of one size, whatever the units, make partial pivoting choose well.
+        pairs = _nonzero(lam * abs(v) + abs(x) / x_size * v_size)
+        rows = jnp.broadcast_to(_nonzero(largest(abs(A).T).T), (len(A), x.shape[1]))
+        W = jax.vmap(w_matrix, (None, 1, 1, None))(A, x, v, lam)
+        self.factors = LU(W, jax.lax.stop_gradient(jnp.concatenate([pairs, rows])))
+        self.sign = self.factors.sign
+
+    def solve(self, h: Array | float, r: Array, q: Array) -> Direction:
+        x, v, basic = self.x, self.v, self.basic
+        rhs = jnp.concatenate([x * (v * h + q), -r])
+        dx, du = jnp.split(self.factors.solve(rhs), [len(x)])
+        dv = -self.A.T @ du - q
+        # The solve is accurate relative to the larger of each pair. The first equation then
+        # gives the smaller one's change to full relative accuracy, however tiny it is.
+        of_larger = jnp.where(basic, dx, dv) / jnp.where(basic, x, v)
+        xi = jnp.where(basic, of_larger, (h - of_larger) / self.lam)
+        nu = jnp.where(basic, h - self.lam * of_larger, of_larger)
+        return Direction(x * xi, du, v * nu, xi, nu)
+
+
+class Gram:
+    """Factors of M, as in (1.5). Much faster, but lost at zeros of v and near degeneracy."""
+
+    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None:
+        self.A, self.x, self.v, self.lam = A, x, v, lam
+        self.over_v = 1 / v
+        self.d = x * self.over_v
+        size = (A * A) @ abs(self.d)  # of M's diagonal, had its terms not cancelled
+        self.factors: LDL | LU
+        if 0 < len(A) <= MAX_UNROLLED:
+            rows, columns = np.tril_indices(len(A))
+            self.factors = LDL((A[rows] * A[columns]) @ self.d, size)
+        else:
+            self.factors = LU(gram_matrix(A, self.d), size)
+        reliable = jnp.all(abs(self.factors.pivots) > 1e-14, axis=0, keepdims=True)
+        sign = self.factors.sign * jnp.prod(jnp.sign(v), axis=0, keepdims=True)
+        self.sign = jnp.where(reliable, sign, jnp.nan)
+
+    def solve(self, h: Array | float, r: Array, q: Array) -> Direction:
+        du = self.factors.solve(-self.lam * r - self.A @ (self.x * h + self.d * q))
+        dv = -(self.A.T @ du) - q
+        nu = dv * self.over_v
+        xi = (h - nu) * (1 / self.lam)
+        return Direction(self.x * xi, du, dv, xi, nu)
+
+
+def _nonzero(size: Array) -> Array:
+    return jnp.where(size > 0, size, 1.0)
