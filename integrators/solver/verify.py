@@ -87,10 +87,12 @@ class Verifier:
 
     def objective_size(self, x: np.ndarray) -> float:
         """What the gap is relative to. Neither a large constant nor a runaway x loosens it."""
-        value = self.c @ x
-        size = min(abs(value), abs(value + self.general.sense * self.general.constant))
-        terms = min(np.abs(self.c) @ np.abs(x), 100 * max(100.0, self.typical_objective))
-        return size + self.objective_unit + 1e-6 * terms
+        g, terms = self.general, self.c * x
+        value, terms = terms.sum(), np.abs(terms)
+        size = min(abs(value), abs(value + g.sense * g.constant)) + self.objective_unit
+        held = terms[(x == g.lower) | (x == g.upper)].sum()
+        credible = held + 100 * self.typical_objective + 1e6 * self.objective_unit
+        return size + 1e-6 * min(terms.sum(), credible)
 
     def is_blurred(self, x: np.ndarray) -> bool:
         """Whether `x` is so large that its roundoff could hide a contradiction between rows."""
