@@ -12,7 +12,7 @@ from jaxtyping import Complex, Float
 
 from . import checks
 from .field import BarrierNewton, jacobian, parts
-from .problem import LinearProgram
+from .problem import LinearProgram, users_kind
 from .tables import Table, Tabular, brief
 
 MAX_BASES = 20_000
@@ -50,6 +50,11 @@ class Equilibrium(Tabular):
         """Whether it attracts all nearby (x, u); None if degenerate."""
         return None if self.degenerate else bool((self.eigenvalues.real < 0).all())
 
+    @property
+    def multipliers(self) -> Complex[np.ndarray, " n+m"]:
+        """The eigenvalues of the map (1.3) whose fixed steps are the flow's rates."""
+        return 1 + self.eigenvalues
+
     def allows(self, x0: Any, u0: Any, v0: Any = None) -> bool:
         """Whether a start has the signs of x_B and v_N, as it must to end here.
 
@@ -68,7 +73,10 @@ class Equilibrium(Tabular):
         return fits(self.x, x0, v0) and fits(self.v, v0, x0)
 
     def _table(self) -> Table:
-        return Table("Equilibrium", list(zip(_HEADER, _row(self), strict=True)))
+        return Table(
+            "Equilibrium",
+            [*zip(_HEADER, _row(self), strict=True), ("multipliers", self.multipliers)],
+        )
 
 
 class Equilibria(Tabular, tuple[Equilibrium, ...]):
@@ -187,9 +195,8 @@ _HEADER = ("basis", "kind", "x", "u", "objective", "eigenvalues")
 
 
 def _row(e: Equilibrium) -> list[Any]:
-    kind = e.kind
-    if e.lp.origin is not None and e.lp.general.maximize:
-        kind += {"minimum": " (your maximum)", "maximum": " (your minimum)"}.get(kind, "")
+    theirs = users_kind(e.lp, e.kind)
+    kind = e.kind if theirs == e.kind else f"{e.kind} (your {theirs})"
     values = [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)

@@ -30,7 +30,7 @@ class LU:
         self.size = size
         lu, swaps = self.factors = self._each(lu_factor, matrix / size.T[:, :, None])
         self.pivots = jnp.diagonal(lu, axis1=1, axis2=2).T
-        swapped = swaps.T != jnp.arange(len(size))[:, None]
+        swapped = jnp.arange(len(size))[:, None] != swaps.T
         self.sign = _sign_of_product(jnp.where(swapped, -self.pivots, self.pivots))
 
     def solve(self, rhs: Float[Array, "k points"]) -> Float[Array, "k points"]:

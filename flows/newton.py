@@ -67,7 +67,7 @@ class Pivoted:
         # Rows of one size, whatever the units, make partial pivoting choose well.
         pairs = _nonzero(lam * abs(v) + abs(x) / x_size * v_size)
         rows = jnp.broadcast_to(_nonzero(largest(abs(A).T).T), (len(A), x.shape[1]))
-        W = jax.vmap(w_matrix, (None, 1, 1, None))(A, x, v, lam)
+        W = jax.vmap(w_matrix, (None, 1, 1, 1))(A, x, v, lam * jnp.ones_like(v))
         self.factors = LU(W, jax.lax.stop_gradient(jnp.concatenate([pairs, rows])))
         self.sign = self.factors.sign
 

@@ -1,6 +1,7 @@
 """The linear program (1.1)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -97,6 +98,14 @@ class LinearProgram(eqx.Module):
         """The names of the user's variables."""
         return numbered("x", self.n) if self.origin is None else self.origin.general.names
 
+    def with_costs(self, c: Any) -> "LinearProgram":
+        """The same constraints with other costs, one for each of the user's variables."""
+        c = checks.vector("c", c, len(self.names), "variable")
+        if self.origin is None:
+            return assemble(self.A, self.b, c)
+        origin = replace(self.origin, general=replace(self.origin.general, c=c))
+        return assemble(self.A, self.b, origin.general.sense * origin.weights(c), origin)
+
     def to_user(self, x: Any) -> Float[np.ndarray, "*batch variables"]:
         """The user's variables at standard-form points, given along the last axis."""
         x = checks.points("x", x, self.n)
@@ -127,6 +136,12 @@ class LinearProgram(eqx.Module):
             f"LinearProgram({'maximise' if self.general.maximize else 'minimise'}, "
             f"{rows} × {variables}; {self.m} × {self.n} in standard form)"
         )
+
+
+def users_kind(lp: LinearProgram, kind: str) -> str:
+    """The kind of an equilibrium in the user's sense: the minimum of cᵀx may be their maximum."""
+    turned = lp.origin is not None and lp.origin.general.maximize
+    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if turned else kind
 
 
 def assemble(A: Any, b: Any, c: Any, origin: Origin | None = None) -> LinearProgram:

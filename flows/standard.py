@@ -45,6 +45,11 @@ class Origin:
         np.add.at(change, self.source[columns], np.moveaxis(signed, -1, 0))
         return np.moveaxis(change, 0, -1)
 
+    def weights(self, a: Float[np.ndarray, " variables"]) -> Float[np.ndarray, " n"]:
+        """A linear function of the user's variables as one of x, leaving out its constant."""
+        counted = (self.source < a.size) & (self.role != SLACK)
+        return np.where(counted, self.sign * a[np.where(counted, self.source, 0)], 0.0)
+
     def to_user(self, x: Float[np.ndarray, "*batch n"]) -> Float[np.ndarray, "*batch variables"]:
         return self.shift + self.direction(x)
 

@@ -1,5 +1,6 @@
 """Tables that print as aligned text in a terminal and as HTML in a notebook."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -20,6 +21,11 @@ def brief(value: Any, digits: int = 6, most: int = 8) -> str:
     return "(" + ", ".join(brief(entry, digits, most) for entry in value) + ")"
 
 
+def as_html(text: str) -> str:
+    """Text that stays text: Jupyter would typeset mathematics that it found within one node."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text))
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of cells under a title and, if there is one, a header."""
@@ -36,9 +42,7 @@ class Table:
 
     def html(self) -> str:
         def cell(tag: str, value: Any) -> str:
-            # Jupyter typesets whatever stands between two dollars within one text node.
-            text = escape(brief(value)).replace("$", "<span>$</span>")
-            return f'<{tag} style="text-align:left">{text}</{tag}>'
+            return f'<{tag} style="text-align:left">{as_html(brief(value))}</{tag}>'
 
         lines = [("th", self.header), *(("td", row) for row in self.rows)]
         body = "".join(

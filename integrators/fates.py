@@ -27,6 +27,7 @@ class Outcome(IntEnum):
     STALLED = 4
     OUT_OF_STEPS = 5
     JAMMED = 6
+    OUTSIDE = 7
 
     @property
     def fate(self) -> Fate:
@@ -42,9 +43,10 @@ _REASONS = {
     Outcome.CONVERGED: "reached an equilibrium",
     Outcome.ESCAPED: "the state grows without bound",
     Outcome.SINGULAR: "met the singular set, where det M = 0",
-    Outcome.STALLED: "the step size collapsed before the fate was clear",
+    Outcome.STALLED: "rounding stopped all progress before the fate was clear",
     Outcome.OUT_OF_STEPS: "used up max_steps before the fate was clear",
     Outcome.JAMMED: "jammed at the boundary, where the steps shrink to nothing",
+    Outcome.OUTSIDE: "not an interior start, as the step rule needs",
 }
 
 

@@ -14,7 +14,7 @@ ROWS = 256
 def smooth_times(
     visit: Callable[[np.ndarray], Visits], total: int
 ) -> Float[np.ndarray, "starts rows"]:
-    """Rising times for each of `total` starts, from 0 to before its end.
+    """Rising times for each of `total` starts, from 0 to its end, or to just before a sudden one.
 
     A first guess crowds the start and any sudden end, where the state moves like a root or a pole
     of t. The final times are spread evenly over the length of the curve that the guess reveals.
@@ -22,7 +22,7 @@ def smooth_times(
     ends = visit(np.zeros((total, 1)))
     s = np.linspace(0.0, 1.0, ROWS, endpoint=False)
     sudden = np.isin(ends.outcome, (Outcome.ESCAPED, Outcome.SINGULAR))[:, None]
-    guess = ends.t[:, None] * np.where(sudden, np.sin(np.pi / 2 * s) ** 2, s**3)
+    guess = ends.t[:, None] * np.where(sudden, np.sin(np.pi / 2 * s) ** 2, (s / s[-1]) ** 3)
     seen = visit(guess)
 
     states = np.concatenate([seen.xs, seen.vs], axis=2)

@@ -47,10 +47,10 @@ def trace(
         rtol, atol: The defaults, 1e-10 and 0, hold x and v to relative accuracy as they vanish.
         max_steps: When to give up; the default is 20,000.
     """
-    lp, rates = parts(arguments.checked_flow(flow))
+    lp = arguments.checked_flow(flow).lp
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("diffrax", "scipy", "integrals"), **options)
-    start = arguments.one_start(flow.lp, x0, u0, v0)
+    start = arguments.one_start(lp, x0, u0, v0)
     arguments.require_regular(lp, *start)
     ts = None if ts is None else arguments.times(ts)
     if engine == "integrals":
@@ -108,8 +108,10 @@ def _trajectories(
         return []
     times = smooth_times(visit, total) if ts is None else np.tile(ts, (total, 1))
     seen, level = visit(times), _level(flow, starts)
-    kept = (times < seen.t[:, None]) & (np.diff(times, prepend=-1.0) > 0)
-    kept = np.hstack([kept, np.ones((total, 1), bool)])
+    # The rows are the times that a trajectory reached, and its end unless it outlasted them all.
+    whole = (seen.outcome == Outcome.CONVERGED)[:, None]
+    kept = (whole | (times < seen.t[:, None])) & (np.diff(times, prepend=-1.0) > 0)
+    kept = np.hstack([kept, ~whole])
     t, x, u, v = (
         np.concatenate([rows, end[:, None]], axis=1)[kept]
         for rows, end in ((times, seen.t), (seen.xs, seen.x), (seen.us, seen.u), (seen.vs, seen.v))

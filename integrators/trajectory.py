@@ -66,7 +66,7 @@ class Trajectory(Rows):
         """The relative error of each first integral: (2.3), then (2.4), then Aᵀu + v - c.
 
         It checks the ODE engines. The engine "integrals" enforces these equations, so there it
-        shows only that they were solved.
+        shows only that they were solved; `solve` keeps (2.3) only to a factor of 1.5.
         """
         return np.hstack(self.drifts)
 

@@ -3,14 +3,14 @@
 Points are columns, and one number per point is a single row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
 from flows import LinearProgram
-from flows.integrals import Level, Rates
+from flows.integrals import Level, Rates, integrals
 from flows.newton import Direction, largest
 
 from .fates import Outcome
@@ -107,24 +107,34 @@ def unrest(level: Level, motion: Direction) -> Array:
     return largest(jnp.minimum(level.rates.lam * xi, nu)) / level.rates.alpha
 
 
-def converged(level: Level, state: State, motion: Direction) -> Bool[Array, "1 points"]:
+def slippage(level: Level, state: State, r: Array, q: Array) -> tuple[Array, Array, Array]:
+    """What rounding has put between the residuals of a state and `r` and `q`; its relative size."""
+    lp = level.lp
+    _, primal, dual = integrals(lp, 1.0, *state[1:])
+    size = jnp.maximum(*shortfalls(lp, state.x, state.v, primal - r, dual - q)[2:])
+    return primal - r, dual - q, size
+
+
+def converged(
+    level: Level, state: State, motion: Direction, slipped: Any
+) -> Bool[Array, "1 points"]:
     """Whether the state is near an equilibrium and at rest there.
 
-    A trajectory can pass close by a vertex and leave again, which `unrest` shows. On a degenerate
-    problem rounding puts a floor of about ε/distance under it, so its limit eases on the way in.
+    In a badly scaled problem small components can still be on their way, which `unrest` shows.
+    But at a degenerate limit rounding, of the size `slipped`, puts a floor of some multiple of
+    slipped/distance under `unrest`, so its limit eases on the way in.
     """
-    x_size, v_size = sizes(level.lp, state.x, state.v)
-    shrunk = jnp.maximum(largest(abs(level.x0)) / x_size, largest(abs(level.v0)) / v_size)
-    rounding = 1e-13 * jnp.clip(shrunk, 1.0, 1e3)
-    near = remaining(level, state)
+    lp, near = level.lp, remaining(level, state)
+    vertex = jnp.sum(basic(lp, state.x, state.v), axis=0, keepdims=True) == lp.m
+    rounding = jnp.maximum(slipped, 3e-16) * jnp.where(vertex, 3e2, 1e4)
     return (
-        (near <= NEAR)
+        (near <= jnp.clip(10 * rounding, NEAR, 100 * NEAR))
         & (near * jnp.sqrt(unrest(level, motion)) <= rounding)
-        & (_pace(level, state, motion) <= 1e-4 * level.rates.slowest)
+        & (_pace(level, state, motion) <= 0.1 * level.rates.slowest)
     )
 
 
-def judge(level: Level, state: State, motion: Direction, order: Array) -> Array:
+def judge(level: Level, state: State, motion: Direction, order: Array, slipped: Array) -> Array:
     """The outcome at a state from which no fold has been seen.
 
     `order` is the rate at which `decay_time` falls. It is 0 in exponential decay and 1 in a
@@ -133,16 +143,38 @@ def judge(level: Level, state: State, motion: Direction, order: Array) -> Array:
     for a while, so anything but the generic mixed-sign case is followed much further.
     """
     blow_up = state.t * _pace(level, state, motion)
-    mixed = ~level.definite()
-    generic = (blow_up > 1e6) & (abs(order - 1) < 0.1) & mixed
-    extreme = (blow_up > 1e10) & (order > 0.5)
+    mixed, lam = ~level.definite(), level.rates.lam
     x_size, v_size = sizes(level.lp, state.x, state.v)
     x_start, v_start = sizes(level.lp, level.x0, level.v0)
-    endless = (jnp.maximum(x_size / x_start, v_size / v_start) > 1e14) & (abs(order) < 0.1)
-    escaped = generic | (extreme & (order < 10)) | endless
-    outcome = jnp.where(extreme & mixed, Outcome.SINGULAR, Outcome.RUNNING)
+    growth = jnp.maximum(x_size / x_start, v_size / v_start)
+    generic = (blow_up > 1e6) & (abs(order - 1) < 0.1) & mixed
+    pole = generic | ((blow_up > 1e10) & (order > 0.5) & (order < 10))
+    endless = (growth > 1e14) & (abs(order) < 0.1)
+    escaped = (pole & (growth > 1e3 ** jnp.minimum(lam, 1 / lam))) | endless
+    far_fold = (blow_up > 1e10) & (order >= 10) & mixed
+    outcome = jnp.where(far_fold, Outcome.SINGULAR, Outcome.RUNNING)
     outcome = jnp.where(escaped, Outcome.ESCAPED, outcome)
-    return jnp.where(converged(level, state, motion), Outcome.CONVERGED, outcome).astype(jnp.int8)
+    return jnp.where(converged(level, state, motion, slipped), Outcome.CONVERGED, outcome).astype(
+        jnp.int8
+    )
+
+
+def vetted(level: Level, state: State, outcome: Array) -> Array:
+    """`outcome`, unless it is a sudden end that rounding alone may have caused.
+
+    With unequal rates, x or v can reach a degenerate limit to the last digit while the other is
+    still on its way. W is then singular to rounding, and what follows is noise.
+    """
+    lp, (alpha, _, lam) = level.lp, level.rates
+    x_size, v_size = sizes(lp, state.x, state.v)
+
+    def spent(a: Array, size: Array, rate: Array, needed: int) -> Array:
+        left = jnp.sum(abs(a) > 1e-11 * size, axis=0, keepdims=True)
+        return (left < needed) & (rate * state.t > 25)
+
+    blurred = spent(state.x, x_size, alpha / lam, lp.m) | spent(state.v, v_size, alpha, lp.n - lp.m)
+    sudden = (outcome == Outcome.ESCAPED) | (outcome == Outcome.SINGULAR)
+    return jnp.where(blurred & sudden, Outcome.STALLED, outcome).astype(jnp.int8)
 
 
 def irregular(level: Level, outcome: Outcome) -> Array:

@@ -15,7 +15,7 @@ from jax import Array
 
 from flows import LinearProgram
 from flows.field import velocity
-from flows.integrals import Level, Rates, residual
+from flows.integrals import Level, Rates
 from flows.newton import Direction, Gram, Pivoted, System, largest
 
 from .. import verdict
@@ -28,6 +28,13 @@ MAX_STEPS = 2000
 """The most steps between two requested times."""
 
 
+class Excess(NamedTuple):
+    """r and q minus their exact values, summed from the steps to keep their last digits."""
+
+    r: Array
+    q: Array
+
+
 class Branch(NamedTuple):
     """The last accepted point, and what is known of the way ahead."""
 
@@ -35,7 +42,7 @@ class Branch(NamedTuple):
     state: State
     motion: Direction
     sign: Array  # the orientation, which no accepted step changes
-    excess: Array  # q minus its exact value, tracked because c - Aᵀu would lose a tiny v
+    excess: Excess
     reach: Array  # the arc length to try next
     order: Array  # see verdict.judge
     exact: Array  # whether the point is accurate enough to report
@@ -58,12 +65,14 @@ def follow(
     regular = jnp.isfinite(sign * speed(level, motion))
     # Only W itself can tell a singular start from one that M fails to describe.
     irregular = Outcome.SINGULAR if method is Pivoted else Outcome.STALLED
-    outcome = mark(verdict.converged(level, state, motion), Outcome.CONVERGED, Outcome.RUNNING)
+    outcome = mark(verdict.converged(level, state, motion, 0.0), Outcome.CONVERGED, Outcome.RUNNING)
     outcome = jnp.where(regular, outcome, verdict.irregular(level, irregular))
-    start = Branch(outcome, state, motion, sign, jnp.zeros_like(x0), zero + 0.5, zero, zero == 0)
+    excess = Excess(jnp.zeros_like(u0), jnp.zeros_like(x0))
+    start = Branch(outcome, state, motion, sign, excess, zero + 0.5, zero, zero == 0)
     end, samples = visit(level, partial(_advance, method, level), start, t1, ts)
     arrived = verdict.arrival(level, end.state, end.motion)
-    return report(level, end.outcome, end.state, arrived, t1, samples)
+    outcome = verdict.vetted(level, end.state, end.outcome)
+    return report(level, outcome, end.state, arrived, t1, samples)
 
 
 def follow_gram(*arguments: Any) -> tuple[Array, ...]:
@@ -104,13 +113,13 @@ def _step(method: type[System], level: Level, old: Branch, target: Array) -> Bra
     def correct(k: Array, carry: tuple) -> tuple:
         state, excess, first, *_ = carry
         system, motion, sign = _linearise(method, level, state)
-        newton = system.solve(0.0, residual(level.lp, state.x) - level.r(state.t), excess)
+        newton = system.solve(0.0, *excess)
         # Slide along the branch to stay in the plane across the tangent, or at the target time.
         dt = jnp.where(landing, 0.0, -ahead(newton, 0.0) / ahead(motion, 1.0))
         change = jax.tree.map(lambda a, b: a + dt * b, newton, motion)
         error = largest(abs(log_rates(level, change))) + slowest * abs(dt)
         return (
-            *_move(level, state, change, dt),
+            *_move(level, state, excess, change, dt),
             jnp.where(k == 0, error, first),
             error,
             motion,
@@ -118,10 +127,17 @@ def _step(method: type[System], level: Level, old: Branch, target: Array) -> Bra
         )
 
     dt = arc / pace
-    state, excess = _move(level, old.state, jax.tree.map(lambda a: dt * a, old.motion), dt)
+    # Where the sums have slipped, as after a huge start, the true residuals replace them.
+    r, q = level.r(old.state.t) + old.excess.r, level.q(old.state.t) + old.excess.q
+    *slips, slipped = verdict.slippage(level, old.state, r, q)
+    mended = slipped > 1e-13
+    excess = Excess(
+        *(a + jnp.where(mended, b, 0.0) for a, b in zip(old.excess, slips, strict=True))
+    )
+    state, excess = _move(level, old.state, excess, jax.tree.map(lambda a: dt * a, old.motion), dt)
     state = state._replace(t=jnp.where(landing, target, state.t))
     state, excess, first, last, motion, sign = jax.lax.fori_loop(
-        0, CORRECTIONS, correct, (state, old.excess + excess, dt, dt, old.motion, old.sign)
+        0, CORRECTIONS, correct, (state, excess, dt, dt, old.motion, old.sign)
     )
 
     scale = jnp.minimum(old.reach, 1.0)
@@ -151,7 +167,11 @@ def _step(method: type[System], level: Level, old: Branch, target: Array) -> Bra
     to_go = jnp.where(order > 0.5, 4 * verdict.decay_time(level, motion), to_go)
     reach = jnp.where(accepted, jnp.minimum(reach, to_go * speed(level, motion)), reach)
 
-    outcome = jnp.where(state.t <= target, verdict.judge(level, state, motion, order), old.outcome)
+    outcome = jnp.where(
+        state.t <= target,
+        verdict.judge(level, state, motion, order, jnp.where(mended, 0.0, slipped)),
+        old.outcome,
+    )
     exact = (last <= 1e-5) | (wanted == 0)
     outcome = mark((outcome == Outcome.CONVERGED) & (last > 1e-4), Outcome.RUNNING, outcome)
     new = choose(accepted, Branch(outcome, state, motion, sign, excess, reach, order, exact), old)
@@ -166,14 +186,23 @@ def _linearise(method: type[System], level: Level, state: State) -> tuple[System
     return system, motion, verdict.orientation(level, state, system.sign)
 
 
-def _move(level: Level, state: State, change: Direction, dt: Array) -> tuple[State, Array]:
-    """Apply a change in the logarithms; the new state, and what its curvature adds to q."""
+def _move(
+    level: Level, state: State, excess: Excess, change: Direction, dt: Array
+) -> tuple[State, Excess]:
+    """Apply a change in the logarithms, or linearly in a pair that starts with a zero."""
     pinned = (level.x0 == 0) | (level.v0 == 0)
-    x = jnp.where(pinned, state.x + change.dx, state.x * jnp.exp(change.xi))
-    v = jnp.where(pinned, state.v + change.dv, state.v * jnp.exp(change.nu))
-    t = state.t + dt
-    bend = level.q(t) - level.q(state.t) * (1 - level.rates.alpha * dt)
-    return State(t, x, state.u + change.du, v), v - state.v - change.dv - bend
+
+    def moved(value: Array, linear: Array, relative: Array) -> tuple[Array, Array]:
+        """The new value and its difference from the old, each to its last digit."""
+        new = jnp.where(pinned, value + linear, value * jnp.exp(relative))
+        series = linear * jnp.where(pinned, 1.0, 1 + relative / 2 + relative**2 / 6)
+        return new, jnp.where(pinned | (abs(relative) < 1e-5), series, new - value)
+
+    (x, dx), (v, dv) = moved(state.x, change.dx, change.xi), moved(state.v, change.dv, change.nu)
+    t, A = state.t + dt, level.lp.A
+    r = excess.r + A @ dx - (level.r(t) - level.r(state.t))
+    q = excess.q + A.T @ change.du + dv - (level.q(t) - level.q(state.t))
+    return State(t, x, state.u + change.du, v), Excess(r, q)
 
 
 def _monotone(before: Array, mean: Array, after: Array) -> Array:

@@ -18,7 +18,7 @@ from flows.integrals import Level, Rates, residual
 from flows.newton import Gram, largest
 
 from ..fates import Outcome
-from ..verdict import NEAR, State, arrival, converged, remaining, sizes
+from ..verdict import NEAR, State, arrival, converged, remaining, slippage
 from .visits import choose, mark, report, visit
 
 DAMPING = 0.999
@@ -64,7 +64,7 @@ def _advance(level: Level, now: Leap, t: Array) -> Leap:
     def settle() -> tuple[Array, Array]:
         system = Gram(level.lp.A, state.x, state.v, 1.0)
         motion = velocity(level.rates, system, level.r(state.t), level.q(state.t))
-        done = near & converged(level, state, motion) & jnp.isfinite(system.sign)
+        done = near & converged(level, state, motion, 0.0) & jnp.isfinite(system.sign)
         return done, jnp.where(done, arrival(level, state, motion), now.arrived)
 
     done, arrived = jax.lax.cond(near.any(), settle, lambda: (near, now.arrived))
@@ -95,7 +95,6 @@ def _root(level: Level, state: State, t: Array, wanted: Array) -> tuple[State, A
         iterate,
         (state.x, state.u, state.v, excess, wanted & (t > state.t), 0),
     )
-    # An ill-conditioned M shows in (2.4) alone, and NaN fails the comparison too.
-    scale = largest(abs(lp.A).T).T * sizes(lp, x, v)[0]
-    accurate = jnp.all(abs(residual(lp, x) - r) <= 1e-3 * TOLERANCE * scale, axis=0, keepdims=True)
-    return State(t, x, u, v), ~busy & accurate
+    # An ill-conditioned M or a huge start shows in the residuals; NaN fails the comparison too.
+    root = State(t, x, u, v)
+    return root, ~busy & (slippage(level, root, r, level.q(t))[2] <= 1e-3 * TOLERANCE)

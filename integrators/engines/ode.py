@@ -74,9 +74,10 @@ def outcome_at(course: Course, t: Array, y: Array) -> Array:
     dt = FOLD / verdict.speed(level, motion)
     _, sign_ahead, ahead = _evaluate(level, y + dt[0] * slope)
     order = (verdict.decay_time(level, motion) - verdict.decay_time(level, ahead)) / dt
-    outcome = verdict.judge(level, state, motion, order)
+    slipped = verdict.slippage(level, state, y[-2] * level.r0, y[-1] * level.q0)[2]
+    outcome = verdict.judge(level, state, motion, order, slipped)
     folds = (sign_ahead != sign) & (outcome == Outcome.RUNNING) & ~level.definite()
-    outcome = mark(folds, Outcome.SINGULAR, outcome)
+    outcome = verdict.vetted(level, state, mark(folds, Outcome.SINGULAR, outcome))
     irregular = jnp.where(t == 0, verdict.irregular(level, Outcome.SINGULAR), Outcome.STALLED)
     return jnp.where(jnp.isfinite(sign * dt), outcome, irregular)[0, 0].astype(jnp.int8)
 
@@ -90,7 +91,11 @@ def _evaluate(level: Level, y: Array) -> tuple[Array, Array, Direction]:
     alpha, tau, lam = level.rates
     state, (rho, sigma) = unpack(level, y[0], y), y[-2:]
     system = Pivoted(level.lp.A, state.x, state.v, lam)
-    motion = velocity(level.rates, system, rho * level.r0, sigma * level.q0)
+    r, q = rho * level.r0, sigma * level.q0
+    # The rounding of a huge start outlasts the start, unless the true residuals take over from it.
+    primal, dual, slipped = verdict.slippage(level, state, r, q)
+    weight = jax.lax.stop_gradient(jnp.minimum(slipped / 1e-11, 1.0) ** 4)
+    motion = velocity(level.rates, system, r + weight * primal, q + weight * dual)
     decays = jnp.stack([-tau * rho, -alpha * sigma])[:, None]
     slope = jnp.concatenate([motion.dx, motion.dv, motion.du, decays])[:, 0]
     return slope, verdict.orientation(level, state, system.sign), motion
@@ -135,7 +140,7 @@ class Solution:
             y[:, which == k] = self.legs[k].between(times[which == k])
         level = self.course.level
         _, x, u, v = unpack(level, times, y)
-        if stays:
+        if self.outcome == Outcome.CONVERGED:
             for k in np.nonzero(times > self.t)[0]:
                 later = _coast(level, np.float64(self.t), self.y, times[k])
                 x[:, k : k + 1], v[:, k : k + 1] = later.x, later.v

@@ -1,0 +1,118 @@
+"""Run the discrete method from many starts, or with many steps, through the batched path."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flows import LinearProgram, checks
+from flows.integrals import slack
+from flows.newton import Gram, Pivoted, System
+from flows.problem import assemble
+
+from . import batching, stepping
+from .arguments import Starts
+from .engines.visits import choose, mark
+from .fates import Outcome
+from .rules import InteriorRule, Iterate, Rule, StepRule, checked_rule, skew
+
+
+def run_rule(
+    lp: LinearProgram,
+    rule: Rule,
+    starts: Starts,
+    max_steps: int,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> list[np.ndarray]:
+    """The outcome, the number of steps, and the last x, u and v of each start."""
+    if isinstance(checked_rule(rule), StepRule):
+        values, rest = eqx.partition(rule, eqx.is_array)
+        choice = _Choice(rest)
+    else:  # it may read variables that have changed since it was last compiled
+        values, choice = None, _Choice(rule, object())
+    try:
+        return _run(lp, choice, values, [*starts, None], max_steps, executor, progress)
+    except jax.errors.JAXTypeError as error:
+        raise TypeError(
+            "rule cannot be compiled for many starts; write it with jax.numpy, "
+            "and jnp.where in place of if, min and max."
+        ) from error
+
+
+def run_fixed(
+    lp: LinearProgram, steps: np.ndarray, starts: Starts, max_steps: int
+) -> list[np.ndarray]:
+    """`run_rule` for fixed steps that differ by start: rows of α, τ and λτ/α."""
+    return _run(lp, _Choice(None), None, [*starts, steps], max_steps, None, True)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The part of a rule that is compiled in; None stands for steps given with each start."""
+
+    rule: Any
+    token: Any = None
+
+
+def _run(
+    lp: LinearProgram, choice: _Choice, values: Any, starts: list, max_steps: int, *how: Any
+) -> list:
+    lanes = batching.lanes_for(lp.m**2 + 14 * lp.n)
+    stages = [
+        batching.Stage(_Kernel(Gram, choice), lanes),
+        batching.Stage(
+            _Kernel(Pivoted, choice), batching.lanes_for(8 * (lp.m + lp.n) ** 2, 16), quick=True
+        ),
+    ]
+    shared = assemble(lp.A, lp.b, lp.c), values, checks.count("max_steps", max_steps, least=0)
+    return batching.run(stages, shared, starts, *how)
+
+
+@dataclass(frozen=True)
+class _Kernel:
+    method: type[System]
+    choice: _Choice
+
+    def __call__(self, shared: tuple, x: Array, u: Array, v: Any, fixed: Any) -> tuple[Array, ...]:
+        lp, values, max_steps = shared
+        v = slack(lp, u) if v is None else v
+        point, limits = stepping.begin(lp, x, u, v, jnp.asarray(stepping.TOLERANCE))
+        rule = self.choice.rule if values is None else eqx.combine(values, self.choice.rule)
+        if isinstance(rule, InteriorRule):
+            outside = (jnp.minimum(x, v) <= 0).any(axis=0, keepdims=True) & (
+                point.outcome == Outcome.RUNNING
+            )
+            point = point._replace(outcome=mark(outside, Outcome.OUTSIDE, point.outcome))
+        lam = skew(rule) if fixed is None else fixed[2:]
+        steps = _batched(rule) if fixed is None else lambda _: fixed[:2]
+        # Only W itself can tell a singular point from one that M fails to describe.
+        irregular = Outcome.SINGULAR if self.method is Pivoted else Outcome.STALLED
+
+        def step(carry: tuple[stepping.Point, int]) -> tuple[stepping.Point, int]:
+            point, k = carry
+            at, direction, regular = stepping.survey(self.method, lp, point, lam)
+            alpha, tau = (a[None] for a in steps(at))
+            running, chosen = point.outcome == Outcome.RUNNING, jnp.isfinite(alpha + tau)
+            new = stepping.advance(lp, limits, point, direction, alpha, tau)
+            halted = mark(~regular, irregular, Outcome.STALLED)
+            old = point._replace(outcome=jnp.where(running, halted, point.outcome))
+            return choose(running & regular & chosen, new, old), k + 1
+
+        point, _ = jax.lax.while_loop(
+            lambda carry: (carry[0].outcome == Outcome.RUNNING).any() & (carry[1] < max_steps),
+            step,
+            (point, 0),
+        )
+        outcome = mark(point.outcome == Outcome.RUNNING, Outcome.OUT_OF_STEPS, point.outcome)
+        return outcome[0], point.k[0], point.x, point.u, point.v
+
+
+def _batched(rule: Rule) -> Callable[[Iterate], Any]:
+    return jax.vmap(lambda at: tuple(jnp.asarray(a, float) for a in rule(at)), in_axes=-1)

@@ -1,0 +1,94 @@
+"""One step of method (1.3)-(1.4), and the verdict on it. Points are columns."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from flows import LinearProgram
+from flows.field import newton_direction
+from flows.integrals import integrals
+from flows.newton import Direction, System, largest
+
+from . import verdict
+from .engines.visits import choose, mark
+from .fates import Outcome
+from .rules import Iterate
+
+TOLERANCE = 1e-12
+"""By default a run has converged this close to an equilibrium, relative to the sizes of x and v."""
+
+DIVERGED = 1e15
+"""After this much growth, b and c are lost in the rounding of the state."""
+
+
+class Point(NamedTuple):
+    """Where the method is. `stuck` counts the latest steps that went nowhere."""
+
+    outcome: Array
+    k: Array
+    x: Array
+    u: Array
+    v: Array
+    moved: Array
+    stuck: Array
+
+
+class Limits(NamedTuple):
+    """The tolerance, and the sizes of x and v at the start."""
+
+    tol: Array
+    x_size: Array
+    v_size: Array
+
+
+def begin(lp: LinearProgram, x: Array, u: Array, v: Array, tol: Array) -> tuple[Point, Limits]:
+    zero, limits = jnp.zeros_like(x[:1]), Limits(tol, *verdict.sizes(lp, x, v))
+    outcome, _ = _judge(lp, limits, x, u, v)
+    return Point(outcome, zero, x, u, v, zero, zero), limits
+
+
+def survey(
+    method: type[System], lp: LinearProgram, point: Point, skew: Any
+) -> tuple[Iterate, Direction, Array]:
+    """What the rule sees, the direction of the step, and whether the matrix is regular."""
+    _, k, x, u, v, *_ = point
+    step, sign = newton_direction(lp, x, u, v, skew, method)
+    _, r, q = integrals(lp, 1.0, x, u, v)
+    eta, L = -step.nu, -jnp.sum(x * step.dv, axis=0)
+    sums = (
+        jnp.sum(x * v, axis=0),
+        jnp.linalg.norm(r, axis=0),
+        L,
+        L - jnp.sum(step.dx * step.dv, axis=0),
+    )
+    most = 1 / abs(largest(eta))[0], 1 / abs(largest(-step.xi))[0]  # (1.11)
+    at = Iterate(k[0], x, u, v, eta, step.du, *sums, *most, jnp.linalg.norm(q, axis=0))
+    # Terms of opposite sign in M that cancel to rounding give a step of about 1/ε.
+    cancelled = (largest(abs(eta)) > DIVERGED) & (largest(x * v) > 0) & (largest(-x * v) > 0)
+    return at, step, jnp.isfinite(sign * largest(abs(step.du))) & ~cancelled
+
+
+def advance(
+    lp: LinearProgram, limits: Limits, point: Point, step: Direction, alpha: Array, tau: Array
+) -> Point:
+    """The next point (1.4), or the same one as escaped if the next is beyond float64."""
+    x, u, v = point.x + tau * step.dx, point.u + alpha * step.du, point.v + alpha * step.dv
+    outcome, distance = _judge(lp, limits, x, u, v)
+    moved = jnp.maximum(abs(alpha), abs(tau)) + jnp.zeros_like(distance)
+    idle = (moved < 1e-10) & ((moved < 0.999 * point.moved) | (moved == 0))
+    stuck = jnp.where(idle, point.stuck + 1, 0.0)
+    jammed = (outcome == Outcome.RUNNING) & ((stuck >= 3) | (moved == 0))
+    new = Point(mark(jammed, Outcome.JAMMED, outcome), point.k + 1, x, u, v, moved, stuck)
+    overflowed = point._replace(outcome=jnp.full_like(outcome, Outcome.ESCAPED))
+    return choose(jnp.isfinite(distance), new, overflowed)
+
+
+def _judge(lp: LinearProgram, limits: Limits, x: Array, u: Array, v: Array) -> tuple[Array, Array]:
+    x_size, v_size = verdict.sizes(lp, x, v)
+    growth = jnp.maximum(x_size / limits.x_size, v_size / limits.v_size)
+    distance = verdict.distance(lp, x, v, *integrals(lp, 1.0, x, u, v)[1:])
+    # Relative to a state that is running away everything looks small, so growth tightens the test.
+    converged = distance * jnp.maximum(1e-3 * growth, 1.0) <= limits.tol
+    outcome = mark(growth > DIVERGED, Outcome.ESCAPED, Outcome.RUNNING)
+    return mark(converged, Outcome.CONVERGED, outcome), distance
