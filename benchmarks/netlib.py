@@ -20,8 +20,7 @@ from flows.problem import assemble
 from flows.standard import standardise
 from integrators.solver import Answer, solve
 
-Row = tuple[str, str, str, str, str]
-"""The case, our figure, the peer and its figure, their ratio, and a note."""
+from .cases import Row
 
 Timed = tuple[float, str, float | None]
 """Seconds, the status and the objective."""

@@ -56,23 +56,22 @@ class LDL:
         order = len(size)
         M = dict(zip(((i, k) for i in range(order) for k in range(i + 1)), lower, strict=True))
         self.L: dict[tuple[int, int], Array] = {}
-        self.inverse: list[Array] = []
         for k in range(order):
-            self.inverse.append(1 / M[k, k])
             for i in range(k + 1, order):
-                self.L[i, k] = M[i, k] * self.inverse[k]
+                self.L[i, k] = M[i, k] / M[k, k]
                 for j in range(k + 1, i + 1):
                     M[i, j] -= self.L[i, k] * M[j, k]
+        self.LD = M
         self.pivots = jnp.stack([M[k, k] for k in range(order)]) / size
         self.sign = _sign_of_product(self.pivots)
 
     def solve(self, rhs: Float[Array, "k points"]) -> Float[Array, "k points"]:
-        y = list(rhs)
+        # Each unknown ends in a division, which XLA keeps; a product it would compute many times.
+        y, LD = list(rhs), self.LD
         for i, k in self.L:
             y[i] -= self.L[i, k] * y[k]
-        y = [entry * inverse for entry, inverse in zip(y, self.inverse, strict=True)]
-        for i, k in reversed(self.L):
-            y[k] -= self.L[i, k] * y[i]
+        for k in reversed(range(len(y))):
+            y[k] = (y[k] - sum(LD[i, k] * y[i] for i in range(k + 1, len(y)))) / LD[k, k]
         return jnp.stack(y)
 
 

@@ -1,7 +1,6 @@
 """Sort the ends of many starts by the attractor that they reached."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +13,7 @@ from flows.problem import assemble, users_kind
 from flows.tables import Table, Tabular, brief
 
 from . import batching, verdict
+from .blocks import gram_stage
 from .fates import Fate, Outcome
 from .storage import Saved, storable
 
@@ -21,6 +21,7 @@ FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 """The labels of starts that reached no attractor."""
 
 _KINDS = ("minimum", "maximum", "vertex", "infeasible")
+_BITS = 1 << np.arange(62)[::-1]
 
 
 @storable
@@ -79,30 +80,34 @@ def label(
     by_fate = {fate: key for key, fate in FAILURES.items()}
     labels = np.array([by_fate.get(o.fate, 0) for o in Outcome], dtype=np.int32)[outcome]
     (done,) = np.nonzero(labels == 0)
-    stage = batching.Stage(_limit, batching.lanes_for(4 * lp.n), 32)
-    support, kinds = batching.run([stage], assemble(lp.A, lp.b, lp.c), [x[done], v[done]])
-    # One sortable key for each support, with the first column counting most.
-    keys: Any = (
-        -(support @ 2 ** np.arange(lp.n)[::-1])
-        if lp.n < 63
-        else np.packbits(~support, axis=1).view(f"V{-(-lp.n // 8)}").ravel()
-    )
-    _, first, labels[done] = np.unique(keys, return_index=True, return_inverse=True)
+    data = assemble(lp.A, lp.b, lp.c)
+    kinds, words = batching.run([gram_stage(_limit, lp)], data, [x, v])
+    kinds, words = kinds[done], words[done]
+    # Neighbours mostly share their end, so it is enough to sort the first of each run of equals.
+    starts_run = np.ones(len(done), bool)
+    starts_run[1:] = (words[1:] != words[:-1]).any(axis=1) | (kinds[1:] != kinds[:-1])
+    (heads,) = np.nonzero(starts_run)
+    keys = -words[heads, 0] if words.shape[1] == 1 else -words[heads]
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+    labels[done] = np.repeat(inverse, np.diff(heads, append=len(done)))
     best = np.full(len(first), len(_KINDS) - 1, dtype=kinds.dtype)
-    np.minimum.at(best, labels[done], kinds)  # any one of a degenerate vertex's bases may prove it
-    attractors = tuple(
-        Attractor(tuple(np.nonzero(support[k])[0].tolist()), x[done[k]] * support[k], _KINDS[kind])
-        for k, kind in zip(first, best, strict=True)
-    )
-    return attractors, labels
+    np.minimum.at(best, inverse, kinds[heads])  # any basis of a degenerate vertex may prove it
+
+    attractors = []
+    for head, kind in zip(heads[first], best, strict=True):
+        support = (words[head, :, None] & _BITS[None] > 0).ravel()[: lp.n]
+        basis = tuple(np.nonzero(support)[0].tolist())
+        attractors.append(Attractor(basis, x[done[head]] * support, _KINDS[kind]))
+    return tuple(attractors), labels
 
 
 def _limit(lp: LinearProgram, x: Array, v: Array) -> tuple[Array, Array]:
-    """The support of converged states, and the number of their kind."""
+    """The number of each converged state's kind, and its support as the bits of some integers."""
     x_size, v_size = verdict.sizes(lp, x, v)
-    x, v = (
-        jnp.where(abs(a) > 2 * verdict.NEAR * size, a, 0.0)
-        for a, size in ((x, x_size), (v, v_size))
-    )
-    kind = jnp.select([largest(-x) > 0, largest(-v) == 0, largest(v) == 0], [3, 0, 1], 2)
-    return x != 0, kind[0].astype(jnp.int8)
+    in_basis = verdict.basic(lp, x, v)
+    x = jnp.where(in_basis & (abs(x) > 2 * verdict.NEAR * x_size), x, 0.0)
+    v = jnp.where(~in_basis & (abs(v) > 2 * verdict.NEAR * v_size), v, 0.0)
+    kind = jnp.where(largest(-v) == 0, 0, jnp.where(largest(v) == 0, 1, 2))
+    groups = [x[first : first + len(_BITS)] != 0 for first in range(0, lp.n, len(_BITS))]
+    words = [jnp.sum(group * _BITS[: len(group), None], axis=0) for group in groups]
+    return jnp.where(largest(-x) > 0, 3, kind)[0].astype(jnp.int8), jnp.stack(words)

@@ -12,15 +12,20 @@ import numpy as np
 from jax import Array
 
 from flows import LinearProgram, checks
+from flows.field import newton_direction
 from flows.integrals import slack
 from flows.newton import Gram, Pivoted, System
 from flows.problem import assemble
 
 from . import batching, stepping
 from .arguments import Starts
+from .blocks import gram_stage, pivoted_stage
+from .compiling import Mode
 from .engines.visits import choose, mark
 from .fates import Outcome
-from .rules import InteriorRule, Iterate, Rule, StepRule, checked_rule, skew
+from .rules import FixedSteps, InteriorRule, Iterate, Rule, StepRule, checked_rule, skew
+
+BURST = 6
 
 
 def run_rule(
@@ -64,13 +69,10 @@ class _Choice:
 def _run(
     lp: LinearProgram, choice: _Choice, values: Any, starts: list, max_steps: int, *how: Any
 ) -> list:
-    lanes = batching.lanes_for(lp.m**2 + 14 * lp.n)
-    stages = [
-        batching.Stage(_Kernel(Gram, choice), lanes),
-        batching.Stage(
-            _Kernel(Pivoted, choice), batching.lanes_for(8 * (lp.m + lp.n) ** 2, 16), quick=True
-        ),
-    ]
+    fast = gram_stage(_Kernel(Gram, choice), lp)
+    if choice.rule is not None and type(choice.rule).__module__ != StepRule.__module__:
+        fast = fast._replace(mode=Mode.PLAIN)  # the user's code may call anything
+    stages = fast, pivoted_stage(_Kernel(Pivoted, choice), lp)
     shared = assemble(lp.A, lp.b, lp.c), values, checks.count("max_steps", max_steps, least=0)
     return batching.run(stages, shared, starts, *how)
 
@@ -95,23 +97,54 @@ class _Kernel:
         # Only W itself can tell a singular point from one that M fails to describe.
         irregular = Outcome.SINGULAR if self.method is Pivoted else Outcome.STALLED
 
-        def step(carry: tuple[stepping.Point, int]) -> tuple[stepping.Point, int]:
-            point, k = carry
+        def wanted(point: stepping.Point) -> Array:
+            return (point.outcome == Outcome.RUNNING) & (point.k < max_steps)
+
+        def step(point: stepping.Point) -> stepping.Point:
             at, direction, regular = stepping.survey(self.method, lp, point, lam)
             alpha, tau = (a[None] for a in steps(at))
-            running, chosen = point.outcome == Outcome.RUNNING, jnp.isfinite(alpha + tau)
             new = stepping.advance(lp, limits, point, direction, alpha, tau)
-            halted = mark(~regular, irregular, Outcome.STALLED)
-            old = point._replace(outcome=jnp.where(running, halted, point.outcome))
-            return choose(running & regular & chosen, new, old), k + 1
+            halted = jnp.where(
+                wanted(point), mark(~regular, irregular, Outcome.STALLED), point.outcome
+            )
+            moves = wanted(point) & regular & jnp.isfinite(alpha + tau)
+            return choose(moves, new, point._replace(outcome=halted))
 
-        point, _ = jax.lax.while_loop(
-            lambda carry: (carry[0].outcome == Outcome.RUNNING).any() & (carry[1] < max_steps),
-            step,
-            (point, 0),
-        )
+        if self.method is Gram and (fixed is not None or isinstance(rule, FixedSteps)):
+            alpha, tau = (rule.alpha, rule.tau) if fixed is None else (fixed[:1], fixed[1:2])
+            point = _sprint(lp, limits, point, (alpha, tau, lam), max_steps)
+        point = jax.lax.while_loop(lambda point: wanted(point).any(), step, point)
         outcome = mark(point.outcome == Outcome.RUNNING, Outcome.OUT_OF_STEPS, point.outcome)
         return outcome[0], point.k[0], point.x, point.u, point.v
+
+
+def _sprint(
+    lp: LinearProgram,
+    limits: stepping.Limits,
+    point: stepping.Point,
+    steps: tuple,
+    max_steps: Array,
+) -> stepping.Point:
+    """Take fixed steps in bursts, and stop each start before the burst in which it ends.
+
+    Judging a point costs more than reaching it, so only that last burst is judged step by step.
+    """
+    alpha, tau, lam = steps
+
+    def one(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        return stepping.moved(*state, newton_direction(lp, *state, lam, Gram)[0], alpha, tau)
+
+    def burst(carry: tuple[stepping.Point, Array]) -> tuple[stepping.Point, Array]:
+        point, going = carry
+        x, u, v = jax.lax.fori_loop(0, BURST, one, (point.x, point.u, point.v))
+        outcome, distance = stepping.judge(lp, limits, x, u, v)
+        going &= (
+            (outcome == Outcome.RUNNING) & jnp.isfinite(distance) & (point.k + BURST <= max_steps)
+        )
+        return choose(going, point._replace(k=point.k + BURST, x=x, u=u, v=v), point), going
+
+    going = (point.outcome == Outcome.RUNNING) & (max_steps >= BURST)
+    return jax.lax.while_loop(lambda carry: carry[1].any(), burst, (point, going))[0]
 
 
 def _batched(rule: Rule) -> Callable[[Iterate], Any]:

@@ -17,6 +17,7 @@ from flows.integrals import slack
 from flows.newton import Pivoted
 
 from . import arguments, batching
+from .blocks import pivoted_stage
 from .storage import storable
 
 
@@ -40,24 +41,24 @@ class Region:
     ) -> arguments.Starts:
         """The starts at these coordinates. A user's variable takes its slacks along."""
         base = {"x": self.x0, "u": self.u0, "v": self.v0, "variable": lp.to_user(self.x0)}
-        state = {k: None if a is None else np.tile(a, (len(values), 1)) for k, a in base.items()}
-        named = [
-            (coordinate(lp, axis), column)
-            for axis, column in zip(self.axes, values.T, strict=True)
-            if isinstance(axis, str)
-        ]
-        for kinds in (("variable",), ("x", "u", "v")):
-            for (kind, number, _), column in named:
-                if kind in kinds:
-                    state[kind][:, number] = column  # type: ignore[index]
-            if kinds == ("variable",) and any(axis.kind in kinds for axis, _ in named):
-                state["x"] = lp.to_standard(state["variable"])
-        x, u = state["x"], state["u"]
-        for axis, column in zip(self.axes, values.T, strict=True):
+        state: dict[str, Any] = {
+            kind: None if a is None else np.broadcast_to(a, (len(values), len(a)))
+            for kind, a in base.items()
+        }
+        pairs = list(zip(self.axes, values.T, strict=True))
+        named = [(coordinate(lp, axis), column) for axis, column in pairs if isinstance(axis, str)]
+        for kind in ("variable", "x", "u", "v"):
+            columns = {axis.number: column for axis, column in named if axis.kind == kind}
+            if columns:
+                whole = [columns.get(k, column) for k, column in enumerate(state[kind].T)]
+                state[kind] = np.column_stack(whole)
+            if columns and kind == "variable":
+                state["x"] = lp.to_standard(state[kind])
+        for axis, column in pairs:
             if not isinstance(axis, str):
                 dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)
-                x, u = x + dx, u + du
-        return x, u, state["v"]  # type: ignore[return-value]
+                state["x"], state["u"] = state["x"] + dx, state["u"] + du
+        return state["x"], state["u"], state["v"]
 
     def grid(self, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the cells of a flat region, along each of its two axes."""
@@ -111,7 +112,7 @@ def singular_set(
 def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) -> list[np.ndarray]:
     """The zeros of det W, which is det M without its poles: a polynomial in the state."""
     first, second = (np.linspace(low, high, resolution) for low, high in region.limits)
-    stage = batching.Stage(_determinant, batching.lanes_for((lp.n + lp.m) ** 2), 32, quick=True)
+    stage = pivoted_stage(_determinant, lp, 256)
     starts = region.starts(lp, cells(first, second))
     sign, logs = batching.run([stage], parts(BarrierNewton(lp))[0], starts)
     regular = np.isfinite(sign * logs)

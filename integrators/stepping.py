@@ -23,14 +23,14 @@ DIVERGED = 1e15
 
 
 class Point(NamedTuple):
-    """Where the method is. `stuck` counts the latest steps that went nowhere."""
+    """Where the method is. `longest` is the last step, and `stuck` counts ever tinier ones."""
 
     outcome: Array
     k: Array
     x: Array
     u: Array
     v: Array
-    moved: Array
+    longest: Array
     stuck: Array
 
 
@@ -44,7 +44,7 @@ class Limits(NamedTuple):
 
 def begin(lp: LinearProgram, x: Array, u: Array, v: Array, tol: Array) -> tuple[Point, Limits]:
     zero, limits = jnp.zeros_like(x[:1]), Limits(tol, *verdict.sizes(lp, x, v))
-    outcome, _ = _judge(lp, limits, x, u, v)
+    outcome, _ = judge(lp, limits, x, u, v)
     return Point(outcome, zero, x, u, v, zero, zero), limits
 
 
@@ -69,22 +69,30 @@ def survey(
     return at, step, jnp.isfinite(sign * largest(abs(step.du))) & ~cancelled
 
 
+def moved(
+    x: Array, u: Array, v: Array, step: Direction, alpha: Any, tau: Any
+) -> tuple[Array, Array, Array]:
+    """(1.4) and (1.6)."""
+    return x + tau * step.dx, u + alpha * step.du, v + alpha * step.dv
+
+
 def advance(
     lp: LinearProgram, limits: Limits, point: Point, step: Direction, alpha: Array, tau: Array
 ) -> Point:
-    """The next point (1.4), or the same one as escaped if the next is beyond float64."""
-    x, u, v = point.x + tau * step.dx, point.u + alpha * step.du, point.v + alpha * step.dv
-    outcome, distance = _judge(lp, limits, x, u, v)
-    moved = jnp.maximum(abs(alpha), abs(tau)) + jnp.zeros_like(distance)
-    idle = (moved < 1e-10) & ((moved < 0.999 * point.moved) | (moved == 0))
+    """The next point, or the same one as escaped if the next is beyond float64."""
+    x, u, v = moved(point.x, point.u, point.v, step, alpha, tau)
+    outcome, distance = judge(lp, limits, x, u, v)
+    longest = jnp.maximum(abs(alpha), abs(tau)) + jnp.zeros_like(distance)
+    idle = (longest < 1e-10) & (longest < 0.999 * point.longest)
     stuck = jnp.where(idle, point.stuck + 1, 0.0)
-    jammed = (outcome == Outcome.RUNNING) & ((stuck >= 3) | (moved == 0))
-    new = Point(mark(jammed, Outcome.JAMMED, outcome), point.k + 1, x, u, v, moved, stuck)
+    jammed = (outcome == Outcome.RUNNING) & ((stuck >= 3) | (longest == 0))
+    new = Point(mark(jammed, Outcome.JAMMED, outcome), point.k + 1, x, u, v, longest, stuck)
     overflowed = point._replace(outcome=jnp.full_like(outcome, Outcome.ESCAPED))
     return choose(jnp.isfinite(distance), new, overflowed)
 
 
-def _judge(lp: LinearProgram, limits: Limits, x: Array, u: Array, v: Array) -> tuple[Array, Array]:
+def judge(lp: LinearProgram, limits: Limits, x: Array, u: Array, v: Array) -> tuple[Array, Array]:
+    """The outcome at a point, and its distance from an equilibrium."""
     x_size, v_size = verdict.sizes(lp, x, v)
     growth = jnp.maximum(x_size / limits.x_size, v_size / limits.v_size)
     distance = verdict.distance(lp, x, v, *integrals(lp, 1.0, x, u, v)[1:])

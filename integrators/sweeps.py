@@ -107,16 +107,15 @@ def sweep(
     if times.size and times[-1] > until:
         raise ValueError(f"ts runs to {times[-1]:g}, past t1; raise t1 or leave it out.")
 
-    shared: tuple = (lp, rates)
+    shared: tuple = (lp, rates, until)
     if engine == "integrals":
         stages = roots.sweep_stages(lp)
     else:
         most = checks.count("max_steps", 4096 if max_steps is None else max_steps)
         stages = with_diffrax.stages(lp, solver, most)
         shared += arguments.tolerances(rtol, atol)
-    total = len(starts[0])
-    timing = np.broadcast_to(until, total), np.broadcast_to(times, (total, times.size))
-    seen = Visits(*batching.run(stages, shared, [*starts, *timing], executor, progress))
+    each = np.broadcast_to(times, (len(starts[0]), times.size))
+    seen = Visits(*batching.run(stages, shared, [*starts, each], executor, progress))
 
     kept = []
     if times.size:

@@ -12,6 +12,7 @@ from flows.field import newton_direction, parts
 from flows.integrals import Level, integrals
 
 from . import arguments, batching, verdict
+from .blocks import pivoted_stage
 from .engines import ode, roots, with_diffrax, with_scipy
 from .engines.visits import Visits
 from .fates import Fate, Outcome
@@ -78,13 +79,13 @@ def trace_all(
 
 
 def _by_roots(flow: BarrierNewton, starts: arguments.Starts, ts: Any) -> list[Trajectory]:
-    t1 = np.full(len(starts[0]), np.inf if ts is None else ts[-1])
+    shared = *parts(flow), np.inf if ts is None else ts[-1]
 
     def visit(times: np.ndarray) -> Visits:
         count = times.shape[1]  # few lengths mean few compilations
         length = max(ROWS, 1 << (count - 1).bit_length())
         padded = np.pad(times, ((0, 0), (0, length - count)), mode="edge")
-        results = batching.run(roots.path_stages(flow.lp), parts(flow), [*starts, t1, padded])
+        results = batching.run(roots.path_stages(flow.lp), shared, [*starts, padded])
         return Visits(*results[:5], *(samples[:, :count] for samples in results[5:]))
 
     return _trajectories(flow, starts, visit, ts, "integrals", None)
@@ -116,7 +117,7 @@ def _trajectories(
         np.concatenate([rows, end[:, None]], axis=1)[kept]
         for rows, end in ((times, seen.t), (seen.xs, seen.x), (seen.us, seen.u), (seen.vs, seen.v))
     )
-    stage = batching.Stage(_indicator, batching.lanes_for((flow.lp.n + flow.lp.m) ** 2), 16, True)
+    stage = pivoted_stage(_indicator, flow.lp, 256)
     (eta,) = batching.run([stage], parts(flow)[0], [x, u, v])
 
     paths, rates = [], [float(rate) for rate in parts(flow)[1]]

@@ -13,15 +13,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from flows import LinearProgram
 from flows.field import velocity
-from flows.integrals import Level, Rates
+from flows.integrals import Level
 from flows.newton import Direction, Gram, Pivoted, System, largest
 
 from .. import verdict
 from ..fates import Outcome
 from ..verdict import FOLD, NEAR, State, log_rates, speed
-from .visits import choose, mark, report, visit
+from .visits import Shared, choose, mark, report, visit
 
 CORRECTIONS = 3
 MAX_STEPS = 2000
@@ -50,15 +49,15 @@ class Branch(NamedTuple):
 
 def follow(
     method: type[System],
-    shared: tuple[LinearProgram, Rates],
+    shared: Shared,
     x0: Array,
     u0: Array,
     v0: Array | None,
-    t1: Array,
     ts: Array,
 ) -> tuple[Array, ...]:
     """The sweep kernel, given a way to solve the linear system."""
-    level = Level.through(*shared, x0, u0, v0)
+    lp, rates, t1 = shared
+    level = Level.through(lp, rates, x0, u0, v0)
     state = State.start(level)
     _, motion, sign = _linearise(method, level, state)
     zero = state.t
@@ -68,7 +67,7 @@ def follow(
     outcome = mark(verdict.converged(level, state, motion, 0.0), Outcome.CONVERGED, Outcome.RUNNING)
     outcome = jnp.where(regular, outcome, verdict.irregular(level, irregular))
     excess = Excess(jnp.zeros_like(u0), jnp.zeros_like(x0))
-    start = Branch(outcome, state, motion, sign, excess, zero + 0.5, zero, zero == 0)
+    start = Branch(outcome, state, motion, sign, excess, zero + 1, zero, zero == 0)
     end, samples = visit(level, partial(_advance, method, level), start, t1, ts)
     arrived = verdict.arrival(level, end.state, end.motion)
     outcome = verdict.vetted(level, end.state, end.outcome)
@@ -159,7 +158,7 @@ def _step(method: type[System], level: Level, old: Branch, target: Array) -> Bra
     growth = jnp.clip(jnp.sqrt(0.25 * scale / (first + 1e-12)), 0.5, 3.0)
     reach = jnp.where(accepted, jnp.where(landing, 1.0, growth), 0.4) * old.reach
     near_fold = folding & (crossed | (order > 2))
-    reach = jnp.where(near_fold, jnp.minimum(old.reach, 0.95 * to_fold + FOLD / 4), reach)
+    reach = jnp.where(near_fold, jnp.minimum(old.reach, 0.98 * to_fold + FOLD / 4), reach)
     reach = jnp.where(accepted, reach, jnp.minimum(reach, 0.9 * old.reach))
     # Stop short of where rounding blurs the limit of a degenerate problem.
     to_go = jnp.maximum(jnp.log(verdict.remaining(level, state) / NEAR) + 1, 1.0) / slowest
@@ -176,7 +175,9 @@ def _step(method: type[System], level: Level, old: Branch, target: Array) -> Bra
     outcome = mark((outcome == Outcome.CONVERGED) & (last > 1e-4), Outcome.RUNNING, outcome)
     new = choose(accepted, Branch(outcome, state, motion, sign, excess, reach, order, exact), old)
     outcome = mark(reach < 1e-8, Outcome.STALLED, new.outcome)
-    outcome = mark(crossed & (old.reach <= FOLD) & ~level.definite(), Outcome.SINGULAR, outcome)
+    at_fold = (crossed & (old.reach <= FOLD)) | (near_fold & (to_fold <= FOLD) & (old.reach < 1e-2))
+    ends = at_fold & ~level.definite() & (outcome != Outcome.CONVERGED) & (state.t < target)
+    outcome = mark(ends, Outcome.SINGULAR, outcome)
     return new._replace(outcome=outcome, reach=reach)
 
 

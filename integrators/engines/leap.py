@@ -12,20 +12,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from flows import LinearProgram
 from flows.field import velocity
-from flows.integrals import Level, Rates, residual
+from flows.integrals import Level, residual
 from flows.newton import Gram, largest
 
 from ..fates import Outcome
 from ..verdict import NEAR, State, arrival, converged, remaining, slippage
-from .visits import choose, mark, report, visit
+from .visits import Shared, choose, mark, report, visit
 
 DAMPING = 0.999
 """The share of the way to the boundary that a step may go."""
 
-TOLERANCE = 1e-10
-"""The relative error left in (2.3) and (2.4)."""
+TOLERANCE = 1e-9
+"""The relative error left in (2.3)."""
 
 MAX_ITERATIONS = 40
 
@@ -37,20 +36,20 @@ class Leap(NamedTuple):
 
 
 def leap(
-    shared: tuple[LinearProgram, Rates],
+    shared: Shared,
     x0: Array,
     u0: Array,
     v0: Array | None,
-    t1: Array,
     ts: Array,
 ) -> tuple[Array, ...]:
     """The sweep kernel."""
-    level = Level.through(*shared, x0, u0, v0)
+    lp, rates, t1 = shared
+    level = Level.through(lp, rates, x0, u0, v0)
     state = State.start(level)
     suited = level.definite() & (level.rates.lam == 1)
     start = Leap(mark(~suited, Outcome.STALLED, Outcome.RUNNING), state, state.t)
     end, samples = visit(level, partial(_advance, level), start, t1, ts)
-    return report(level, *end, t1, samples)
+    return report(level, end.outcome, end.state, end.arrived, t1, samples)
 
 
 def _advance(level: Level, now: Leap, t: Array) -> Leap:
@@ -97,4 +96,4 @@ def _root(level: Level, state: State, t: Array, wanted: Array) -> tuple[State, A
     )
     # An ill-conditioned M or a huge start shows in the residuals; NaN fails the comparison too.
     root = State(t, x, u, v)
-    return root, ~busy & (slippage(level, root, r, level.q(t))[2] <= 1e-3 * TOLERANCE)
+    return root, ~busy & (slippage(level, root, r, level.q(t))[2] <= 1e-13)

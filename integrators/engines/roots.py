@@ -2,21 +2,17 @@
 
 from flows import LinearProgram
 
-from ..batching import Stage, lanes_for
+from ..blocks import Stage, gram_stage, pivoted_stage
 from .continuation import follow_gram, follow_pivoted
 from .leap import leap
 
 
 def sweep_stages(lp: LinearProgram) -> tuple[Stage, ...]:
-    """For many starts."""
-    lanes = lanes_for(lp.m**2 + 14 * lp.n)
-    return Stage(leap, lanes), Stage(follow_gram, lanes), _surest(lp)
+    """For many starts. Leaps all take about as long, so they can afford the larger blocks."""
+    return gram_stage(leap, lp), gram_stage(follow_gram, lp, 64), pivoted_stage(follow_pivoted, lp)
 
 
 def path_stages(lp: LinearProgram) -> tuple[Stage, ...]:
     """For a few starts at many times."""
-    return Stage(follow_gram, lanes_for(8 * lp.m * lp.n, most=32)), _surest(lp)
-
-
-def _surest(lp: LinearProgram) -> Stage:
-    return Stage(follow_pivoted, lanes_for(8 * (lp.m + lp.n) ** 2, most=16), quick=True)
+    surest = pivoted_stage(follow_pivoted, lp)
+    return gram_stage(follow_gram, lp, 2 * surest.lanes if surest.lanes > 1 else 1), surest

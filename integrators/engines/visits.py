@@ -8,12 +8,16 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from flows.integrals import Level
+from flows import LinearProgram
+from flows.integrals import Level, Rates
 
 from ..fates import Outcome
 from ..verdict import State, coast, horizon
 
 Carry = TypeVar("Carry")
+
+Shared = tuple[LinearProgram, Rates, Array]
+"""What all starts of a sweep have in common; the last is t1."""
 
 
 def choose(mask: Array, new: Carry, old: Carry) -> Carry:
@@ -35,14 +39,17 @@ def deadline(level: Level, t1: Array) -> Array:
 
 def at_time(level: Level, outcome: Array, state: State, t: Array) -> State:
     """The state of a trajectory that was run to `t`, and may have converged before it."""
-    return choose(outcome == Outcome.CONVERGED, coast(level, state, t), state)
+    done = outcome == Outcome.CONVERGED
+    return jax.lax.cond(
+        done.any(), lambda: choose(done, coast(level, state, t), state), lambda: state
+    )
 
 
 def visit(
     level: Level,
     advance: Callable[[Carry, Array], Carry],
     carry: Any,
-    t1: Float[Array, " points"],
+    t1: Array,
     ts: Float[Array, "times points"],
 ) -> tuple[Any, State]:
     """`advance` to each of `ts` and then to `t1`; the last carry, and the states at `ts`.
@@ -54,7 +61,7 @@ def visit(
         carry = advance(carry, t)
         return carry, at_time(level, carry.outcome, carry.state, t)
 
-    times = jnp.concatenate([ts, deadline(level, t1[None])])[:, None]
+    times = jnp.concatenate([ts, jnp.full_like(level.x0[:1], deadline(level, t1))])[:, None]
     if not len(ts):
         carry = advance(carry, times[0])
         return carry, jax.tree.map(lambda a: a[None][:0], carry.state)
@@ -82,5 +89,5 @@ def report(
     level: Level, outcome: Array, state: State, arrived: Array, t1: Array, samples: State
 ) -> Visits:
     """A sweep kernel's results. An open-ended trajectory that converged ends when it `arrived`."""
-    end = at_time(level, outcome, state, jnp.where(jnp.isfinite(t1[None]), t1[None], arrived))
+    end = at_time(level, outcome, state, jnp.where(jnp.isfinite(t1), t1, arrived))
     return Visits(outcome[0], end.t[0], *end[1:], *samples[1:])

@@ -15,7 +15,7 @@ from flows import LinearProgram
 from flows.factors import lapack_batch
 from flows.integrals import Level, Rates
 
-from ..batching import Stage
+from ..blocks import Stage
 from ..compiling import quick_jit
 from ..fates import Outcome
 from ..verdict import State
@@ -115,11 +115,11 @@ class _Kernel:
         return jax.vmap(partial(self._one, *shared), -1, -1)(*starts)
 
     def _one(
-        self, lp: LinearProgram, rates: Rates, rtol: Array, atol: Array, *start: Any
+        self, lp: LinearProgram, rates: Rates, t1: Array, rtol: Array, atol: Array, *start: Any
     ) -> Visits:
-        x0, u0, v0, t1, ts = jax.tree.map(lambda a: a[..., None], start)
+        x0, u0, v0, ts = jax.tree.map(lambda a: a[..., None], start)
         level = Level.through(lp, rates, x0, u0, v0)
-        course, until = ode.Course.of(level), deadline(level, t1[0])
+        course, until = ode.Course.of(level), deadline(level, t1)
         wanted = [
             diffrax.SubSaveAt(t1=True),
             *([diffrax.SubSaveAt(ts=ts[:, 0])] if len(ts) else []),
@@ -142,6 +142,6 @@ class _Kernel:
                 passed, ode.unpack(level, time, saved), at_time(level, outcome, end, time[None])
             )
 
-        samples = jax.vmap(sample)(ts, solution.ys[-1][: len(ts)])
+        samples = jax.vmap(sample)(ts, jax.tree.leaves(solution.ys)[-1][: len(ts)])
         visits = report(level, outcome, end, ode.arrival(course, t, y), t1, samples)
         return jax.tree.map(lambda a: a[..., 0], visits)

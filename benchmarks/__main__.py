@@ -1,0 +1,44 @@
+"""Print the benchmark table as Markdown: `python -m benchmarks [PART ...]`."""
+
+import argparse
+import platform
+from importlib.metadata import version
+
+from . import interactive, sweeps, timing
+
+
+def netlib():
+    from .netlib import rows
+
+    return rows()
+
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        sweeps.ends,
+        sweeps.times,
+        sweeps.basins,
+        sweeps.memory,
+        interactive.discrete,
+        interactive.explorer,
+        netlib,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    chosen = parser.parse_args().parts or list(PARTS)
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("jax", "diffrax", "scipy", "heyoka", "highspy")
+    )
+    print(
+        f"{len(timing.CORES)} cores ({platform.machine()}), Python {platform.python_version()}, {versions}\n"
+    )
+    print("| Case | Ours | Peer | Ratio | Notes |\n|---|---|---|---|---|")
+    for name in chosen:
+        for row in PARTS[name]():
+            print("| " + " | ".join(row) + " |", flush=True)

@@ -1,0 +1,84 @@
+"""Sweeps and basin maps against general ODE solvers, and the working memory of a sweep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from . import contenders, timing
+from .cases import Case, Row
+
+PEERS = {
+    "heyoka": contenders.batch_heyoka,
+    "plain vmap": contenders.plain_diffrax,
+    "tuned vmap": contenders.tuned_diffrax,
+    "solve_ivp": contenders.looped_scipy,
+}
+
+
+def make_case(m: int, n: int, ts: np.ndarray | None) -> Case:
+    from flows import examples
+
+    lp = examples.paper() if m == 1 else examples.random(m, n)
+    return Case(lp.A, lp.b, lp.c, examples.interior_start(lp)[1], ts)
+
+
+def compare(name: str, case: Case) -> Iterator[Row]:
+    exact = (
+        None
+        if case.ts is None
+        else np.array([case.integrate(z, 1e-13) for z in case.starts(256)[:64]])
+    )
+    ours = timing.measure(contenders.ours, case, exact, threaded=True)
+
+    def details(one: timing.Measured) -> str:
+        error = f"{one.error:.1%} wrong" if case.ts is None else f"error {one.error:.0e}"
+        return f"first {one.first:.1f} s, {one.megabytes:.0f} MB, {error}"
+
+    yield name, micro(ours.per_start), "", "", details(ours)
+    for peer, contender in PEERS.items():
+        if peer == "tuned vmap" and len(case.A) > 1:
+            continue  # it differs from the plain one in little but its treatment of m = 1
+        theirs = timing.measure(contender, case, exact, threaded=False)
+        ratio = f"{theirs.per_start / ours.per_start:,.1f}× faster"
+        yield "", "", f"{peer} {micro(theirs.per_start)}", ratio, details(theirs)
+
+
+def micro(seconds: float) -> str:
+    return f"{1e6 * seconds:,.0f} µs" if seconds > 1e-4 else f"{1e6 * seconds:.3g} µs"
+
+
+def ends() -> Iterator[Row]:
+    for m, n in ((1, 2), (3, 6), (6, 14), (20, 50)):
+        yield from compare(f"{m} × {n}, to t = 10", make_case(m, n, np.array([10.0])))
+
+
+def times() -> Iterator[Row]:
+    for m, n in ((1, 2), (3, 6), (6, 14)):
+        yield from compare(f"{m} × {n}, 100 times", make_case(m, n, np.linspace(0.1, 10, 100)))
+
+
+def basins() -> Iterator[Row]:
+    yield from compare("512 × 512 basin map", make_case(1, 2, None))
+
+
+def memory() -> Iterator[Row]:
+    for count in (10**6, 10**7):
+        working, results = timing.apart(_working_memory, count)
+        note = f"peak above the warm process, the starts and {results:.0f} MB of results"
+        yield f"Working memory, {count:,} starts", f"{working:.0f} MB", "", "", note
+
+
+def _working_memory(count: int) -> tuple[float, float]:
+    from pathlib import Path
+
+    from flows import BarrierNewton, examples
+    from integrators import sweep
+
+    flow = BarrierNewton(examples.paper())
+    x0s = np.random.default_rng(0).uniform(-4, 4, (count, 2))
+    sweep(flow, x0s[:10], -3)
+    Path("/proc/self/clear_refs").write_text("5")  # Linux: forget the compiler's peak
+    before = timing.peak_megabytes()
+    found = sweep(flow, x0s, -3, progress=False)
+    results = sum(a.nbytes for a in (found.outcome, found.t, found.x, found.u, found.v)) / 1e6
+    return timing.peak_megabytes() - before - results, results
