@@ -22,7 +22,7 @@ class Case:
     u0: np.ndarray
     ts: np.ndarray | None = None
 
-    def starts(self, count: int) -> np.ndarray:
+    def starts(self, count: int, with_u0: bool = True) -> np.ndarray:
         """Rows of z0 = [x0, u0]: random interior ones, or a square grid for a basin map."""
         if self.ts is None:
             side = round(count**0.5)
@@ -30,7 +30,7 @@ class Case:
             x0 = np.column_stack([np.tile(centres, side), np.repeat(centres, side)])
         else:
             x0 = np.random.default_rng(0).uniform(0.2, 3.0, (count, len(self.c)))
-        return np.hstack([x0, np.tile(self.u0, (len(x0), 1))])
+        return np.hstack([x0, np.tile(self.u0, (len(x0), 1))]) if with_u0 else x0
 
     def field(self, t: float, z: np.ndarray) -> np.ndarray:
         """System (2.5) with α = τ = 1."""

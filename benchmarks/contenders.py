@@ -20,18 +20,18 @@ def ours(case: Case, tol: float) -> Runner:
     from flows import BarrierNewton, LinearProgram
     from integrators import basin_map, sweep
 
-    flow, n = BarrierNewton(LinearProgram(case.A, case.b, case.c)), len(case.c)
+    flow = BarrierNewton(LinearProgram(case.A, case.b, case.c))
 
-    def run(z0: np.ndarray):
+    def run(x0: np.ndarray):
         if case.ts is None:
-            region, side = {"x1": WINDOW, "x2": WINDOW}, round(len(z0) ** 0.5)
+            region, side = {"x1": WINDOW, "x2": WINDOW}, round(len(x0) ** 0.5)
             return -basin_map(
                 flow, region, u0=case.u0, resolution=side, progress=False
             ).labels.ravel()
         if len(case.ts) == 1:
-            ends = sweep(flow, z0[:, :n], case.u0, case.ts[0], progress=False)
+            ends = sweep(flow, x0, case.u0, case.ts[0], progress=False)
             return ends.x[:, None], ends.u[:, None]
-        ends = sweep(flow, z0[:, :n], case.u0, ts=case.ts, progress=False)
+        ends = sweep(flow, x0, case.u0, ts=case.ts, progress=False)
         return ends.xs, ends.us
 
     return run
@@ -104,14 +104,18 @@ def _vmapped(case: Case, tol: float, scalar: bool) -> Callable:
     return jax.jit(jax.vmap(one))
 
 
-def batch_heyoka(case: Case, tol: float) -> Runner:
+def tuned_heyoka(case: Case, tol: float) -> Runner:
+    """With batches four times as large as it recommends, which spreads Python's overhead."""
+    return batch_heyoka(case, tol, 4)
+
+
+def batch_heyoka(case: Case, tol: float, widths: int = 1) -> Runner:
     import heyoka
 
     m, n = case.A.shape
-    size = heyoka.recommended_simd_size() * (4 if m == 1 else 2 if m <= 3 else 1)
+    size = widths * heyoka.recommended_simd_size()
     system, events = _symbolic(case), {}
     if case.ts is None:
-        size = heyoka.recommended_simd_size()
         measures = stop_measures(*(variable for variable, _ in system))
         events = {"t_events": [heyoka.t_event_batch(m) for m in (measures[0], 1e-12 * measures[1])]}
     taylor = heyoka.taylor_adaptive_batch(

@@ -9,6 +9,7 @@ from .cases import Case, Row
 
 PEERS = {
     "heyoka": contenders.batch_heyoka,
+    "tuned heyoka": contenders.tuned_heyoka,
     "plain vmap": contenders.plain_diffrax,
     "tuned vmap": contenders.tuned_diffrax,
     "solve_ivp": contenders.looped_scipy,
@@ -36,8 +37,10 @@ def compare(name: str, case: Case) -> Iterator[Row]:
 
     yield name, micro(ours.per_start), "", "", details(ours)
     for peer, contender in PEERS.items():
-        if peer == "tuned vmap" and len(case.A) > 1:
-            continue  # it differs from the plain one in little but its treatment of m = 1
+        if (peer == "tuned vmap" and len(case.A) > 1) or (
+            peer == "tuned heyoka" and (len(case.A) > 3 or case.ts is None)
+        ):
+            continue  # these gain only on the smallest problems
         theirs = timing.measure(contender, case, exact, threaded=False)
         ratio = f"{theirs.per_start / ours.per_start:,.1f}× faster"
         yield "", "", f"{peer} {micro(theirs.per_start)}", ratio, details(theirs)

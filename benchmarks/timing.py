@@ -70,7 +70,7 @@ def _worker(
         import_module(LIBRARIES[contender.__name__.rpartition("_")[2]])
         if "heyoka" in sys.modules:
             sys.modules["heyoka"].llvm_state.set_diskcache_enabled(False)
-        sample, firsts = case.starts(256 if case.ts is not None else 1024), []
+        sample, firsts = case.starts(256 if case.ts is not None else 1024, core is not None), []
         # The loosest tolerance that is accurate enough; a map's fates get the nominal one.
         for tol in 10.0 ** -np.arange(8 if case.ts is None else 6, 14):
             start = time.perf_counter()
@@ -88,13 +88,13 @@ def _worker(
         count = len(sample)
         starts = sample
         whole_map = case.ts is None and core is None
-        while count < 2**18 if whole_map else best(lambda z=starts: run(z), 1) < 0.15:
+        while count < 2**18 if whole_map else best(lambda z=starts: run(z), 1) < 0.04:
             count *= 4
-            starts = case.starts(count)
+            starts = case.starts(count, core is not None)
             run(starts)  # a new number of starts may compile again
         together.wait()
         times = []
-        deadline = time.perf_counter() + 3
+        deadline = time.perf_counter() + 4
         while len(times) < 2 or time.perf_counter() < deadline:
             times.append(best(lambda: run(starts), 1))
     except BaseException:

@@ -55,7 +55,8 @@ def run(
             if len(spans) <= 1:
                 done = map(here, spans)
             else:
-                threads = stack.enter_context(ThreadPoolExecutor(cores()))
+                # One thread more than cores keeps them busy while another copies its results.
+                threads = stack.enter_context(ThreadPoolExecutor(cores() + 1))
                 done = stack.enter_context(closing(_in_order(threads, here, spans, 4 * cores())))
         with tqdm(total=total, unit=" starts", delay=2.0, leave=False, disable=not progress) as bar:
             for count in done:

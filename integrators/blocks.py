@@ -19,9 +19,9 @@ import numpy as np
 from flows import LinearProgram
 from flows.newton import MAX_UNROLLED
 
-from .compiling import Mode, as_one_function
+from .compiling import Mode, as_one_function, effort
 
-TASK_BYTES = 1 << 21
+TASK_BYTES = 1 << 22
 """About the most results that one call of a program gives."""
 
 Arrays = Sequence[Any]
@@ -53,7 +53,7 @@ def gram_stage(kernel: Callable[..., Arrays], lp: LinearProgram, most: int = 128
 
 def pivoted_stage(kernel: Callable[..., Arrays], lp: LinearProgram, most: int = 16) -> Stage:
     """A stage for a kernel that factors W, where LAPACK does the work."""
-    return Stage(kernel, lanes_for(8 * (lp.m + lp.n) ** 2, most), Mode.QUICK, 32)
+    return Stage(kernel, lanes_for(8 * (lp.m + lp.n) ** 2, most), effort(lp.m * lp.n), 32)
 
 
 def cores() -> int:
@@ -128,7 +128,9 @@ def _programs(stages: tuple[Stage, ...], key: tuple) -> list[Program]:
 def _program(key: tuple, stage: Stage) -> Program:
     rows, capacity = plan(stage, key)
     shared, blocks = _examples(key, (capacity, stage.lanes), ())
-    lowered = jax.jit(partial(_over_blocks, stage, rows)).lower(shared, blocks, 0)
+    loop = partial(_over_blocks, stage, rows)
+    whole = partial(as_one_function, loop) if stage.mode is Mode.WHOLE else loop
+    lowered = jax.jit(whole).lower(shared, blocks, 0)
     try:
         return Program(lowered.compile(stage.mode.options), capacity, stage.lanes)
     except jax.errors.JaxRuntimeError:
@@ -152,19 +154,11 @@ def _jitted(kernel: Callable[..., Arrays]) -> Any:
 
 
 def _over_blocks(stage: Stage, rows: Arrays, shared: Any, blocks: Arrays, count: int) -> Arrays:
-    def rowwise(shared: Any, block: Arrays) -> Arrays:
-        values = _jitted(stage.kernel)(
-            shared, *jax.tree.map(lambda a: jnp.moveaxis(a, 0, -1), block)
-        )
-        return [jnp.moveaxis(value, -1, 0) for value in values]
-
-    call = partial(as_one_function, rowwise) if stage.mode is Mode.WHOLE else rowwise
-
     def one(k: jax.Array, results: Arrays) -> Arrays:
-        values = call(shared, jax.tree.map(lambda array: array[k], blocks))
+        block = jax.tree.map(lambda array: jnp.moveaxis(array[k], 0, -1), blocks)
         return [
-            jax.lax.dynamic_update_index_in_dim(result, value, k, 0)
-            for result, value in zip(results, values, strict=True)
+            jax.lax.dynamic_update_index_in_dim(result, jnp.moveaxis(value, -1, 0), k, 0)
+            for result, value in zip(results, _jitted(stage.kernel)(shared, *block), strict=True)
         ]
 
     empty = [jax.lax.empty((*blocks[0].shape[:2], *row.shape), row.dtype) for row in rows]

@@ -17,7 +17,7 @@ class Mode(Enum):
     """Optimised kernels, which XLA's runtime calls one by one."""
 
     QUICK = _CLASSIC | {"xla_backend_optimization_level": 0}
-    """Unoptimised. It compiles several times sooner, and loses little where LAPACK does the work."""
+    """Unoptimised. It compiles several times sooner, and loses little on tiny arrays."""
 
     WHOLE = _WIDE | _CLASSIC | {"xla_cpu_experimental_ynn_fusion_type": ""}
     """One machine-code function, see `as_one_function`; for programs that call no library."""
@@ -38,13 +38,19 @@ def as_one_function(function: Callable[..., Sequence[Any]], *arguments: Any) -> 
     return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *rest]
 
 
+def effort(size: int) -> Mode:
+    """The mode for a program that factors W, by the number of entries in its largest input."""
+    return Mode.QUICK if size <= 200 else Mode.PLAIN
+
+
 def quick_jit(function: Callable[..., Any], jit: Any = jax.jit) -> Callable[..., Any]:
-    """`jit` in the quick mode, for a function that is not called from compiled code."""
-    jitted = cache(lambda: jit(function, compiler_options=Mode.QUICK.options))
+    """`jit` with no more `effort` than pays, for a function that compiled code does not call."""
+    jitted = cache(lambda mode: jit(function, compiler_options=mode.options))
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return jitted()(*arguments)
+        size = max(getattr(leaf, "size", 0) for leaf in jax.tree.leaves(arguments))
+        return jitted(effort(size))(*arguments)
 
     return call
 

@@ -62,9 +62,11 @@ class Run(Rows):
 
         None if the run did not converge, or did so too soon to tell.
         """
+        if self.fate != Fate.CONVERGED:
+            return None
         rounding = 1e-15 * (abs(self.lp.A) @ abs(self.x[-1])).sum() * max(1, abs(self.v[-1]).max())
         logs = np.log(self.error[self.error > 10 * rounding][-3:])
-        if self.fate != Fate.CONVERGED or len(logs) < 3 or (np.diff(logs) >= 0).any():
+        if len(logs) < 3 or (np.diff(logs) >= 0).any():
             return None
         return float((logs[2] - logs[1]) / (logs[1] - logs[0]))
 

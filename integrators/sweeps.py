@@ -94,7 +94,7 @@ def sweep(
         engine: "integrals" or "diffrax".
         ts: Times at which to keep the states too.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
-            The default is one thread for each core.
+            The default is threads on all cores.
         progress: Whether to show a bar once the work has taken two seconds.
         solver, rtol, atol, max_steps: For "diffrax", as for `trace`; `max_steps` is 4,096 here.
     """

@@ -54,7 +54,7 @@ class Controls:
         side = widgets.VBox([*self._settings(), *self._actions()], layout={"width": "290px"})
         main = widgets.VBox([self.canvas, self._clock(), self.status, self.errors])
         both = widgets.HBox([side, main], layout={"flex_flow": "row wrap"})
-        self.root = widgets.VBox([both, self.table])
+        self.root = widgets.VBox([both, self.table]).add_class("barrier-newton")
 
     def refresh(self) -> None:
         """Show the model's state in the widgets, and a finer map once the user pauses."""

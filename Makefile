@@ -1,0 +1,41 @@
+# Each target sets up what it needs in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+OUT ?= out
+BIN := .venv/bin
+
+.PHONY: figures test lint lab bench gallery notebooks
+
+figures: .venv/with-
+	$(BIN)/barrier-newton figures --out "$(OUT)"
+
+test: .venv/with-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: .venv/with-notebook
+	$(BIN)/jupyter lab notebooks
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(PARTS)
+
+gallery: .venv/with-
+	$(BIN)/python docs/make_gallery.py
+
+notebooks: .venv/with-dev
+	$(BIN)/python docs/run_notebooks.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

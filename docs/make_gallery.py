@@ -1,0 +1,62 @@
+"""Draw every picture of docs/gallery.md."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import figures
+import integrators as bn
+from flows import BarrierNewton, examples
+
+FOLDER = Path(__file__).parent / "gallery"
+
+
+def keep(name, picture):
+    figures.save_figure(picture, FOLDER / f"{name}.png", dpi=120)
+    plt.close("all")
+
+
+def inside(lp, points):
+    """Trajectories from some points of a polytope, and steepest descent from the first."""
+    x0s, u0 = lp.to_standard(points), examples.interior_start(lp)[1]
+    return figures.polytope(
+        lp, bn.trace_all(BarrierNewton(lp), x0s, u0), bn.iterate(lp, x0s[0], u0)
+    )
+
+
+FOLDER.mkdir(exist_ok=True)
+lp = examples.paper()
+flow = BarrierNewton(lp)
+
+for number in range(1, 8):
+    keep(f"fig{number}", figures.paper_figure(number))
+keep("diagnostics", figures.diagnostics(bn.trace(flow, [0.3, 2], -3)))
+keep("indicator", figures.diagnostics(bn.solve(examples.random(100, 300))))
+
+keep("basins", figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=600), shade=True))
+euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900)
+keep("euler", figures.draw_basins(euler))
+keep("steps", figures.draw_step_map(bn.step_map(lp, [0.3, 2], -3)))
+keep(
+    "orbits",
+    figures.draw_orbits(bn.orbits(lp, [0.3, 2], -3, np.linspace(1, 2.4, 900), 0.5, 1), "u"),
+)
+region = {"x1": (-4, 4), "x2": (-4, 4), "u": (-6, 2)}
+study = bn.parameter_study(
+    lambda c: BarrierNewton(lp.with_costs([c, 1])), np.linspace(-3, 5, 40), region, name="c¹"
+)
+keep("study", figures.draw_study(study))
+
+keep("polygon", inside(examples.workshop(), [[6, 0.5], [0.5, 0.5], [0.5, 6], [3.5, 0.3]]))
+corners = [[0.92, 0.36, 0.16], [0.05, 0.05, 0.05], [0.92, 0.64, 0.26], [0.05, 0.92, 0.35]]
+keep("cube", inside(examples.klee_minty(), corners))
+
+starts = [[1, -3], [0.3, -0.8], [2.4, -2], [2.4, 1], [1.2, 2.4], [0.1, 2]]
+figures.animate(
+    bn.trace_all(flow, starts, -3),
+    FOLDER / "ray.gif",
+    limits=[(-0.6, 2.6), (-3.5, 2.6)],
+    t1=4,
+    frames=40,
+)
