@@ -38,10 +38,8 @@ keep("basins", figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=600), sh
 euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900)
 keep("euler", figures.draw_basins(euler))
 keep("steps", figures.draw_step_map(bn.step_map(lp, [0.3, 2], -3)))
-keep(
-    "orbits",
-    figures.draw_orbits(bn.orbits(lp, [0.3, 2], -3, np.linspace(1, 2.4, 900), 0.5, 1), "u"),
-)
+late = bn.orbits(lp, [-1, 1], -3, np.linspace(0.02, 2.05, 700), transient=60, keep=40)
+keep("orbits", figures.draw_orbits(late, "x1"))
 region = {"x1": (-4, 4), "x2": (-4, 4), "u": (-6, 2)}
 study = bn.parameter_study(
     lambda c: BarrierNewton(lp.with_costs([c, 1])), np.linspace(-3, 5, 40), region, name="c¹"
@@ -49,7 +47,7 @@ study = bn.parameter_study(
 keep("study", figures.draw_study(study))
 
 keep("polygon", inside(examples.workshop(), [[6, 0.5], [0.5, 0.5], [0.5, 6], [3.5, 0.3]]))
-corners = [[0.92, 0.36, 0.16], [0.05, 0.05, 0.05], [0.92, 0.64, 0.26], [0.05, 0.92, 0.35]]
+corners = [[0.92, 0.36, 0.16], [0.05, 0.05, 0.05], [0.92, 0.64, 0.26]]
 keep("cube", inside(examples.klee_minty(), corners))
 
 starts = [[1, -3], [0.3, -0.8], [2.4, -2], [2.4, 1], [1.2, 2.4], [0.1, 2]]

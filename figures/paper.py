@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from flows import BarrierNewton, equilibria, examples

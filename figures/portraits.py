@@ -111,8 +111,8 @@ def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None)
         title = "No optimum was found"
     style.label(ax, title=title)
     if len(axes) == 3:
-        ax.view_init(elev=18, azim=-62)
-        ax.set_box_aspect((1, 1, 1), zoom=0.92)
+        ax.view_init(elev=16, azim=-38)
+        ax.set_box_aspect((1, 1, 1), zoom=0.9)
         ax.grid(False)
         ax.locator_params(nbins=4)
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):

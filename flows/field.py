@@ -22,12 +22,10 @@ def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:
     return system.solve(-rates.alpha, rates.tau * r, rates.alpha * q)
 
 
-def newton_direction(
-    lp: LinearProgram, x: Array, u: Array, v: Array, lam: Any = 1.0, method: type[System] = Pivoted
-) -> tuple[Direction, Array]:
-    """The field at α = τ = 1, and the sign of det W. At λ = 1, du is μ and nu is -η of (1.5)."""
-    system = method(lp.A, x, v, lam)
-    return velocity(Rates(1.0, 1.0, lam), system, residual(lp, x), v - slack(lp, u)), system.sign
+def newton_direction(lp: LinearProgram, x: Array, u: Array, v: Array) -> Direction:
+    """The field at unit rates, in which du is μ and nu is -η of (1.5)."""
+    _, r, q = integrals(lp, 1.0, x, u, v)
+    return velocity(Rates(1.0, 1.0, 1.0), Pivoted(lp.A, x, v, 1.0), r, q)
 
 
 class BarrierNewton(eqx.Module):
@@ -176,11 +174,11 @@ def _v(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
 
 
 def _eta(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
-    return -newton_direction(lp, x, u, v)[0].nu
+    return -newton_direction(lp, x, u, v).nu
 
 
 def _mu(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
-    return newton_direction(lp, x, u, v)[0].du
+    return newton_direction(lp, x, u, v).du
 
 
 def _gram(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:

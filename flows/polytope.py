@@ -24,6 +24,8 @@ def shadow(
     low, width = box[:, 0], np.ptp(box, axis=1)
     rows, offsets = zip(*(_affine(lp, axis) for axis in axes), strict=True)
     P, p = np.array(rows) / width[:, None], (np.array(offsets) - low) / width
+    if not lp.n:  # every variable is fixed
+        return np.array([offsets])
     A, primal = sp.csr_array(lp.A), [axis.kind in ("x", "variable") for axis in axes]
     U = sp.hstack([sp.csr_array((lp.n, lp.n)), A.T]), lp.c
     X = sp.hstack([A, sp.csr_array((lp.m, lp.m))]), lp.b

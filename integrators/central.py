@@ -16,6 +16,8 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     result has no rows if the problem or its dual has no interior, for then there is no such path.
     """
     lp = densified(lp)
+    if not lp.n:
+        return np.empty((0, len(lp.names)))
     x, u, v = default_start(lp)
     barrier = np.ones(lp.n, bool) if lp.origin is None else lp.origin.role != FREE
     size, points = float(np.mean(x * v)), []

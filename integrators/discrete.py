@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from flows import LinearProgram, checks
-from flows.field import newton_direction
 from flows.integrals import slack
 from flows.newton import Gram, Pivoted, System
 from flows.problem import assemble
@@ -132,7 +131,7 @@ def _sprint(
     alpha, tau, lam = steps
 
     def one(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        return stepping.moved(*state, newton_direction(lp, *state, lam, Gram)[0], alpha, tau)
+        return stepping.moved(*state, stepping.direction(Gram, lp, *state, lam)[0], alpha, tau)
 
     def burst(carry: tuple[stepping.Point, Array]) -> tuple[stepping.Point, Array]:
         point, going = carry

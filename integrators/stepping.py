@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from flows import LinearProgram
-from flows.field import newton_direction
-from flows.integrals import integrals
+from flows.field import velocity
+from flows.integrals import Rates, integrals
 from flows.newton import Direction, System, largest
 
 from . import verdict
@@ -48,12 +48,23 @@ def begin(lp: LinearProgram, x: Array, u: Array, v: Array, tol: Array) -> tuple[
     return Point(outcome, zero, x, u, v, zero, zero), limits
 
 
+def direction(
+    method: type[System], lp: LinearProgram, x: Array, u: Array, v: Array, skew: Any
+) -> tuple[Direction, Array]:
+    """The field at α = τ = 1 and λ = `skew`, and the sign of det W."""
+    _, r, q = integrals(lp, 1.0, x, u, v)
+    # No step can remove the last bit of q, which would swamp a v that is smaller still.
+    q = jnp.where(abs(q) > 4e-15 * (abs(lp.A).T @ abs(u) + abs(v)), q, 0.0)
+    system = method(lp.A, x, v, skew)
+    return velocity(Rates(1.0, 1.0, skew), system, r, q), system.sign
+
+
 def survey(
     method: type[System], lp: LinearProgram, point: Point, skew: Any
 ) -> tuple[Iterate, Direction, Array]:
     """What the rule sees, the direction of the step, and whether the matrix is regular."""
     _, k, x, u, v, *_ = point
-    step, sign = newton_direction(lp, x, u, v, skew, method)
+    step, sign = direction(method, lp, x, u, v, skew)
     _, r, q = integrals(lp, 1.0, x, u, v)
     eta, L = -step.nu, -jnp.sum(x * step.dv, axis=0)
     sums = (

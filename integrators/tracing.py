@@ -133,6 +133,6 @@ def _trajectories(
 
 def _indicator(lp: LinearProgram, x: Array, u: Array, v: Array) -> tuple[Array]:
     """η, or its limit where a degenerate W is singular to rounding."""
-    eta = -newton_direction(lp, x, u, v)[0].nu
+    eta = -newton_direction(lp, x, u, v).nu
     resolved = verdict.distance(lp, x, v, *integrals(lp, 1.0, x, u, v)[1:]) > 1e-13
     return (jnp.where(resolved & jnp.isfinite(eta), eta, verdict.basic(lp, x, v)),)

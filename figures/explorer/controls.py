@@ -41,9 +41,9 @@ class Controls:
         self.view, self._syncing = view, False
         self._timer: asyncio.TimerHandle | None = None
         self.canvas = Canvas(view.figure)
-        FigureManager(self.canvas, 0)
+        FigureManager(self.canvas, 0).resize(*view.figure.bbox.size)
         self.canvas.header_visible = self.canvas.resizable = self.canvas.footer_visible = False
-        self.canvas.layout.flex = "0 0 auto"
+        self.canvas.layout.flex, self.canvas.toolbar_visible = "0 0 auto", True
         self.canvas.mpl_connect("button_press_event", self._guarded(self._click))
         for event in ("xlim_changed", "ylim_changed"):
             view.scene.ax.callbacks.connect(event, self._guarded(self._zoom))

@@ -88,6 +88,7 @@ def test_click_and_slide(address):
         view, polygon = (page.locator(".barrier-newton").nth(k) for k in range(2))
         status, canvas = view.locator(".barrier-newton-status"), view.locator("canvas").first
         expect(polygon).to_contain_text("converged at (4, 6)", timeout=240_000)
+        expect(canvas).to_be_visible()
 
         def click(x1, x2):
             """The axes span -4 to 4, in a fixed part of the figure."""

@@ -143,6 +143,12 @@ def test_step_map_converges_for_steps_below_two(lp):
     assert_array_equal(found.fate == "converged", np.outer(steps[1:] < 2, steps < 2))
 
 
+def test_step_map_with_very_unequal_steps(lp):
+    """v¹ falls far below the rounding of c - Aᵀu long before x² has converged."""
+    found = step_map(lp, [0.3, 2], -3, np.linspace(0.3, 0.49, 20), [0.08, 0.15, 1.85])
+    assert (found.fate == "converged").all() and len(found.attractors) == 1
+
+
 def test_orbits_are_the_late_iterates(lp):
     found = orbits(lp, [0.3, 2], -3, [0.01, 1, 9], transient=50, keep=4)
     assert found.alpha.tolist() == [0.01, 1, 0.01, 0.01, 0.01] and found.converged.sum() == 1
