@@ -1,1 +1,1 @@
-"""Speed against other tools, at equal accuracy. `make bench` runs it; docs/benchmarks.md says how."""
+"""Speed against other tools, at equal accuracy: `make bench`. See docs/benchmarks.md."""

@@ -35,9 +35,8 @@ if __name__ == "__main__":
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("jax", "diffrax", "scipy", "heyoka", "highspy")
     )
-    print(
-        f"{len(timing.CORES)} cores ({platform.machine()}), Python {platform.python_version()}, {versions}\n"
-    )
+    machine = f"{len(timing.CORES)} cores ({platform.machine()})"
+    print(f"{machine}, Python {platform.python_version()}, {versions}\n")
     print("| Case | Ours | Peer | Ratio | Notes |\n|---|---|---|---|---|")
     for name in chosen:
         for row in PARTS[name]():

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +43,8 @@ def best(work: Callable[[], Any], repeats: int = 5) -> float:
 def peak_megabytes() -> float:
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    with open("/proc/self/status") as status:  # noqa: PTH123; ru_maxrss would count the parent's
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
+    status = Path("/proc/self/status").read_text()  # ru_maxrss would count the parent's peak
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1e3
 
 
 def apart(work: Callable[..., Any], *arguments: Any) -> Any:

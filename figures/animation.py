@@ -76,8 +76,8 @@ class Motion:
         self, paths: Sequence[views.Curve], lead: views.Curve | None, axes: views.Axes, t: float
     ) -> None:
         def places(shown: Sequence[views.Curve]) -> np.ndarray:
-            states = [(path.lp, *views.state_at(path, t)) for path in shown]
-            return np.reshape([[axis.of(*state) for axis in axes] for state in states], (-1, 2)).T
+            rows = [[a.of(p.lp, *views.state_at(p, t)) for a in axes] for p in shown]
+            return np.reshape(rows, (-1, 2)).T
 
         self.points.set_data(*places(paths))
         self.ring.set_data(*places([lead] if lead else []))

@@ -1,6 +1,7 @@
 """Charts against a parameter, a step or the count of iterations."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,13 @@ def draw_study(study: Study, ax: Any = None) -> Any:
     edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
     optimal = [study.optimal[k] for k in order]
     changes = [0, *(k for k in range(1, len(order)) if optimal[k] != optimal[k - 1]), len(order)]
-    for first, last in zip(changes, changes[1:], strict=False):
+    for first, last in pairwise(changes):
         basis, points = optimal[first], [study.optimum[k] for k in order[first:last]]
         colour = "white" if basis is None else colours.get(basis, maps.OTHER)
         ax.axvspan(edges[first], edges[last], 0.93, 1, color=colour, lw=0, alpha=0.75)
         if edges[last] - edges[first] > 0.25 * np.ptp(values):
-            fixed = basis is not None and np.allclose(points, points[0], atol=1e-6)  # type: ignore[arg-type]
-            name = style.numbers(np.round(points[0], 6)) if fixed else end_name(basis or "none")  # type: ignore[arg-type]
+            fixed = basis is not None and np.allclose(points, points[0], atol=1e-6)
+            name = style.numbers(np.round(points[0], 6)) if fixed else end_name(basis or "none")
             place = {"ha": "center", "va": "center", "transform": ax.get_xaxis_transform()}
             ax.text(
                 (edges[first] + edges[last]) / 2,

@@ -58,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
         "--figure",
         type=Path,
         metavar="OUT",
-        help="draw the polytope of two or three variables, or else the diagnostics, as .png, .pdf or .svg",
+        help="draw the polytope (2 or 3 variables) or the diagnostics, as .png, .pdf or .svg",
     )
     return top
 

@@ -73,7 +73,12 @@ def draw_feasible_set(
         corners = vertices(lp, axes, np.zeros(len(axes)))
         views.fit(ax, [corners if len(corners) else np.zeros((1, len(axes)))], ax.has_data())
     box = views.limits_of(ax)
-    own = {"facecolor": style.PALE, "edgecolor": style.GREY, "label": "feasible set", "zorder": 1}
+    own: dict[str, Any] = {
+        "facecolor": style.PALE,
+        "edgecolor": style.GREY,
+        "label": "feasible set",
+        "zorder": 1,
+    }
     if len(axes) == 3:
         own |= {"facecolor": (0.6, 0.6, 0.6, 0.1), "linewidth": 0.9}
         found = faces(lp, box)
@@ -104,11 +109,12 @@ def draw_equilibria(
     views.fit(ax, [views.project(lp, axes, point) for point in points], ax.has_data())
     drawn: list[Artist] = []
     for kind, (marker, size) in _MARKERS.items():
-        places = [views.project(lp, axes, point) for point in points if point.kind == kind]
+        name = users_kind(lp, kind)  # the star is for the optimum, whichever its sense
+        places = [views.project(lp, axes, point) for point in points if point.kind == name]
         if places:
             face = style.YELLOW if kind == "minimum" else "white"
             own = {"marker": marker, "ms": size, "mfc": face, "mec": INK, "mew": 0.9, "ls": ""}
-            drawn += _plot(ax, np.array(places), look, **own, label=users_kind(lp, kind), zorder=6)
+            drawn += _plot(ax, np.array(places), look, **own, label=name, zorder=6)
     return drawn
 
 
@@ -167,5 +173,11 @@ def _arrow(ax: Any, points: np.ndarray, colour: Any) -> list[Artist]:
     k = int(np.searchsorted(np.cumsum(chords), 0.4 * chords.sum()))
     tip = (points[k] + points[k + 1]) / 2
     tail = tip - (points[k + 1] - points[k]) * 1e-3 / chords[k]
-    look = {"arrowstyle": "-|>", "mutation_scale": 13, "shrinkA": 0, "shrinkB": 0, "lw": 0}
+    look: dict[str, Any] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 13,
+        "shrinkA": 0,
+        "shrinkB": 0,
+        "lw": 0,
+    }
     return [ax.add_artist(FancyArrowPatch(tuple(tail), tuple(tip), color=colour, zorder=3, **look))]

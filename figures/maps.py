@@ -16,8 +16,8 @@ from integrators.attractors import FAILURES, Labelled, name_of
 from . import layers, style
 
 # Attractors are in colour and the other fates in grey. The last five are from Paul Tol's schemes.
-PALETTE = (style.SKY, style.ORANGE, style.GREEN, style.PURPLE, style.YELLOW, style.BLUE)
-PALETTE += (style.VERMILION, "#332288", "#999933", "#882255", "#44AA99", "#DDCC77")  # type: ignore[assignment]
+PALETTE = [style.SKY, style.ORANGE, style.GREEN, style.PURPLE, style.YELLOW, style.BLUE]
+PALETTE += [style.VERMILION, "#332288", "#999933", "#882255", "#44AA99", "#DDCC77"]
 OTHER = "#8C6D5A"
 END_COLOURS = {"escaped": "#DADADA", "singular": "#8F8F8F", "unfinished": "#FFFFFF"}
 
@@ -64,7 +64,7 @@ def draw_basins(
 
 
 def draw_step_map(steps: StepMap, ax: Any = None, *, shade: bool = True) -> Any:
-    """Where one start ends over the (α, τ) plane, darker where it takes longer. Returns the axes."""
+    """Where one start ends over the (α, τ) plane, darker where it is slow. Returns the axes."""
     checks.instance("steps", steps, StepMap, "the result of step_map")
     ax = style.axes(ax, (5.6, 5.4))
     pixels, handles = paint(steps, "attractor", None)

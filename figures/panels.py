@@ -34,7 +34,9 @@ def diagnostics(path: Trajectory) -> Figure:
     _curves(path, path.eta, eta)
     reach = 9 if path.lp.n <= FEW else 1  # η is unbounded near the singular set and far starts
     eta.set_ylim(
-        *views.window([np.clip(path.eta, -reach, 1 + reach).reshape(-1, 1), [[0], [1]]])[0]
+        *views.window([np.clip(path.eta, -reach, 1 + reach).reshape(-1, 1), np.array([[0], [1]])])[
+            0
+        ]
     )
     style.label(eta, "", r"$\eta$", title="Indicator (1.5)")
     draw_products(path, products)

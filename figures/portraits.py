@@ -97,18 +97,18 @@ def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None)
     views.set_limits(ax, views.checked_limits(limits, len(axes)))
     layers.draw_feasible_set(lp, axes, ax)
     _draw_curves(curves, axes, ax, label="trajectories", color=style.BLUE)
-    title = f"The problem is {answer.status}"
-    if answer.status == "optimal":
+    title = (
+        "No optimum was found"
+        if answer.status == "unfinished"
+        else f"The problem is {answer.status}"
+    )
+    if answer.x is not None and answer.objective is not None:
         layers.draw_central_path(lp, ax)
         star = {"ms": 15, "mfc": style.YELLOW, "mec": style.INK, "mew": 0.9, "ls": "", "zorder": 6}
-        ax.plot(*answer.x[:, None], marker="*", label="optimum", **star)  # type: ignore[index]
-        rounded = np.round(answer.x / np.ptp(limits, axis=1), 6) * np.ptp(limits, axis=1)
+        ax.plot(*answer.x[:, None], marker="*", label="optimum", **star)
+        point = np.where(abs(answer.x) > 1e-7 * np.ptp(limits, axis=1), answer.x, 0.0)
         sense = "Maximum" if lp.general.maximize else "Minimum"
-        title = (
-            f"{sense} {style.numbers(round(answer.objective, 7), 6)} at {style.numbers(rounded, 4)}"  # type: ignore[arg-type]
-        )
-    elif answer.status == "unfinished":
-        title = "No optimum was found"
+        title = f"{sense} {style.numbers(answer.objective, 6)} at {style.numbers(point, 4)}"
     style.label(ax, title=title)
     if len(axes) == 3:
         ax.view_init(elev=16, azim=-38)

@@ -61,7 +61,7 @@ def legend(
     """A legend under the axes, where it hides nothing, with each label once."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     once = {handle.get_label(): handle for handle in reversed(handles)}
-    names = list(dict.fromkeys(handle.get_label() for handle in handles))
+    names = list(dict.fromkeys(str(handle.get_label()) for handle in handles))
     if not names:
         return None
     below = ScaledTranslation(0, -0.25 if ax.name == "3d" else -0.5, ax.figure.dpi_scale_trans)

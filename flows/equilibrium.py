@@ -28,8 +28,8 @@ class Equilibrium(Tabular):
     Attributes:
         basis: The m basic columns, counted from 0.
         x, u, v: The point, in standard form.
-        kind: "minimum" or "maximum" of cᵀx, another "vertex" of the feasible set, or
-            "infeasible".
+        kind: "minimum" or "maximum" of the user's objective, another "vertex" of the feasible
+            set, or "infeasible".
         degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
             Jacobian. Several bases share a degenerate point; one whose v does not prove it
             optimal is a "vertex", unless another in the same list does.
@@ -105,25 +105,26 @@ def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None
     """
     checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
     checks.require_float64()
-    lp, found = flow.lp, []
+    lp, found = flow.lp, {}
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
         point = basic_point(lp, basis)
         if point is not None:
-            found.append((basis, *point))
+            found[basis] = point
         elif bases is not None:
             raise ValueError(f"bases holds {basis}, whose columns are dependent; choose others.")
 
     # A degenerate vertex is optimal if any of its bases proves it.
-    kinds = [kind_of(x, v) for _, x, _, v in found]
     proved = {
-        (x != 0).tobytes(): k for (_, x, _, _), k in zip(found, kinds, strict=True) if k[0] == "m"
+        (x != 0).tobytes(): _kind(x, v)
+        for x, _, v in found.values()
+        if _kind(x, v) in ("minimum", "maximum")
     }
     listed = []
-    for (basis, x, u, v), kind in zip(found, kinds, strict=True):
-        degenerate = bool(((x == 0) & (v == 0)).any())
+    for basis, (x, u, v) in found.items():
+        kind, degenerate = _kind(x, v), bool(((x == 0) & (v == 0)).any())
         kind = proved.get((x != 0).tobytes(), kind) if kind == "vertex" else kind
         spectrum = np.empty(0) if degenerate else _spectrum(flow, x, u, v)
-        listed.append(Equilibrium(basis, x, u, v, kind, degenerate, spectrum, lp))
+        listed.append(Equilibrium(basis, x, u, v, users_kind(lp, kind), degenerate, spectrum, lp))
     return Equilibria(listed)
 
 
@@ -153,7 +154,7 @@ def basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, 
     return x, u, v
 
 
-def kind_of(x: np.ndarray, v: np.ndarray) -> str:
+def _kind(x: np.ndarray, v: np.ndarray) -> str:
     """What the signs of a complementary pair, with exact zeros, say of it."""
     if (x < 0).any():
         return "infeasible"
@@ -195,9 +196,7 @@ _HEADER = ("basis", "kind", "x", "u", "objective", "eigenvalues")
 
 
 def _row(e: Equilibrium) -> list[Any]:
-    theirs = users_kind(e.lp, e.kind)
-    kind = e.kind if theirs == e.kind else f"{e.kind} (your {theirs})"
     values = [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
-    return [e.basis, kind, brief(x, 4), brief(u, 4), objective, spectrum or "none: degenerate"]
+    return [e.basis, e.kind, brief(x, 4), brief(u, 4), objective, spectrum or "none: degenerate"]

@@ -89,7 +89,7 @@ def faces(lp: LinearProgram, box: Limits) -> list[Float[np.ndarray, "corners 3"]
 
 
 def vertices(lp: LinearProgram, axes: tuple[Coordinate, ...], centre: np.ndarray) -> np.ndarray:
-    """The corners of the `shadow` on two axes, or of the `faces` in three, that are really there."""
+    """The corners of the `shadow` on two axes, or of the `faces` in three, without a box."""
     limits = np.append(abs(lp.b), abs(centre))
     reach = 1e3 * max(
         np.median(limits[limits > 0]) if limits.any() else 1.0, abs(centre).max(), 1.0

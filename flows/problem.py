@@ -14,8 +14,8 @@ from .general import GeneralForm, from_linprog, numbered
 from .rank import redundant_rows
 from .standard import Origin, standardise
 
-MAX_DENSE = 20_000
-"""The largest n + m for which the dense matrix W is formed; it then takes 3.2 GB."""
+MAX_DENSE = 8_000
+"""The largest n + m for which the dense matrix W is formed; it then takes 0.5 GB."""
 
 
 class LinearProgram(eqx.Module):

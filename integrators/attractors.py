@@ -41,7 +41,7 @@ class Attractor:
         """Its point and kind in the user's terms."""
         point = lp.to_user(self.x)
         point = np.where(abs(point) > 1e-7 * abs(self.x).max(), point, 0.0)
-        return f"{brief(point, 3, 5)}, {users_kind(lp, self.kind)}"
+        return f"{brief(point, 3, 5)}, {self.kind}"
 
 
 class Labelled(Saved, Tabular):
@@ -97,7 +97,7 @@ def label(
     for head, kind in zip(heads[first], best, strict=True):
         support = (words[head, :, None] & _BITS[None] > 0).ravel()[: lp.n]
         basis = tuple(np.nonzero(support)[0].tolist())
-        attractors.append(Attractor(basis, x[done[head]] * support, _KINDS[kind]))
+        attractors.append(Attractor(basis, x[done[head]] * support, users_kind(lp, _KINDS[kind])))
     return tuple(attractors), labels
 
 

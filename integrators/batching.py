@@ -32,7 +32,8 @@ def run(
     shared = jax.tree.map(np.asarray, shared)
     signature = blocks.signature(shared, starts)
     rows, capacity = blocks.plan(stages[0], signature)
-    results = [np.empty((total, *row.shape), row.dtype) for row in rows]
+    # Rows to the caller, but in memory columns as in the kernels, which spares transposing them.
+    results = [np.moveaxis(np.empty((*row.shape, total), row.dtype), -1, 0) for row in rows]
     lanes = stages[0].lanes
     size = min(capacity, -(-max(total, 1) // (2 * cores() * lanes))) * lanes
     spans = [slice(first, first + size) for first in range(0, total, size)]

@@ -5,6 +5,7 @@ size depends on the problem alone and its starts never mix, so a start's result 
 but itself. The compiled program loops over as many blocks as it is told to.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -13,7 +14,6 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from flows import LinearProgram
@@ -27,6 +27,10 @@ TASK_BYTES = 1 << 22
 Arrays = Sequence[Any]
 
 
+def _unchanged(shared: Any) -> Any:
+    return shared
+
+
 class Stage(NamedTuple):
     """A kernel and the size of its block.
 
@@ -38,6 +42,7 @@ class Stage(NamedTuple):
     lanes: int
     mode: Mode = Mode.PLAIN
     most_blocks: int = 1024
+    prepare: Callable[[Any], Any] = _unchanged  # makes `shared` for the kernel, once a call
 
 
 def lanes_for(floats_per_start: int, most: int = 256) -> int:
@@ -74,8 +79,8 @@ def signature(shared: Any, starts: Arrays) -> tuple:
 @lru_cache(maxsize=256)
 def plan(stage: Stage, key: tuple) -> tuple[list[jax.ShapeDtypeStruct], int]:
     """The shape and type of one start's results, and the most blocks in one call."""
-    shared, block = _examples(key, (), (stage.lanes,))
-    results = _jitted(stage.kernel).eval_shape(shared, *block)
+    shared, block = _examples(key, stage.lanes)
+    results = _jitted(stage.kernel).eval_shape(_jitted(stage.prepare).eval_shape(shared), *block)
     block_bytes = sum(result.size * result.dtype.itemsize for result in results)
     rows = [jax.ShapeDtypeStruct(result.shape[:-1], result.dtype) for result in results]
     return rows, int(np.clip(TASK_BYTES // block_bytes, 1, stage.most_blocks))
@@ -85,7 +90,7 @@ class Program:
     """A compiled stage, called with the shared data and rows of starts."""
 
     def __init__(self, compiled: Any, capacity: int, lanes: int) -> None:
-        self.compiled, self.shape, self.room = compiled, (capacity, lanes), capacity * lanes
+        self.compiled, self.lanes, self.room = compiled, lanes, capacity * lanes
 
     def __call__(self, shared: Any, starts: Arrays) -> Arrays:
         total = len(starts[0])
@@ -93,19 +98,20 @@ class Program:
             spans = (slice(first, first + self.room) for first in range(0, total, self.room))
             parts = [self(shared, rows_of(starts, span)) for span in spans]
             return [np.concatenate(part) for part in zip(*parts, strict=True)]
-        count = -(-total // self.shape[1])
-        blocks = [None if array is None else self._blocks(array, count) for array in starts]
-        results = map(np.asarray, self.compiled(shared, blocks, count))
-        return [result.reshape(self.room, *result.shape[2:])[:total] for result in results]
+        count = -(-total // self.lanes)
+        columns = [None if array is None else self._columns(array, count) for array in starts]
+        results = map(np.asarray, self.compiled(shared, columns, count))
+        return [np.moveaxis(result, -1, 0)[:total] for result in results]
 
-    def _blocks(self, array: np.ndarray, count: int) -> np.ndarray:
-        """Rows as blocks, the last filled up with repeats; aligned, so that JAX need not copy."""
-        size = self.room * int(np.prod(array.shape[1:]))
+    def _columns(self, array: np.ndarray, count: int) -> np.ndarray:
+        """Rows as columns, with repeats to fill the last block; aligned, so JAX need not copy."""
+        size = self.room * math.prod(array.shape[1:])
         spare = np.empty(size + 8)
         first = -spare.ctypes.data % 64 // 8
-        filled = spare[first : first + size].reshape(self.room, *array.shape[1:])
-        filled[: len(array)], filled[len(array) : count * self.shape[1]] = array, array[-1]
-        return filled.reshape(*self.shape, *array.shape[1:])
+        columns = spare[first : first + size].reshape(*array.shape[1:], self.room)
+        rows = np.moveaxis(columns, -1, 0)
+        rows[: len(array)], rows[len(array) : count * self.lanes] = array, array[-1]
+        return columns
 
 
 _compiling = threading.Lock()
@@ -127,10 +133,10 @@ def _programs(stages: tuple[Stage, ...], key: tuple) -> list[Program]:
 
 def _program(key: tuple, stage: Stage) -> Program:
     rows, capacity = plan(stage, key)
-    shared, blocks = _examples(key, (capacity, stage.lanes), ())
+    shared, columns = _examples(key, capacity * stage.lanes)
     loop = partial(_over_blocks, stage, rows)
     whole = partial(as_one_function, loop) if stage.mode is Mode.WHOLE else loop
-    lowered = jax.jit(whole).lower(shared, blocks, 0)
+    lowered = jax.jit(whole).lower(shared, columns, 0)
     try:
         return Program(lowered.compile(stage.mode.options), capacity, stage.lanes)
     except jax.errors.JaxRuntimeError:
@@ -139,12 +145,11 @@ def _program(key: tuple, stage: Stage) -> Program:
         return _program(key, stage._replace(mode=Mode.PLAIN))  # this XLA cannot make one of it
 
 
-def _examples(key: tuple, before: tuple, after: tuple) -> tuple[Any, Arrays]:
+def _examples(key: tuple, count: int) -> tuple[Any, Arrays]:
     structure, leaves, starts = key
     shared = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*leaf) for leaf in leaves])
     return shared, [
-        None if shape is None else jax.ShapeDtypeStruct((*before, *shape, *after), float)
-        for shape in starts
+        None if shape is None else jax.ShapeDtypeStruct((*shape, count), float) for shape in starts
     ]
 
 
@@ -153,13 +158,18 @@ def _jitted(kernel: Callable[..., Arrays]) -> Any:
     return jax.jit(kernel)  # so that planning and compiling share one trace
 
 
-def _over_blocks(stage: Stage, rows: Arrays, shared: Any, blocks: Arrays, count: int) -> Arrays:
+def _over_blocks(stage: Stage, rows: Arrays, shared: Any, columns: Arrays, count: int) -> Arrays:
+    shared = _jitted(stage.prepare)(shared)
+
     def one(k: jax.Array, results: Arrays) -> Arrays:
-        block = jax.tree.map(lambda array: jnp.moveaxis(array[k], 0, -1), blocks)
+        first = k * stage.lanes
+        block = jax.tree.map(
+            lambda a: jax.lax.dynamic_slice_in_dim(a, first, stage.lanes, -1), columns
+        )
         return [
-            jax.lax.dynamic_update_index_in_dim(result, jnp.moveaxis(value, -1, 0), k, 0)
+            jax.lax.dynamic_update_slice_in_dim(result, value, first, -1)
             for result, value in zip(results, _jitted(stage.kernel)(shared, *block), strict=True)
         ]
 
-    empty = [jax.lax.empty((*blocks[0].shape[:2], *row.shape), row.dtype) for row in rows]
+    empty = [jax.lax.empty((*row.shape, columns[0].shape[-1]), row.dtype) for row in rows]
     return jax.lax.fori_loop(0, count, one, empty)

@@ -55,7 +55,8 @@ def iterate(
             "give x0 > 0 with c - Aᵀu0 > 0 or a v0 > 0, or use FixedSteps."
         )
 
-    points, seen, steps = [point], [], []
+    points, seen = [point], []
+    steps: list[tuple[float, float]] = []
     while outcome == Outcome.RUNNING and len(steps) < max_steps:
         at, direction, regular = jax.device_get(_survey(data, point, np.float64(skew(rule))))
         if not regular:
@@ -73,7 +74,7 @@ def iterate(
     outcome = Outcome.OUT_OF_STEPS if outcome == Outcome.RUNNING else outcome
     x, u, v = (np.hstack([getattr(point, name) for point in points]).T for name in "xuv")
     eta = np.reshape([at.eta for at in seen], (len(seen), lp.n))
-    alphas, taus = np.reshape(steps, (len(steps), 2)).T
+    alphas, taus = np.array(steps, float).reshape(-1, 2).T
     return Run(flow.lp, rule, x, u, v, eta, alphas, taus, outcome.fate, outcome.reason)
 
 

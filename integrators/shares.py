@@ -145,7 +145,9 @@ def basin_fractions(
         raise ValueError(f"confidence is {confidence:g}; give a number between 0 and 1.")
     box = make_region(lp, region, x0, u0, v0)
     size = checks.count("samples", samples), len(box.axes)
-    starts = box.starts(lp, np.random.default_rng(seed).uniform(*box.limits.T, size))
+    starts = box.starts(
+        lp, np.random.default_rng(seed).uniform(box.limits[:, 0], box.limits[:, 1], size)
+    )
     attractors, labels, _ = destinations(system, starts, max_steps, executor, progress)
     places = np.where(labels >= 0, labels, len(attractors) - 1 - labels)
     counts = np.bincount(places, minlength=len(attractors) + len(FAILURES))
@@ -185,7 +187,7 @@ def parameter_study(
     bases = {a.basis for shares in found for a in shares.attractors} | {
         b for b in optimal if b is not None
     }
-    ends = (*sorted(bases), *FAILURES.values())
+    ends: tuple[Basis | str, ...] = (*sorted(bases), *FAILURES.values())
     tallies = [dict(zip(shares.ends, shares.counts, strict=True)) for shares in found]
     counts = np.array([[tally.get(end, 0) for end in ends] for tally in tallies])
     return Study(str(name), values, ends, counts, found[0].confidence, optimal, optimum)

@@ -13,6 +13,7 @@ from . import arguments
 from .attractors import Attractor, Labelled, label
 from .discrete import run_fixed
 from .fates import Outcome
+from .regions import cells
 from .storage import Saved, storable
 
 
@@ -75,7 +76,7 @@ def step_map(
     grid = np.linspace(0.005, 2.495, 250)
     alphas = _steps("alphas", grid if alphas is None else alphas)
     taus = _steps("taus", grid if taus is None else taus)
-    steps = _table(*(a.ravel() for a in np.meshgrid(alphas, taus)), lam)
+    steps = _table(*cells(alphas, taus).T, lam=lam)
     outcome, k, x, _, v = run_fixed(lp, steps, _repeated(start, len(steps)), max_steps)
     attractors, labels = label(lp, outcome, x, v)
     shape = len(taus), len(alphas)
@@ -104,7 +105,7 @@ def orbits(
     alphas, taus = _steps("alpha", alpha), _steps("tau", alpha if tau is None else tau)
     if len({len(alphas), len(taus)} - {1}) > 1:
         raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")
-    steps = _table(*np.broadcast_arrays(alphas, taus), lam)
+    steps = _table(*np.broadcast_arrays(alphas, taus), lam=lam)
     starts = _repeated(arguments.one_start(lp, x0, u0, v0), len(steps))
     rows = []
     for count in [checks.count("transient", transient, 0)] + [1] * (checks.count("keep", keep) - 1):
@@ -122,7 +123,7 @@ def _steps(name: str, values: Any) -> np.ndarray:
     return steps
 
 
-def _table(alpha: np.ndarray, tau: np.ndarray, lam: float | None) -> np.ndarray:
+def _table(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarray:
     skew = np.ones_like(alpha) if lam is None else checks.positive("lam", lam) / (alpha / tau)
     return np.column_stack([alpha, tau, skew])
 

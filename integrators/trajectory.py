@@ -55,9 +55,8 @@ class Trajectory(Rows):
         """`drift` in its three parts: `products`, `primal` and `dual`."""
         rows = [self.t, self.x, self.u, self.v]
         if self.start is not None:
-            rows = [
-                np.insert(a, 0, at, axis=0) for a, at in zip(rows, (0, *self.start), strict=True)
-            ]
+            first = np.zeros(()), *self.start
+            rows = [np.concatenate([at[None], a]) for at, a in zip(first, rows, strict=True)]
         parts = drift(self.lp, Rates(self.alpha, self.tau, self.lam), *(a.T for a in rows))
         return Integrals(*(part.T[-len(self.t) :] for part in parts))
 

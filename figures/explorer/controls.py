@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,6 +75,7 @@ class Controls:
                 for slider, value in zip(sliders, getattr(settings, name), strict=False):
                     _show(slider, value)
             for menu, name in zip(self.axes, settings.coordinates, strict=True):
+                menu.options = list(dict.fromkeys([*menu.options, name]))
                 menu.value = name
             self.method.value = settings.method
             self.chosen.options = [(_place(click), k) for k, click in enumerate(model.clicks)]
@@ -91,7 +93,7 @@ class Controls:
 
     def _settings(self) -> list[widgets.Widget]:
         lp, settings, view = self.view.model.lp, self.view.settings, self.view
-        self.method = self._menu("method", list(METHODS), lambda name: view.set(method=name))
+        self.method = self._menu("method", list(METHODS), partial(self._set, "method"))
         names = dict.fromkeys(
             [*lp.names[:50], *numbered("u", min(lp.m, 50)), *settings.coordinates]
         )
@@ -100,8 +102,7 @@ class Controls:
             for k, word in enumerate(("across", "up"))
         ]
         self.sliders = {
-            name: self._slider(*span, lambda value, name=name: view.set(**{name: value}))
-            for name, span in _RANGES.items()
+            name: self._slider(*span, partial(self._set, name)) for name, span in _RANGES.items()
         }
         self.tied = widgets.Checkbox(description="λ = α/τ", style=_STYLE)
         self._watch(self.tied, lambda on: view.set(lam=None if on else self.sliders["lam"].value))
@@ -146,7 +147,7 @@ class Controls:
     ) -> widgets.Widget:
         step = 10.0 ** (np.floor(np.log10(high)) - 2) if high >= 10 else 0.01
         slider = widgets.FloatSlider(
-            description=text,
+            description=text.replace("$", r"\$"),
             min=low,
             max=high,
             step=step,
@@ -164,6 +165,9 @@ class Controls:
     def _watch(self, widget: widgets.Widget, action: Callable[..., None]) -> widgets.Widget:
         widget.observe(self._guarded(lambda change: action(change["new"])), "value")
         return widget
+
+    def _set(self, name: str, value: Any) -> None:
+        self.view.set(**{name: value})
 
     def _entry_setter(self, name: str, k: int) -> Callable[[float], None]:
         def action(value: float) -> None:

@@ -169,7 +169,7 @@ class Model:
         return [float(a) for a in self._base_point(self.world.axes, np.array(self.settings.u0))]
 
     def change(self, **changes: Any) -> None:
-        """Change some settings, or raise and change none. A new window alone is not an undo step."""
+        """Change some settings, or raise and change none. Zooming is not a step to undo."""
         known = [field.name for field in fields(Settings)]
         for name in changes.keys() - known:
             raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")

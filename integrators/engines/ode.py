@@ -165,7 +165,7 @@ class Solution:
 
     def _nondegenerate(self) -> bool:
         lp, (_, x, _, v) = self.course.level.lp, unpack(self.course.level, self.y[0], self.y)
-        basis = tuple(np.nonzero(np.asarray(_basic(lp, x, v)))[0])
+        basis = tuple(np.nonzero(np.asarray(_basic(lp, x, v)))[0].tolist())
         return len(basis) == lp.m and basic_point(lp, basis) is not None
 
 

@@ -4,12 +4,13 @@ from flows import LinearProgram
 
 from ..blocks import Stage, gram_stage, pivoted_stage
 from .continuation import follow_gram, follow_pivoted
-from .leap import leap
+from .leap import leap, with_optimum
 
 
 def sweep_stages(lp: LinearProgram) -> tuple[Stage, ...]:
     """For many starts. Leaps all take about as long, so they can afford the larger blocks."""
-    return gram_stage(leap, lp), gram_stage(follow_gram, lp, 64), pivoted_stage(follow_pivoted, lp)
+    leaps = gram_stage(leap, lp)._replace(prepare=with_optimum)
+    return leaps, gram_stage(follow_gram, lp, 64), pivoted_stage(follow_pivoted, lp)
 
 
 def path_stages(lp: LinearProgram) -> tuple[Stage, ...]:

@@ -61,7 +61,7 @@ def test_degenerate_bases_are_flagged_and_keep_their_kind():
     assert len(found) == 3
     for e in found:
         assert_allclose(e.x[:2], 1)
-        assert (e.kind, e.stable, e.eigenvalues.size) == ("minimum", None, 0)
+        assert (e.kind, e.stable, e.eigenvalues.size) == ("maximum", None, 0)
 
 
 def test_too_many_bases_are_refused_but_one_is_analysed():

@@ -57,7 +57,7 @@ def test_damped_steps(rule, rho):
 
 
 def phi_on_a_grid(lp, x, u, omega):
-    """The least gap plus residual that any step on a fine grid gives, from the states themselves."""
+    """The least gap plus residual of any step on a fine grid, from the states themselves."""
     (eta, mu), v = eta_and_mu(lp, x, u), lp.c - lp.A.T @ u
     alphas, taus = (
         np.linspace(0, min(omega / max(a, 1e-300), 30), 601) for a in (eta.max(), 1 - eta.min())

@@ -1,4 +1,6 @@
+import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -165,6 +167,12 @@ def test_working_memory_is_flat(flow):
 def test_short_work_shows_no_bar(flow, capsys):
     sweep(flow, *random_starts(1000))
     assert capsys.readouterr() == ("", "")
+
+
+def test_long_work_shows_a_bar(flow, capsys):
+    with ThreadPoolExecutor(1, initializer=time.sleep, initargs=(2.1,)) as sleepy:
+        sweep(flow, *random_starts(1000), executor=sleepy)
+    assert "starts/s" in capsys.readouterr().err
 
 
 def test_dask_cluster(flow):
