@@ -126,11 +126,13 @@ def converged(
     """
     lp, near = level.lp, remaining(level, state)
     vertex = jnp.sum(basic(lp, state.x, state.v), axis=0, keepdims=True) == lp.m
-    rounding = jnp.maximum(slipped, 3e-16) * jnp.where(vertex, 3e2, 1e4)
+    rounding = jnp.maximum(slipped, 3e-16) * jnp.where(vertex, 3e2, 1e5)
+    # Beside a state that is running away everything looks small; with one sign, near is optimal.
+    optimal = level.definite() & (_growth(level, state) < 1e3)
     return (
-        (near <= jnp.clip(10 * rounding, NEAR, 100 * NEAR))
+        (near <= jnp.clip(1e5 * slipped, NEAR, 100 * NEAR))
         & (near * jnp.sqrt(unrest(level, motion)) <= rounding)
-        & (_pace(level, state, motion) <= 0.1 * level.rates.slowest)
+        & (optimal | (_pace(level, state, motion) <= 0.1 * level.rates.slowest))
     )
 
 
@@ -144,9 +146,7 @@ def judge(level: Level, state: State, motion: Direction, order: Array, slipped: 
     """
     blow_up = state.t * _pace(level, state, motion)
     mixed, lam = ~level.definite(), level.rates.lam
-    x_size, v_size = sizes(level.lp, state.x, state.v)
-    x_start, v_start = sizes(level.lp, level.x0, level.v0)
-    growth = jnp.maximum(x_size / x_start, v_size / v_start)
+    growth = _growth(level, state)
     generic = (blow_up > 1e6) & (abs(order - 1) < 0.1) & mixed
     pole = generic | ((blow_up > 1e10) & (order > 0.5) & (order < 10))
     endless = (growth > 1e14) & (abs(order) < 0.1)
@@ -202,6 +202,13 @@ def coast(level: Level, state: State, t: Array) -> State:
     )
     x = jnp.where(in_basis, state.x, state.x * x_decay)
     return State(t, x, state.u, jnp.where(in_basis, state.v * v_decay, state.v))
+
+
+def _growth(level: Level, state: State) -> Array:
+    """How many times larger x or v is than at the start."""
+    x_size, v_size = sizes(level.lp, state.x, state.v)
+    x_start, v_start = sizes(level.lp, level.x0, level.v0)
+    return jnp.maximum(x_size / x_start, v_size / v_start)
 
 
 def _pace(level: Level, state: State, motion: Direction) -> Array:

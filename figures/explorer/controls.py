@@ -132,7 +132,7 @@ class Controls:
             ("Save", self._save),
         ):
             self.buttons[name] = widgets.Button(description=name, layout={"width": "88px"})
-            self.buttons[name].on_click(self._guarded(lambda _, action=action: action()))
+            self.buttons[name].on_click(self._guarded(_without_event(action)))
         return [self.chosen, self.file, widgets.HBox(list(self.buttons.values()))]
 
     def _clock(self) -> widgets.Widget:
@@ -215,7 +215,7 @@ class Controls:
             loop = asyncio.get_running_loop()
         except RuntimeError:
             return action() if otherwise_now else None
-        self._timer = loop.call_later(delay, self._guarded(lambda _: action()), None)
+        self._timer = loop.call_later(delay, self._guarded(_without_event(action)), None)
 
     def _guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Jupyter hides a callback's error in a log. Put it in the view, and leave it there."""
@@ -232,6 +232,10 @@ class Controls:
 
 
 _STYLE, _WIDE = {"description_width": "66px"}, {"width": "280px"}
+
+
+def _without_event(action: Callable[[], None]) -> Callable[[Any], None]:
+    return lambda _: action()
 
 
 def _show(slider: widgets.Widget, value: float) -> None:

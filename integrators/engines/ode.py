@@ -1,8 +1,10 @@
 """The flow as the ODE engines integrate it, and the loop that drives them.
 
-The state is y = [x, v, u, ρ, σ], where Ax - b = ρ r0 and Aᵀu + v - c = σ q0. Carrying v, ρ and σ
+The state is y = [x, v, u, s, ρ, σ], where Ax - b = ρ r0 and Aᵀu + v - c = σ q0. Carrying v, ρ and σ
 spares the differences that lose all their digits near a solution. It is still the same ODE:
 Runge-Kutta and multistep methods keep these linear relations, and none keeps (2.3) or (2.4).
+s is the arc length in the logarithms. Its error keeps steps short where a component grows like t
+from almost nothing, which a solver steps over exactly but interpolates badly.
 """
 
 from collections.abc import Callable
@@ -38,13 +40,13 @@ class Course(NamedTuple):
 
 
 def initial(level: Level) -> Float[Array, " y"]:
-    return jnp.concatenate([level.x0, level.v0, level.u0, jnp.ones((2, 1))])[:, 0]
+    return jnp.concatenate([level.x0, level.v0, level.u0, jnp.ones((3, 1))])[:, 0]
 
 
 def unpack(level: Level, t: Any, y: Any) -> State:
     """Times and states, one or a row and columns of them, as a `State`."""
     n, y = level.lp.n, y.reshape(len(y), -1)
-    return State(t.reshape(1, -1), y[:n], y[2 * n : -2], y[n : 2 * n])
+    return State(t.reshape(1, -1), y[:n], y[2 * n : -3], y[n : 2 * n])
 
 
 def field(t: Any, y: Array, course: Course) -> Float[Array, " y"]:
@@ -58,7 +60,7 @@ def absolute_tolerance(level: Level, rtol: Array, atol: Array) -> Float[Array, "
     x_size, v_size = verdict.sizes(level.lp, level.x0, level.v0)
     x_free, v_free = (level.v0 == 0) * x_size, (level.x0 == 0) * v_size
     u_size = v_size / largest(abs(level.lp.A).T).T
-    crossing = jnp.concatenate([x_free, v_free, u_size, jnp.zeros((2, 1))])[:, 0]
+    crossing = jnp.concatenate([x_free, v_free, u_size, jnp.zeros((3, 1))])[:, 0]
     return jnp.maximum(rtol * crossing, jnp.maximum(atol, 1e-10 * UNDERFLOW))
 
 
@@ -96,8 +98,9 @@ def _evaluate(level: Level, y: Array) -> tuple[Array, Array, Direction]:
     primal, dual, slipped = verdict.slippage(level, state, r, q)
     weight = jax.lax.stop_gradient(jnp.minimum(slipped / 1e-11, 1.0) ** 4)
     motion = velocity(level.rates, system, r + weight * primal, q + weight * dual)
+    arc = verdict.speed(level, motion)
     decays = jnp.stack([-tau * rho, -alpha * sigma])[:, None]
-    slope = jnp.concatenate([motion.dx, motion.dv, motion.du, decays])[:, 0]
+    slope = jnp.concatenate([motion.dx, motion.dv, motion.du, arc, decays])[:, 0]
     return slope, verdict.orientation(level, state, system.sign), motion
 
 

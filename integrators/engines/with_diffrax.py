@@ -56,7 +56,7 @@ def stepper(solver: Any, rtol: Any, atol: Any) -> ode.Stepper:
 
 
 def stages(lp: LinearProgram, solver: Any, max_steps: int) -> tuple[Stage, ...]:
-    lanes = min(64, lapack_batch(2 * lp.n + lp.m + 2))
+    lanes = min(64, lapack_batch(2 * lp.n + lp.m + 3))
     return (Stage(_Kernel(checked_solver(solver), max_steps), lanes, most_blocks=4),)
 
 

@@ -39,7 +39,7 @@ def test_reference_trajectories(engine, case):
     ts = [state["t"] for state in case["states"]]
     path = trace(flow, case["x0"], case["u0"], ts, engine)
     assert path.t.tolist() == ts and path.fate == "converged" and path.drift.max() < 1e-6
-    for name, atol in (("x", 0), ("v", 0), ("u", 1e-12)):  # u is free to vanish or change sign
+    for name, atol in (("x", 0), ("v", 0), ("u", 1e-9)):  # u may vanish; 1e-9 counts as converged
         expected = [state[name] for state in case["states"]]
         assert_allclose(getattr(path, name), expected, rtol=1e-6, atol=atol)
 
