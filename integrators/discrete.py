@@ -109,7 +109,7 @@ class _Kernel:
             moves = wanted(point) & regular & jnp.isfinite(alpha + tau)
             return choose(moves, new, point._replace(outcome=halted))
 
-        if self.method is Gram and (fixed is not None or isinstance(rule, FixedSteps)):
+        if self.method is Gram and (fixed is not None or type(rule) is FixedSteps):
             alpha, tau = (rule.alpha, rule.tau) if fixed is None else (fixed[:1], fixed[1:2])
             point = _sprint(lp, limits, point, (alpha, tau, lam), max_steps)
         point = jax.lax.while_loop(lambda point: wanted(point).any(), step, point)

@@ -6,10 +6,10 @@ text that describes the rest. Nothing is pickled, so loading a file never runs c
 
 import dataclasses
 import json
-import zipfile
 import zlib
 from pathlib import Path
 from typing import Any, TypeVar
+from zipfile import BadZipFile
 
 import jax
 import numpy as np
@@ -27,6 +27,18 @@ FORMAT = 1
 
 _MAKERS: dict[str, Any] = {"LinearProgram": assemble, "GeneralForm": GeneralForm, "Origin": Origin}
 _CLASSES: set[type] = {LinearProgram, GeneralForm, Origin}
+
+# What zipfile, NumPy and JSON raise on bytes that are not what they expect.
+_DAMAGE = (
+    LookupError,
+    TypeError,
+    ValueError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    BadZipFile,
+    zlib.error,
+)
 
 T = TypeVar("T", bound=type)
 
@@ -62,7 +74,7 @@ def load(path: PathLike) -> Any:
             version = int(arrays["format"])
             if version == FORMAT:
                 return _decode(json.loads(str(arrays["layout"])), arrays)
-        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except _DAMAGE as error:
             raise ValueError(
                 f"{path} is damaged or was not written by save; give a saved result's .npz file."
             ) from error

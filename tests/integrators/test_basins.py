@@ -157,6 +157,15 @@ def test_orbits_are_the_late_iterates(lp):
     )
 
 
+def test_central_path_of_a_many_sided_polygon_is_its_axis():
+    angles = np.linspace(0, 2 * np.pi, 400, endpoint=False) + np.pi / 400
+    sides = np.column_stack([np.cos(angles), np.sin(angles)])
+    lp = LinearProgram.from_linprog([-1, 0], sides, np.ones(400), bounds=(None, None))
+    points = central_path(lp)
+    assert_allclose(points[:, 1], 0, atol=1e-6)
+    assert_allclose(points[[0, -1], 0], [0, 1], atol=1e-3)
+
+
 def test_central_path_has_equal_products(lp):
     x1, x2 = central_path(lp).T
     assert_allclose(x1 + x2, 1)
