@@ -48,10 +48,7 @@ def animate(
             canvas.draw()
             canvas.figure.set_layout_engine("none")  # so that the frames do not jitter
             images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-        palette = images[len(images) // 4].quantize(128)
-        first, *rest = (
-            image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images
-        )
+        first, *rest = (image.quantize(128) for image in images)
         first.save(scratch, save_all=True, append_images=rest, duration=duration, loop=0)
 
 

@@ -58,7 +58,7 @@ def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Any) -> None:
     ax.annotate(
         r"$L = \dfrac{\Phi + N}{1 + \bar\alpha}$" if slope >= 0 else "$L = 0$",
         (peak, slope * peak),
-        (0, 44),
+        (0, 44 if slope >= 0 else -40),
         textcoords="offset points",
         ha="center",
         font=style.font(11),

@@ -117,6 +117,8 @@ def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None)
         ax.locator_params(nbins=4)
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
             axis.pane.set_alpha(0.0)
+            axis.set_rotate_label(False)
+            axis.label.set_rotation(0)
     style.legend(ax, columns=3)
     return ax
 

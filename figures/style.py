@@ -64,7 +64,7 @@ def legend(
     names = list(dict.fromkeys(str(handle.get_label()) for handle in handles))
     if not names:
         return None
-    below = ScaledTranslation(0, -0.25 if ax.name == "3d" else -0.5, ax.figure.dpi_scale_trans)
+    below = ScaledTranslation(0, -0.05 if ax.name == "3d" else -0.5, ax.figure.dpi_scale_trans)
     return ax.legend(
         [once[name] for name in names],
         names,

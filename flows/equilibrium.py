@@ -192,7 +192,7 @@ def _spectrum(flow: BarrierNewton, x: np.ndarray, u: np.ndarray, v: np.ndarray) 
     return np.sort(spectrum.real if real else spectrum)
 
 
-_HEADER = ("basis", "kind", "x", "u", "objective", "eigenvalues")
+_HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 
 
 def _row(e: Equilibrium) -> list[Any]:

@@ -78,7 +78,7 @@ class Trajectory(Rows):
             ("times", f"{len(self.t)} from {self.t[0]:.6g} to {self.t[-1]:.6g}"),
             ("first x", self.variables[0]),
             ("last x", self.variables[-1]),
-            ("last u", self.lp.duals(self.u[-1])),
+            ("last duals", self.lp.duals(self.u[-1])),
             ("objective", self.objective[-1]),
             ("rates", f"α = {self.alpha:g}, τ = {self.tau:g}, λ = {self.lam:g}"),
             ("engine", self.engine + (f", {self.steps} steps" if self.steps else "")),
