@@ -96,6 +96,14 @@ def positive(name: str, value: Any) -> Any:
     return array
 
 
+def fraction(name: str, value: Any) -> Any:
+    """`value` as one number strictly between 0 and 1."""
+    number = positive(name, value)[()]
+    if not is_traced(number) and number >= 1:
+        raise ValueError(f"{name} is {number:g}; give a number between 0 and 1.")
+    return number
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     """`value` as a whole number of at least `least`."""
     try:

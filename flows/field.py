@@ -14,7 +14,7 @@ from jaxtyping import ArrayLike, Float
 from . import checks
 from .integrals import Integrals, Rates, drift, integrals, residual, slack
 from .newton import Direction, Pivoted, System, gram_matrix, w_matrix
-from .problem import LinearProgram, assemble, densified
+from .problem import LinearProgram, bare, densified
 
 
 def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:
@@ -129,8 +129,8 @@ class BarrierNewton(eqx.Module):
 
 
 def parts(flow: BarrierNewton) -> tuple[LinearProgram, Rates]:
-    """The flow's numbers without its names, so that compiled code depends on shapes alone."""
-    return assemble(flow.lp.A, flow.lp.b, flow.lp.c), Rates(flow.alpha, flow.tau, flow.lam)
+    """The flow as compiled code takes it."""
+    return bare(flow.lp), Rates(flow.alpha, flow.tau, flow.lam)
 
 
 @jax.jit

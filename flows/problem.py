@@ -152,6 +152,11 @@ def assemble(A: Any, b: Any, c: Any, origin: Origin | None = None) -> LinearProg
     return lp
 
 
+def bare(lp: LinearProgram) -> LinearProgram:
+    """The problem's numbers without its names, so that compiled code depends on shapes alone."""
+    return assemble(lp.A, lp.b, lp.c)
+
+
 def densified(lp: LinearProgram) -> LinearProgram:
     """`lp` with a dense A, for the engines that work with the matrix W."""
     if lp.n + lp.m > MAX_DENSE:

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from flows import LinearProgram
 from flows.newton import largest
-from flows.problem import assemble, users_kind
+from flows.problem import bare, users_kind
 from flows.tables import Table, Tabular, brief
 
 from . import batching, verdict
@@ -80,8 +80,7 @@ def label(
     by_fate = {fate: key for key, fate in FAILURES.items()}
     labels = np.array([by_fate.get(o.fate, 0) for o in Outcome], dtype=np.int32)[outcome]
     (done,) = np.nonzero(labels == 0)
-    data = assemble(lp.A, lp.b, lp.c)
-    kinds, words = batching.run([gram_stage(_limit, lp)], data, [x, v])
+    kinds, words = batching.run([gram_stage(_limit, lp)], bare(lp), [x, v])
     kinds, words = kinds[done], words[done]
     # Neighbours mostly share their end, so it is enough to sort the first of each run of equals.
     starts_run = np.ones(len(done), bool)

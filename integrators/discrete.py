@@ -14,7 +14,7 @@ from jax import Array
 from flows import LinearProgram, checks
 from flows.integrals import slack
 from flows.newton import Gram, Pivoted, System
-from flows.problem import assemble
+from flows.problem import bare
 
 from . import batching, stepping
 from .arguments import Starts
@@ -72,7 +72,7 @@ def _run(
     if choice.rule is not None and type(choice.rule).__module__ != StepRule.__module__:
         fast = fast._replace(mode=Mode.PLAIN)  # the user's code may call anything
     stages = fast, pivoted_stage(_Kernel(Pivoted, choice), lp)
-    shared = assemble(lp.A, lp.b, lp.c), values, checks.count("max_steps", max_steps, least=0)
+    shared = bare(lp), values, checks.count("max_steps", max_steps, least=0)
     return batching.run(stages, shared, starts, *how)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from flows import BarrierNewton, LinearProgram, checks
-from flows.field import parts
 from flows.integrals import slack
 from flows.newton import Direction, Pivoted
+from flows.problem import bare
 
 from . import arguments, stepping
 from .compiling import quick_jit
@@ -43,7 +43,7 @@ def iterate(
     Divergence, a singular matrix and jamming end the run with that fate; they raise nothing.
     """
     flow = BarrierNewton(lp)
-    data, rule = parts(flow)[0], checked_rule(SteepestDescent() if rule is None else rule)
+    data, rule = bare(flow.lp), checked_rule(SteepestDescent() if rule is None else rule)
     max_steps = checks.count("max_steps", max_steps, least=0)
     x, u, given = arguments.one_start(flow.lp, x0, u0, v0)
     v = slack(data, u.T) if given is None else given.T
@@ -80,7 +80,7 @@ def iterate(
 
 def iterate_at(run: Run, k: int) -> Iterate:
     """What the rule saw at row `k` of a run."""
-    data = parts(BarrierNewton(run.lp))[0]
+    data = bare(run.lp)
     point, _ = _begin(data, *(a[k][:, None] for a in (run.x, run.u, run.v)), np.ones(()))
     return jax.device_get(_survey(data, point, np.float64(1.0))[0])._replace(k=k)
 

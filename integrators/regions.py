@@ -12,9 +12,9 @@ from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram, checks
 from flows.coordinates import coordinate, plane
-from flows.field import parts
 from flows.integrals import slack
 from flows.newton import Pivoted
+from flows.problem import bare
 
 from . import arguments, batching
 from .blocks import pivoted_stage
@@ -114,7 +114,7 @@ def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) ->
     first, second = (np.linspace(low, high, resolution) for low, high in region.limits)
     stage = pivoted_stage(_determinant, lp, 256)
     starts = region.starts(lp, cells(first, second))
-    sign, logs = batching.run([stage], parts(BarrierNewton(lp))[0], starts)
+    sign, logs = batching.run([stage], bare(lp), starts)
     regular = np.isfinite(sign * logs)
     if not regular.any():
         return []

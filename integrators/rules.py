@@ -110,7 +110,7 @@ class VanishingDamping(InteriorRule):
     power: Any
 
     def __init__(self, rho: float = 0.5, power: float = 1.0) -> None:
-        self.rho = _fraction("rho", rho)
+        self.rho = checks.fraction("rho", rho)
         self.power = checks.positive("power", power)[()]
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
@@ -131,7 +131,7 @@ class CappedDamping(InteriorRule):
 
     def __init__(self, kappa: float = 1.0, delta: float = 0.5, as_printed: bool = False) -> None:
         self.kappa = checks.positive("kappa", kappa)[()]
-        self.delta = _fraction("delta", delta)
+        self.delta = checks.fraction("delta", delta)
         self.as_printed = bool(as_printed)
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
@@ -163,7 +163,7 @@ class SteepestDescent(InteriorRule):
     omega: Any
 
     def __init__(self, omega: float = 0.9) -> None:
-        self.omega = _fraction("omega", omega)
+        self.omega = checks.fraction("omega", omega)
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
         alpha_bar, tau_bar = at.damped(1 - self.omega)
@@ -186,10 +186,3 @@ def checked_rule(rule: Any) -> Rule:
 def skew(rule: Rule) -> Any:
     """λτ/α. The step of (1.3) is that of (1.4) along the direction with this λ and unit rates."""
     return rule.lam / (rule.alpha / rule.tau) if isinstance(rule, FixedSteps) else 1.0
-
-
-def _fraction(name: str, value: Any) -> Any:
-    number = checks.positive(name, value)[()]
-    if not checks.is_traced(number) and number >= 1:
-        raise ValueError(f"{name} is {number:g}; give a number between 0 and 1.")
-    return number

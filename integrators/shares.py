@@ -141,8 +141,7 @@ def basin_fractions(
     starts are drawn uniformly from it, the same ones for the same `seed`.
     """
     lp = problem_of(system)
-    if checks.positive("confidence", confidence) >= 1:
-        raise ValueError(f"confidence is {confidence:g}; give a number between 0 and 1.")
+    confidence = float(checks.fraction("confidence", confidence))
     box = make_region(lp, region, x0, u0, v0)
     size = checks.count("samples", samples), len(box.axes)
     starts = box.starts(
@@ -151,7 +150,7 @@ def basin_fractions(
     attractors, labels, _ = destinations(system, starts, max_steps, executor, progress)
     places = np.where(labels >= 0, labels, len(attractors) - 1 - labels)
     counts = np.bincount(places, minlength=len(attractors) + len(FAILURES))
-    return Fractions(lp, attractors, counts, float(confidence))
+    return Fractions(lp, attractors, counts, confidence)
 
 
 def parameter_study(

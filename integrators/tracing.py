@@ -10,6 +10,7 @@ from jax import Array
 from flows import BarrierNewton, LinearProgram, checks
 from flows.field import newton_direction, parts
 from flows.integrals import Level, integrals
+from flows.problem import bare
 
 from . import arguments, batching, verdict
 from .blocks import pivoted_stage
@@ -118,7 +119,7 @@ def _trajectories(
         for rows, end in ((times, seen.t), (seen.xs, seen.x), (seen.us, seen.u), (seen.vs, seen.v))
     )
     stage = pivoted_stage(_indicator, flow.lp, 256)
-    (eta,) = batching.run([stage], parts(flow)[0], [x, u, v])
+    (eta,) = batching.run([stage], bare(flow.lp), [x, u, v])
 
     paths, rates = [], [float(rate) for rate in parts(flow)[1]]
     cuts = np.cumsum(kept.sum(axis=1))[:-1]
