@@ -16,8 +16,8 @@ from statistics import geometric_mean
 import highspy
 
 from flows import GeneralForm, read
-from flows.problem import assemble
-from flows.standard import standardise
+from flows.problems.program import assemble
+from flows.problems.standard import standardise
 from integrators.solver import Answer, solve
 
 from .cases import Row

@@ -7,10 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .animation import animate
-    from .charts import draw_convergence, draw_orbits, draw_study
     from .explorer import explore
-    from .layers import (
+    from .layers.artists import (
         draw_central_path,
         draw_equilibria,
         draw_feasible_set,
@@ -18,11 +16,13 @@ if TYPE_CHECKING:
         draw_singular_set,
         draw_trajectories,
     )
-    from .maps import draw_basins, draw_step_map
-    from .panels import diagnostics
-    from .paper import paper_figure
-    from .portraits import polytope, portrait
-    from .saving import save_figure
+    from .paper.plates import paper_figure
+    from .pictures.animation import animate
+    from .pictures.charts import draw_convergence, draw_orbits, draw_study
+    from .pictures.maps import draw_basins, draw_step_map
+    from .pictures.panels import diagnostics
+    from .pictures.portraits import polytope, portrait
+    from .pictures.saving import save_figure
 
 __all__ = [
     "animate",
@@ -46,14 +46,14 @@ __all__ = [
 ]
 
 _MODULES = (
-    "layers",
-    "portraits",
-    "panels",
-    "maps",
-    "charts",
-    "saving",
-    "paper",
-    "animation",
+    "layers.artists",
+    "pictures.portraits",
+    "pictures.panels",
+    "pictures.maps",
+    "pictures.charts",
+    "pictures.saving",
+    "paper.plates",
+    "pictures.animation",
     "explorer",
 )
 

@@ -8,10 +8,10 @@ import jax
 from . import examples
 from .equilibrium import Equilibria, Equilibrium, equilibria
 from .field import BarrierNewton
-from .general import GeneralForm
-from .problem import LinearProgram
-from .reading import read
-from .starts import default_start
+from .problems.general import GeneralForm
+from .problems.program import LinearProgram
+from .problems.reading import read
+from .problems.starts import default_start
 
 jax.config.update("jax_enable_x64", True)
 

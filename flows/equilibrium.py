@@ -10,10 +10,10 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
-from . import checks
+from .common import checks
+from .common.tables import Table, Tabular, brief
 from .field import BarrierNewton, jacobian, parts
-from .problem import LinearProgram, users_kind
-from .tables import Table, Tabular, brief
+from .problems.program import LinearProgram, users_kind
 
 MAX_BASES = 20_000
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from . import checks
-from .problem import LinearProgram, densified
-from .reading import read
+from .common import checks
+from .problems.program import LinearProgram, densified
+from .problems.reading import read
 
 __all__ = ["degenerate", "interior_start", "klee_minty", "paper", "random", "workshop"]
 

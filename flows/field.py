@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import ArrayLike, Float
 
-from . import checks
+from .algebra.newton import Direction, Pivoted, System, gram_matrix, w_matrix
+from .common import checks
 from .integrals import Integrals, Rates, drift, integrals, residual, slack
-from .newton import Direction, Pivoted, System, gram_matrix, w_matrix
-from .problem import LinearProgram, bare, densified
+from .problems.program import LinearProgram, bare, densified
 
 
 def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from .problem import LinearProgram
+from .problems.program import LinearProgram
 
 UNDERFLOW = 1e-280
 """Below this size float64 has too little range left for a relative error to mean anything."""

@@ -1,11 +1,18 @@
 """How to follow the flow: ODE engines, first-integral following, sweeps and discrete steps."""
 
-from .basins import BasinMap, basin_map
-from .central import central_path
-from .fates import Fate
-from .iteration import iterate
-from .regions import singular_set
-from .rules import (
+from .analysis.basins import BasinMap, basin_map
+from .analysis.central_path import central_path
+from .analysis.fractions import Fractions, Study, basin_fractions, parameter_study
+from .analysis.regions import singular_set
+from .analysis.sensitivity import lyapunov_exponents
+from .analysis.step_studies import Orbits, StepMap, orbits, step_map
+from .analysis.theorem2 import check_theorem_2
+from .continuous.sweeps import Ends, sweep
+from .continuous.tracing import trace, trace_all
+from .continuous.trajectory import Trajectory
+from .discrete.one_start import iterate
+from .discrete.result import Run
+from .discrete.rules import (
     CappedDamping,
     FixedSteps,
     GapDamping,
@@ -14,16 +21,9 @@ from .rules import (
     StepRule,
     VanishingDamping,
 )
-from .run import Run
-from .sensitivity import lyapunov_exponents
-from .shares import Fractions, Study, basin_fractions, parameter_study
+from .fates.names import Fate
+from .saving.npz import load
 from .solver import Answer, solve
-from .step_studies import Orbits, StepMap, orbits, step_map
-from .storage import load
-from .sweeps import Ends, sweep
-from .theorem2 import check_theorem_2
-from .tracing import trace, trace_all
-from .trajectory import Trajectory
 
 __all__ = [
     "Answer",

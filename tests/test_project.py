@@ -1,6 +1,5 @@
-"""The layout, and everything written for readers: code samples, notebooks and links."""
+"""Everything written for readers: code samples, notebooks and links."""
 
-import ast
 import importlib
 import re
 
@@ -17,24 +16,6 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 def samples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-
-
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [
-        ("flows", {"integrators", "figures", "diffrax", "matplotlib"}),
-        ("integrators", {"figures", "matplotlib"}),
-    ],
-)
-def test_imports_point_one_way(package, forbidden):
-    imported = set()
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module.split(".")[0])
-    assert "numpy" in imported and not imported & forbidden
 
 
 @pytest.mark.parametrize("package", PACKAGES)

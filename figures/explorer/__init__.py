@@ -1,5 +1,5 @@
 """The interactive explorer: `model` computes, `scene` draws, `controls` holds the widgets."""
 
-from .view import explore
+from .opening import explore
 
 __all__ = ["explore"]

@@ -5,21 +5,19 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 from ipympl.backend_nbagg import Canvas, FigureManager
 from matplotlib.backend_bases import MouseButton
 
-from flows.general import numbered
-from flows.tables import as_html
+from flows.common.tables import as_html
+from flows.problems.general import numbered
 
-from .. import views
+from ..layers import views
 from .model import METHODS
-
-if TYPE_CHECKING:
-    from .view import Explorer
+from .view import Explorer
 
 FINE = 320
 MAX_SLIDERS = 12
@@ -38,7 +36,7 @@ _RANGES = {
 class Controls:
     """The widgets keep this object alive through their callbacks, and it keeps the view."""
 
-    def __init__(self, view: "Explorer") -> None:
+    def __init__(self, view: Explorer) -> None:
         self.view, self._syncing = view, False
         self._timer: asyncio.TimerHandle | None = None
         self.canvas = Canvas(view.figure)

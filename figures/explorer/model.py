@@ -8,17 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from flows import (
-    BarrierNewton,
-    Equilibria,
-    LinearProgram,
-    checks,
-    default_start,
-    equilibria,
-    examples,
-)
-from flows.coordinates import Coordinate, plane
-from flows.polytope import vertices
+from flows import BarrierNewton, Equilibria, LinearProgram, default_start, equilibria, examples
+from flows.common import checks
+from flows.problems.coordinates import Coordinate, plane
+from flows.problems.polytope import vertices
 from integrators import (
     BasinMap,
     CappedDamping,
@@ -33,10 +26,10 @@ from integrators import (
     iterate,
     trace_all,
 )
-from integrators.regions import make_region
-from integrators.rules import InteriorRule
+from integrators.analysis.regions import make_region
+from integrators.discrete.rules import InteriorRule
 
-from .. import views
+from ..layers import views
 
 MAX_BASES = 500
 MAX_STEPS = 200

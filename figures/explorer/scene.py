@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from integrators import BasinMap, Run, Trajectory
 
-from .. import layers, maps, panels, style, views
-from ..animation import Motion
+from ..layers import artists, style, views
+from ..pictures import maps, panels
+from ..pictures.animation import Motion
 from .model import Model, World
 
 SIZE = (8.6, 5.9)
@@ -55,9 +56,9 @@ class Scene:
         self.image.set(data=pixels, extent=world.limits.ravel())
         views.set_limits(ax, world.limits)
         _remove(self._backdrop)
-        feasible = layers.draw_feasible_set(lp, world.axes, ax, color=style.INK, alpha=0.16)
-        marks = layers.draw_equilibria(world.equilibria, world.axes, ax)
-        singular = layers.draw_singular_set(
+        feasible = artists.draw_feasible_set(lp, world.axes, ax, color=style.INK, alpha=0.16)
+        marks = artists.draw_equilibria(world.equilibria, world.axes, ax)
+        singular = artists.draw_singular_set(
             basins.singular_set(), ax, label=r"$\det\,M = 0$ at $t = 0$"
         )
         self._backdrop = feasible + marks + singular
@@ -87,10 +88,10 @@ class Scene:
         for k, result in enumerate(results):
             look = {"lw": 2.2 if k == len(results) - 1 else 1.0}
             if isinstance(result, Trajectory):
-                self._curves += layers.draw_trajectories(result, world.axes, self.ax, **look)
+                self._curves += artists.draw_trajectories(result, world.axes, self.ax, **look)
             elif isinstance(result, Run):
                 colour = style.FATE_COLOURS[result.fate]
-                self._curves += layers.draw_iterates(
+                self._curves += artists.draw_iterates(
                     result, world.axes, self.ax, color=colour, **look
                 )
 

@@ -1,31 +1,17 @@
 """The explorer as its user holds it."""
 
-import io
-import sys
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.figure import Figure
 
-from flows import BarrierNewton, LinearProgram
-from flows.tables import brief
-from integrators import BasinMap, Run, Trajectory, iterate
-from integrators.atomic import PathLike
+from flows import BarrierNewton
+from flows.common.tables import brief
+from integrators import BasinMap, Run, Trajectory
+from integrators.saving.atomic import PathLike
 
-from .. import views
-from ..saving import save_figure
+from ..pictures.saving import save_figure
 from .model import Model, Settings
-from .scene import SIZE, Scene
-
-if TYPE_CHECKING:
-    from .controls import Controls
-
-STATIC = (
-    "This is a static picture: for the live explorer, install the extra with "
-    "pip install '.[notebook]' in the checkout, and call explore in JupyterLab."
-)
+from .scene import Scene
 
 
 class Explorer:
@@ -36,17 +22,9 @@ class Explorer:
         t: The time, or the iteration, on the time slider.
     """
 
-    def __init__(self, model: Model, live: bool) -> None:
-        self.model, self.t, self.drawing = model, 0.0, False
-        self.figure = Figure(SIZE) if live else plt.figure(figsize=SIZE)
-        self.scene = Scene(self.figure)
-        self.controls: Controls | None = None
-        self._warmed: set[tuple] = set()
-        if live:
-            from . import controls
-
-            self.controls = controls.Controls(self)
-        self.update()
+    def __init__(self, model: Model, figure: Figure) -> None:
+        self.model, self.figure, self.t, self.drawing = model, figure, 0.0, False
+        self.scene = Scene(figure)
 
     @property
     def settings(self) -> Settings:
@@ -111,10 +89,7 @@ class Explorer:
         save_figure(self.figure, path)
 
     def update(self) -> None:
-        self._warm()
         self.redraw()
-        if self.controls is not None:
-            self.controls.refresh()
 
     def redraw(self, resolution: int = 128) -> None:
         self.drawing = True  # so that setting the limits is not taken for a zoom
@@ -122,58 +97,6 @@ class Explorer:
             self.scene.draw(self.model, self.t, resolution)
         finally:
             self.drawing = False
-        if self.controls is not None:
-            self.figure.canvas.draw_idle()
-
-    def _warm(self) -> None:
-        """Compile now what a click would need with this method and these axes."""
-        world, lp = self.model.world, self.model.lp
-        key = self.settings.method, self.settings.coordinates
-        if self.controls is not None and key not in self._warmed:
-            self._warmed.add(key)
-            x0, u0, v0 = np.ones(lp.n), np.zeros(lp.m), np.ones(lp.n)
-            views.singular_through(lp, world.axes, world.limits, x0, u0, v0)
-            world.follow((tuple(zip(self.settings.coordinates, self.model.home, strict=True)),))
-            if world.rule is not None:
-                iterate(lp, x0, u0, world.rule, 2, v0=v0)
 
     def __repr__(self) -> str:
         return f"Explorer({self.model.lp!r}, {len(self.model.clicks)} launched)"
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        """The widgets, with a picture for readers who have no kernel."""
-        if self.controls is None:
-            return {"text/plain": repr(self)}
-        picture = io.BytesIO()
-        self.figure.savefig(picture, format="png", dpi=90)
-        still = {"image/png": picture.getvalue(), "text/plain": repr(self)}
-        return self.controls.root._repr_mimebundle_(**options) | still
-
-
-def explore(problem: LinearProgram | BarrierNewton, **settings: Any) -> Explorer:
-    """A live view of a problem's flow and discrete methods, for JupyterLab.
-
-    Args:
-        problem: A problem, or a flow whose rates are the first to be shown.
-        settings: First values of `alpha`, `tau`, `lam`, `u0`, `c`, `coordinates`, `limits`,
-            `method`, `rho`, `kappa` and `omega`.
-
-    Without the extra `notebook`, or outside a kernel, it draws a static picture and says so.
-    """
-    model = Model(problem)
-    model.change(**settings)
-    model.launch(model.home)
-    live = _live()
-    if not live:
-        print(STATIC)
-    return Explorer(model, live)
-
-
-def _live() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if hasattr(shell, "kernel"):
-        with suppress(ImportError):
-            from . import controls  # noqa: F401
-
-            return True
-    return False

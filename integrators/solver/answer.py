@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from jaxtyping import Float
 
-from flows.tables import Table, Tabular
+from flows.common.tables import Table, Tabular
 
-from ..trajectory import Trajectory
+from ..continuous.trajectory import Trajectory
 
 Status = Literal["optimal", "infeasible", "unbounded", "unfinished"]
 

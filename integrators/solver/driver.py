@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from flows import LinearProgram, checks
+from flows import LinearProgram
+from flows.common import checks
 
-from ..fates import Fate
-from ..trajectory import Trajectory
+from ..continuous.trajectory import Trajectory
+from ..fates.names import Fate
 from .answer import Answer, Status
 from .search import Run, Search
 

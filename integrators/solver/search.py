@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from flows import LinearProgram
-from flows.rank import equilibrate
-from flows.standard import FREE
-from flows.starts import balanced_start
+from flows.problems.rank import equilibrate
+from flows.problems.standard import FREE
+from flows.problems.starts import balanced_start
 
 from .certificates import Certifier
 from .follow import Point, follow

@@ -1,0 +1,50 @@
+"""The explorer with its widgets, which needs the extra `notebook` and a kernel."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from integrators import iterate
+
+from ..layers import views
+from .controls import Controls
+from .model import Model
+from .scene import SIZE
+from .view import Explorer
+
+
+class LiveExplorer(Explorer):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, Figure(SIZE))
+        self._warmed: set[tuple[str, tuple[str, str]]] = set()
+        self.controls = Controls(self)
+
+    def update(self) -> None:
+        self._warm()
+        super().update()
+        self.controls.refresh()
+
+    def redraw(self, resolution: int = 128) -> None:
+        super().redraw(resolution)
+        self.figure.canvas.draw_idle()
+
+    def _warm(self) -> None:
+        """Compile now what a click would need with this method and these axes."""
+        world, lp = self.model.world, self.model.lp
+        key = self.settings.method, self.settings.coordinates
+        if key not in self._warmed:
+            self._warmed.add(key)
+            x0, u0, v0 = np.ones(lp.n), np.zeros(lp.m), np.ones(lp.n)
+            views.singular_through(lp, world.axes, world.limits, x0, u0, v0)
+            world.follow((tuple(zip(self.settings.coordinates, self.model.home, strict=True)),))
+            if world.rule is not None:
+                iterate(lp, x0, u0, world.rule, 2, v0=v0)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, object]:
+        """The widgets, with a picture for readers who have no kernel."""
+        picture = io.BytesIO()
+        self.figure.savefig(picture, format="png", dpi=90)
+        still = {"image/png": picture.getvalue(), "text/plain": repr(self)}
+        return self.controls.root._repr_mimebundle_(**options) | still

@@ -1,0 +1,49 @@
+"""Open the explorer: live where it can be, and otherwise as a picture."""
+
+import sys
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from flows import BarrierNewton, LinearProgram
+
+from .model import Model
+from .scene import SIZE
+from .view import Explorer
+
+STATIC = (
+    "This is a static picture: for the live explorer, install the extra with "
+    "pip install '.[notebook]' in the checkout, and call explore in JupyterLab."
+)
+
+
+def explore(problem: LinearProgram | BarrierNewton, **settings: Any) -> Explorer:
+    """A live view of a problem's flow and discrete methods, for JupyterLab.
+
+    Args:
+        problem: A problem, or a flow whose rates are the first to be shown.
+        settings: First values of `alpha`, `tau`, `lam`, `u0`, `c`, `coordinates`, `limits`,
+            `method`, `rho`, `kappa` and `omega`.
+
+    Without the extra `notebook`, or outside a kernel, it draws a static picture and says so.
+    """
+    model = Model(problem)
+    model.change(**settings)
+    model.launch(model.home)
+    view = _live(model)
+    if view is None:
+        print(STATIC)
+        view = Explorer(model, plt.figure(figsize=SIZE))
+    view.update()
+    return view
+
+
+def _live(model: Model) -> Explorer | None:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        return None
+    try:
+        from .live import LiveExplorer
+    except ImportError:
+        return None
+    return LiveExplorer(model)

@@ -1,0 +1,1 @@
+"""What pictures are made of: the layers, their windows and their style."""

@@ -1,0 +1,1 @@
+"""The seven figures of the paper."""

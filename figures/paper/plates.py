@@ -1,0 +1,127 @@
+"""The paper's seven figures, computed from its example. They follow its text, not its plates."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from flows import BarrierNewton, equilibria, examples
+from integrators import Iterate, SteepestDescent, Trajectory, iterate, singular_set, trace
+from integrators.discrete.one_start import iterate_at
+
+from ..layers import artists, style
+from ..pictures.portraits import portrait
+from . import descent
+
+_INTERIOR = [
+    (0.08, 0.08),
+    (0.05, 0.6),
+    (0.05, 1.5),
+    (0.08, 2.4),
+    (0.6, 2.4),
+    (1.2, 2.4),
+    (1.8, 2.4),
+]
+_INTERIOR += [(2.4, 2.4), (2.4, 1.6), (2.4, 0.9), (2.4, 0.3)]
+_ABOVE_RAY = [
+    (0.25, -0.5),
+    (0.5, -1.6),
+    (0.85, -2.9),
+    (1.5, -3.2),
+    (2.4, -3.2),
+    (2.4, -1.9),
+    (2.4, -0.7),
+]
+_BELOW_RAY = [(0.3, -2.0), (0.55, -3.0)]
+
+STEPS = {
+    3: ((1.5, 0.8), -3, 0.6),
+    4: ((0.3, 0.3), -3, 0.9),
+    5: ((1.0, 0.6), -3, 0.6),
+    6: ((5.0, 1.0), -3, 0.5),
+}
+"""x0, u0 and ω whose first step of steepest descent is the case that each figure shows."""
+
+
+@cache
+def trajectories(number: int) -> list[Trajectory]:
+    """Those of Fig. 1 or Fig. 2, by an ODE engine, so that their drift checks them."""
+    flow = BarrierNewton(examples.paper())
+    if number == 1:
+        return [trace(flow, x0, -3) for x0 in _INTERIOR + _ABOVE_RAY + _BELOW_RAY]
+    return [trace(flow, x0[::-1], 2) for x0 in [*_INTERIOR, (0.01, 1.0)]]
+
+
+def first_iterate(number: int) -> Iterate:
+    """The point behind one of Figs. 3 to 6."""
+    x0, u0, _ = STEPS[number]
+    return iterate_at(iterate(examples.paper(), x0, u0, max_steps=0), 0)
+
+
+def paper_figure(number: int) -> Figure:
+    """Figure `number`, from 1 to 7, of Evtushenko, Zhadan and Cherenkov (1995)."""
+    if number not in _FIGURES:
+        raise ValueError(f"number is {number!r}; the paper has Figs. 1 to 7.")
+    ax = style.axes(None, (5.0, 5.4) if number in (1, 2, 7) else (5.2, 4.4))
+    _FIGURES[number](ax)
+    return ax.figure
+
+
+def _phase_portrait(number: int, ax: Any) -> None:
+    paths = trajectories(number)
+    limits = [(-0.1, 2.55), (-3.5 if number == 1 else -0.1, 2.6 if number == 1 else 2.55)]
+    u0, v0 = style.numbers(paths[0].u[0]), style.numbers(paths[0].v[0])
+    portrait(paths, limits=limits, title=f"$u_0$ = {u0}, $v_0$ = {v0}", ax=ax)
+    for line in [line for line in ax.lines if "det" in line.get_label()]:
+        line.remove()  # the paper draws only the half with x¹ ≥ 0, and in Fig. 2 none
+    if number == 1:
+        ray = singular_set(paths[0].lp, {"x1": (0, 1), "x2": (-4, 0.01)}, u0=paths[0].u[0])
+        artists.draw_singular_set(ray, ax, label=r"$\det\,M(x, u_0) = 0$")
+    _finish(ax)
+
+
+def _steepest_descent(ax: Any) -> None:
+    lp, rule = examples.paper(), SteepestDescent(0.9)
+    runs = [
+        iterate(lp, x0, -3, rule)
+        for x0 in ((0.15, 0.15), (0.1, 1.1), (0.4, 2.3), (1.5, 2.2), (2.3, 1.0))
+    ]
+    ax.set(xlim=(-0.1, 2.55), ylim=(-0.15, 2.55))
+    artists.draw_iterates(runs, ax=ax, color=style.VERMILION)
+    flow = BarrierNewton(lp)
+    paths = [trace(flow, run.x[0], -3) for run in runs]
+    artists.draw_trajectories(paths, ax=ax, color=style.SKY, label="the flow", lw=0.9)
+    artists.draw_feasible_set(lp, ax=ax)
+    artists.draw_equilibria(equilibria(flow), ax=ax)
+    style.label(ax, title=r"Steepest descent, $\omega$ = 0.9, $u_0$ = −3")
+    _finish(ax)
+
+
+def _finish(ax: Any) -> None:
+    for rule in (ax.axhline, ax.axvline):
+        rule(0, color=style.GREY, lw=0.5, zorder=0)
+    handles = ax.get_legend_handles_labels()[0]
+    names = {
+        "minimum": "minimum $x_*$",
+        "maximum": "maximum $x^*$",
+        "feasible set": "feasible set $X$",
+    }
+    for handle in handles:
+        handle.set_label(names.get(handle.get_label(), handle.get_label()))
+    style.legend(ax, handles, columns=3)
+
+
+def _step(draw: Callable[..., None], number: int, ax: Any) -> None:
+    draw(first_iterate(number), SteepestDescent(STEPS[number][2]), ax)
+
+
+_FIGURES: dict[int, Callable[[Any], None]] = {
+    1: partial(_phase_portrait, 1),
+    2: partial(_phase_portrait, 2),
+    3: partial(_step, descent.draw_rectangle, 3),
+    4: partial(_step, descent.draw_rectangle, 4),
+    5: partial(_step, descent.draw_max_min, 5),
+    6: partial(_step, descent.draw_max_min, 6),
+    7: _steepest_descent,
+}

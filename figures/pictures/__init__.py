@@ -1,0 +1,1 @@
+"""Finished pictures: portraits, maps, charts, diagnostics and animation, and saving them."""

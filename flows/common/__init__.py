@@ -1,0 +1,1 @@
+"""What every folder uses: names for array types, checks of input, and printed tables."""

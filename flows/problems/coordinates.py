@@ -1,0 +1,54 @@
+"""Name one coordinate of the state, for a plot's axis or a region of starts."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .program import LinearProgram
+
+
+class Coordinate(NamedTuple):
+    """Component `index` of "x", "u" or "v", or the user's "variable" of that number."""
+
+    kind: str
+    number: int
+    name: str
+
+    def of(self, lp: LinearProgram, x: Any, u: Any, v: Any) -> Float[np.ndarray, "*rows"]:
+        """Its value at states whose components are on the last axis."""
+        values = lp.to_user(x) if self.kind == "variable" else {"x": x, "u": u, "v": v}[self.kind]
+        return np.asarray(values)[..., self.number]
+
+
+def coordinate(lp: LinearProgram, which: Any) -> Coordinate:
+    """A user's variable by name or by index from 0, or a symbol of the paper: "x1", "u2", "v1"."""
+    names = lp.names
+    if isinstance(which, Coordinate):
+        return which
+    if isinstance(which, str) and which in names:
+        which = names.index(which)
+    if isinstance(which, int | np.integer) and 0 <= which < len(names):
+        return Coordinate("x" if lp.origin is None else "variable", int(which), names[which])
+    symbol = re.fullmatch(r"([xuv])([1-9]\d*)?", which) if isinstance(which, str) else None
+    if symbol:
+        size = lp.m if symbol[1] == "u" else lp.n
+        number = int(symbol[2] or (1 if size == 1 else 0)) - 1
+        if 0 <= number < size:
+            return Coordinate(symbol[1], number, f"{symbol[1]}{number + 1}")
+    raise ValueError(
+        f"There is no coordinate {which!r}; give a variable's name or index (0 to "
+        f"{len(names) - 1}), or one of 'x1' to 'x{lp.n}', 'u1' to 'u{lp.m}', 'v1' to 'v{lp.n}'."
+    )
+
+
+def plane(lp: LinearProgram, which: Any) -> tuple[Coordinate, Coordinate]:
+    """Two different coordinates; by default the first two variables, or the first and u1."""
+    which = (
+        ((0, 1) if len(lp.names) > 1 else (0, "u1" if lp.m else "v1")) if which is None else which
+    )
+    found = [coordinate(lp, each) for each in ([which] if np.isscalar(which) else which)]
+    if not len(found) == len(set(found)) == 2:
+        raise ValueError(f"coordinates is {which!r}; give two different ones, as in ('x1', 'u1').")
+    return found[0], found[1]

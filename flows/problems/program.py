@@ -1,0 +1,167 @@
+"""The linear program (1.1)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+import scipy.sparse as sp
+from jaxtyping import Float
+
+from ..common import checks
+from .general import GeneralForm, from_linprog, numbered
+from .rank import redundant_rows
+from .standard import Origin, standardise
+
+MAX_DENSE = 8_000
+"""The largest n + m for which the dense matrix W is formed; it then takes 0.5 GB."""
+
+
+class LinearProgram(eqx.Module):
+    """Minimise `cᵀx` subject to `Ax = b` and `x ≥ 0`.
+
+    Args:
+        A: An m × n matrix with independent rows: lists, NumPy, JAX or SciPy sparse.
+        b: m numbers.
+        c: n numbers.
+
+    For inequalities, bounds or dependent rows use `from_linprog` or `read`. They convert to this
+    form, and the problem remembers how to translate back (`to_user`, `objective`, `duals`).
+    """
+
+    A: Any
+    b: Any
+    c: Any
+    origin: Origin | None = eqx.field(static=True)
+
+    def __init__(self, A: Any, b: Any, c: Any) -> None:
+        self.A = checks.matrix("A", A)
+        if self.A.shape[1] == 0:
+            raise ValueError("A has no columns; give one for each variable.")
+        self.b = checks.vector("b", b, self.A.shape[0], "row of A")
+        self.c = checks.vector("c", c, self.A.shape[1], "column of A")
+        self.origin = None
+        if not checks.is_traced(self.A):
+            dropped, _ = redundant_rows(self.A, np.zeros(self.m))
+            if dropped.size:
+                raise ValueError(
+                    f"A has dependent rows (row {dropped[0]} follows from the others); remove "
+                    "them, or use LinearProgram.from_linprog(c, A_eq=A, b_eq=b), which does."
+                )
+
+    @classmethod
+    def from_linprog(
+        cls,
+        c: Any,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = (0, None),
+        *,
+        maximize: bool = False,
+        names: Sequence[str] | None = None,
+        constant: float = 0.0,
+    ) -> "LinearProgram":
+        """A problem from the arguments of `scipy.optimize.linprog`, dense or sparse.
+
+        `maximize` sets the sense, `names` labels the variables in tables and plots, and
+        `constant` is added to the objective.
+        """
+        general = from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds, maximize, names, constant)
+        return assemble(*standardise(general))
+
+    @property
+    def m(self) -> int:
+        """The number of rows of the standard form."""
+        return self.A.shape[-2]
+
+    @property
+    def n(self) -> int:
+        """The number of columns of the standard form."""
+        return self.A.shape[-1]
+
+    @property
+    def general(self) -> GeneralForm:
+        """The problem in the user's terms."""
+        if self.origin is not None:
+            return self.origin.general
+        b, c = np.asarray(self.b), np.asarray(self.c)
+        bounds = np.zeros(self.n), np.full(self.n, np.inf)
+        names = numbered("x", self.n), numbered("eq", self.m)
+        A = self.A if sp.issparse(self.A) else sp.csr_array(np.asarray(self.A))
+        return GeneralForm(A, c, b, b, *bounds, *names)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the user's variables."""
+        return numbered("x", self.n) if self.origin is None else self.origin.general.names
+
+    def with_costs(self, c: Any) -> "LinearProgram":
+        """The same constraints with other costs, one for each of the user's variables."""
+        c = checks.vector("c", c, len(self.names), "variable")
+        if self.origin is None:
+            return assemble(self.A, self.b, c)
+        origin = replace(self.origin, general=replace(self.origin.general, c=c))
+        return assemble(self.A, self.b, origin.general.sense * origin.weights(c), origin)
+
+    def to_user(self, x: Any) -> Float[np.ndarray, "*batch variables"]:
+        """The user's variables at standard-form points, given along the last axis."""
+        x = checks.points("x", x, self.n)
+        return x if self.origin is None else self.origin.to_user(x)
+
+    def to_standard(self, point: Any) -> Float[np.ndarray, "*batch n"]:
+        """The standard-form x, slacks included, of points in the user's variables."""
+        point = checks.points("point", point, len(self.names))
+        return point if self.origin is None else self.origin.to_standard(point)
+
+    def objective(self, x: Any) -> Float[np.ndarray, "*batch"]:
+        """The user's objective, with its sense and constant, at standard-form points."""
+        general = self.general
+        return self.to_user(x) @ general.c + general.constant
+
+    def duals(self, u: Any) -> Float[np.ndarray, "*batch rows"]:
+        """`u` as shadow prices: the rate of the user's objective in each row's limit."""
+        u = checks.points("u", u, self.m)
+        return u if self.origin is None else self.general.sense * self.origin.multipliers(u)
+
+    def __repr__(self) -> str:
+        if not hasattr(self.A, "shape"):  # JAX fills pytrees with placeholders
+            return super().__repr__()
+        if self.origin is None:
+            return f"LinearProgram(minimise, {self.m} × {self.n}, standard form)"
+        rows, variables = self.general.A.shape
+        return (
+            f"LinearProgram({'maximise' if self.general.maximize else 'minimise'}, "
+            f"{rows} × {variables}; {self.m} × {self.n} in standard form)"
+        )
+
+
+def users_kind(lp: LinearProgram, kind: str) -> str:
+    """The kind of an equilibrium in the user's sense: the minimum of cᵀx may be their maximum."""
+    turned = lp.origin is not None and lp.origin.general.maximize
+    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if turned else kind
+
+
+def assemble(A: Any, b: Any, c: Any, origin: Origin | None = None) -> LinearProgram:
+    """A problem from parts that are already checked."""
+    lp = object.__new__(LinearProgram)
+    for name, value in (("A", A), ("b", b), ("c", c), ("origin", origin)):
+        object.__setattr__(lp, name, value)
+    return lp
+
+
+def bare(lp: LinearProgram) -> LinearProgram:
+    """The problem's numbers without its names, so that compiled code depends on shapes alone."""
+    return assemble(lp.A, lp.b, lp.c)
+
+
+def densified(lp: LinearProgram) -> LinearProgram:
+    """`lp` with a dense A, for the engines that work with the matrix W."""
+    if lp.n + lp.m > MAX_DENSE:
+        raise ValueError(
+            f"lp has n + m = {lp.n + lp.m:,}, past the dense engines' limit of {MAX_DENSE:,}; "
+            "use solve(lp), which keeps A sparse."
+        )
+    return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin) if sp.issparse(lp.A) else lp

@@ -1,0 +1,71 @@
+"""From a path to a linear program."""
+
+import os
+import re
+from pathlib import Path
+
+from ..general import GeneralForm
+from ..program import LinearProgram, assemble
+from ..standard import standardise
+from . import highs, lp, mps, text
+from .words import Fault, maximizes, quoted
+
+_FIRST_WORD = re.compile(r"^[ \t]*([^\s*\\][^\s:\\]*)", re.MULTILINE)
+_MPS_OPENING = re.compile(r"NAME|ROWS|OBJSENSE?|OBJNAME", re.IGNORECASE)
+
+
+def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
+    """The linear program in an MPS (fixed or free) or CPLEX LP file, which may be gzipped.
+
+    Args:
+        path: The file. Its content decides the format, whatever its extension.
+        relax: Read integer and binary variables as continuous ones, within their bounds.
+
+    Raises:
+        OSError: The file is missing or cannot be opened.
+        ValueError: The file is faulty, ambiguous, too large, or not a linear program. The
+            message is one line, with the file, the line where there is one, and the cause.
+    """
+    path = Path(path)
+    shown = str(path) if str(path).isprintable() else repr(str(path))
+    try:
+        general = _general_form(text.load(path), relax)
+    except Fault as fault:
+        where = f", line {fault.line}" if fault.line else ""
+        raise ValueError(f"{shown}{where}: {fault}") from None
+    except OSError as error:
+        plain = type(error)(f"{shown}: {(error.strerror or str(error)).lower()}.")
+        plain.errno = error.errno
+        raise plain from None
+    return assemble(*standardise(general))
+
+
+def _general_form(content: str, relax: bool) -> GeneralForm:
+    copy = mps.proofread(content) if _is_mps(content) else lp.proofread(content)
+    if not copy.variables:
+        raise Fault("the model has no variables.")
+    if copy.integers and not relax:
+        first = quoted(list(copy.variables)[min(copy.integers)])
+        others = f" and {len(copy.integers) - 1:,} more" if len(copy.integers) > 1 else ""
+        raise Fault(
+            f"the model has integer variables ({first}{others}); read its linear relaxation "
+            "with relax=True (command line: --relax)."
+        )
+    return highs.general_form(copy)
+
+
+def _is_mps(content: str) -> bool:
+    first = _FIRST_WORD.search(content)
+    if first is None:
+        raise Fault("the file holds only comments; it is empty of any model, or truncated.")
+    if maximizes(first[1]) is not None:
+        return content.rstrip().upper().endswith("ENDATA")
+    if _MPS_OPENING.fullmatch(first[1]):
+        return True
+    if first[1].isalpha() and first.end() == len(content):
+        raise Fault(f"the file ends at its first word, {quoted(first[1])}, so it seems truncated.")
+    raise Fault(
+        f"the file begins with {quoted(first[1])}; an LP file begins with Minimize or Maximize, "
+        "and an MPS file with NAME, OBJSENSE or ROWS.",
+        content.count("\n", 0, first.start()) + 1,
+    )

@@ -1,0 +1,1 @@
+"""Questions about many trajectories: basins, their fractions, studies, and the central path."""

@@ -1,0 +1,133 @@
+"""How the discrete method depends on its fixed steps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from flows import BarrierNewton, LinearProgram
+from flows.common import checks
+from flows.common.tables import Table, Tabular
+
+from ..batch import arguments
+from ..discrete.many_starts import run_fixed
+from ..fates.names import Outcome
+from ..saving.npz import Saved, storable
+from .attractors import Attractor, Labelled, label
+from .regions import cells
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class StepMap(Labelled):
+    """Where one start ends for each pair of steps. Grids are indexed [τ, α].
+
+    `t` is the number of steps taken; the other attributes are those of `BasinMap`.
+    """
+
+    lp: LinearProgram
+    alphas: Float[np.ndarray, " columns"]
+    taus: Float[np.ndarray, " rows"]
+    lam: float | None
+    start: tuple[np.ndarray, np.ndarray, np.ndarray | None]
+    attractors: tuple[Attractor, ...]
+    labels: Int[np.ndarray, "rows columns"]
+    t: Float[np.ndarray, "rows columns"]
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Orbits(Saved, Tabular):
+    """The late iterates of one start for each of many steps.
+
+    One row per iterate, with the `alpha` and `tau` that it belongs to. A run that converged has
+    one row, and one that diverged or met a singular matrix has none.
+    """
+
+    lp: LinearProgram
+    alpha: Float[np.ndarray, " rows"]
+    tau: Float[np.ndarray, " rows"]
+    x: Float[np.ndarray, "rows n"]
+    u: Float[np.ndarray, "rows m"]
+    v: Float[np.ndarray, "rows n"]
+    converged: np.ndarray
+
+    def _table(self) -> Table:
+        return Table("Orbits", [("iterates", len(self.x)), ("fixed points", self.converged.sum())])
+
+
+def step_map(
+    lp: LinearProgram,
+    x0: Any,
+    u0: Any,
+    alphas: Any = None,
+    taus: Any = None,
+    lam: float | None = None,
+    *,
+    v0: Any = None,
+    max_steps: int = 500,
+) -> StepMap:
+    """Convergence of `FixedSteps(alpha, tau, lam)` from one start, over the (α, τ) plane.
+
+    `alphas` and `taus` are the grid's values, by default 250 each up to 2.5.
+    """
+    lp = BarrierNewton(lp).lp
+    start = arguments.one_start(lp, x0, u0, v0)
+    grid = np.linspace(0.005, 2.495, 250)
+    alphas = _steps("alphas", grid if alphas is None else alphas)
+    taus = _steps("taus", grid if taus is None else taus)
+    steps = _table(*cells(alphas, taus).T, lam=lam)
+    outcome, k, x, _, v = run_fixed(lp, steps, _repeated(start, len(steps)), max_steps)
+    attractors, labels = label(lp, outcome, x, v)
+    shape = len(taus), len(alphas)
+    return StepMap(
+        lp, alphas, taus, lam, start, attractors, labels.reshape(shape), k.reshape(shape)
+    )
+
+
+def orbits(
+    lp: LinearProgram,
+    x0: Any,
+    u0: Any,
+    alpha: Any,
+    tau: Any = None,
+    lam: float | None = None,
+    *,
+    v0: Any = None,
+    transient: int = 1000,
+    keep: int = 100,
+) -> Orbits:
+    """The data of an orbit diagram: `keep` iterates after `transient` steps, for many steps.
+
+    `alpha` or `tau` or both are arrays of steps; `tau` defaults to `alpha`.
+    """
+    lp = BarrierNewton(lp).lp
+    alphas, taus = _steps("alpha", alpha), _steps("tau", alpha if tau is None else tau)
+    if len({len(alphas), len(taus)} - {1}) > 1:
+        raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")
+    steps = _table(*np.broadcast_arrays(alphas, taus), lam=lam)
+    starts = _repeated(arguments.one_start(lp, x0, u0, v0), len(steps))
+    rows = []
+    for count in [checks.count("transient", transient, 0)] + [1] * (checks.count("keep", keep) - 1):
+        outcome, _, x, u, v = run_fixed(lp, steps, starts, count)
+        done, going = outcome == Outcome.CONVERGED, outcome == Outcome.OUT_OF_STEPS
+        rows.append([a[done | going] for a in (steps[:, 0], steps[:, 1], x, u, v, done)])
+        steps, starts = steps[going], (x[going], u[going], v[going])
+    return Orbits(lp, *map(np.concatenate, zip(*rows, strict=True)))
+
+
+def _steps(name: str, values: Any) -> np.ndarray:
+    steps = checks.numbers(name, values).ravel()
+    if not steps.size or steps.min() <= 0:
+        raise ValueError(f"{name} is empty or not positive throughout; give positive steps.")
+    return steps
+
+
+def _table(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarray:
+    skew = np.ones_like(alpha) if lam is None else checks.positive("lam", lam) / (alpha / tau)
+    return np.column_stack([alpha, tau, skew])
+
+
+def _repeated(start: arguments.Starts, count: int) -> Any:
+    return [None if a is None else np.broadcast_to(a, (count, a.shape[1])) for a in start]

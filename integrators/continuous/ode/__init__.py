@@ -1,0 +1,1 @@
+"""The engines "diffrax" and "scipy", which integrate the field."""

@@ -1,0 +1,87 @@
+"""The result of following the flow from one start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from flows import BarrierNewton, LinearProgram
+from flows.common.tables import Table
+from flows.integrals import Integrals, Rates, drift
+
+from ..fates.names import Fate
+from ..saving.csv_rows import Rows
+from ..saving.npz import storable
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(Rows):
+    """The valid part of a trajectory, one row per time.
+
+    Attributes:
+        lp, alpha, tau, lam: The problem and the rates; `flow` puts them together.
+        t, x, u, v, eta: The times, the states in standard form, and the indicator η.
+        fate: "converged", "escaped", "singular" or "unfinished".
+        reason: The same in a sentence.
+        engine: What traced it.
+        steps: How many steps that took, where the engine counts them.
+    """
+
+    lp: LinearProgram
+    alpha: float
+    tau: float
+    lam: float
+    t: Float[np.ndarray, " times"]
+    x: Float[np.ndarray, "times n"]
+    u: Float[np.ndarray, "times m"]
+    v: Float[np.ndarray, "times n"]
+    eta: Float[np.ndarray, "times n"]
+    fate: Fate
+    reason: str
+    engine: str
+    steps: int | None
+    start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    """x, u and v at t = 0, if that is not the first row."""
+
+    @property
+    def flow(self) -> BarrierNewton:
+        return BarrierNewton(self.lp, self.alpha, self.tau, self.lam)
+
+    @cached_property
+    def drifts(self) -> Integrals:
+        """`drift` in its three parts: `products`, `primal` and `dual`."""
+        rows = [self.t, self.x, self.u, self.v]
+        if self.start is not None:
+            first = np.zeros(()), *self.start
+            rows = [np.concatenate([at[None], a]) for at, a in zip(first, rows, strict=True)]
+        parts = drift(self.lp, Rates(self.alpha, self.tau, self.lam), *(a.T for a in rows))
+        return Integrals(*(part.T[-len(self.t) :] for part in parts))
+
+    @property
+    def drift(self) -> Float[np.ndarray, "times n+m+n"]:
+        """The relative error of each first integral: (2.3), then (2.4), then Aᵀu + v - c.
+
+        It checks the ODE engines. The engine "integrals" enforces these equations, so there it
+        shows only that they were solved; `solve` keeps (2.3) only to a factor of 1.5.
+        """
+        return np.hstack(self.drifts)
+
+    def _leading_columns(self) -> dict[str, Any]:
+        return {"t": self.t}
+
+    def _table(self) -> Table:
+        rows: list[tuple[str, Any]] = [
+            ("fate", f"{self.fate}: {self.reason}"),
+            ("times", f"{len(self.t)} from {self.t[0]:.6g} to {self.t[-1]:.6g}"),
+            ("first x", self.variables[0]),
+            ("last x", self.variables[-1]),
+            ("last duals", self.lp.duals(self.u[-1])),
+            ("objective", self.objective[-1]),
+            ("rates", f"α = {self.alpha:g}, τ = {self.tau:g}, λ = {self.lam:g}"),
+            ("engine", self.engine + (f", {self.steps} steps" if self.steps else "")),
+            ("worst drift", f"{self.drift.max(initial=0.0):.1e}"),
+        ]
+        return Table("Trajectory", rows)

@@ -1,0 +1,1 @@
+"""How a trajectory can end, and the tests that decide it."""

@@ -1,0 +1,1 @@
+"""Results in files, as .npz and CSV, written whole or not at all."""

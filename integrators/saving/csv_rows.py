@@ -1,0 +1,67 @@
+"""What trajectories and runs share: rows of states, seen in the user's terms."""
+
+import csv
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from flows import LinearProgram
+from flows.common.tables import Tabular
+from flows.problems.general import numbered
+
+from .atomic import PathLike, replacing
+from .npz import Saved
+
+
+class Rows(Saved, Tabular):
+    """A result with one row of x, u and v for each time, iteration or start."""
+
+    lp: LinearProgram
+    x: Float[np.ndarray, "rows n"]
+    u: Float[np.ndarray, "rows m"]
+    v: Float[np.ndarray, "rows n"]
+
+    @property
+    def variables(self) -> Float[np.ndarray, "rows variables"]:
+        """x in the user's variables, in the order of `lp.names`."""
+        return self.lp.to_user(self.x)
+
+    @property
+    def objective(self) -> Float[np.ndarray, " rows"]:
+        """The user's objective, in its own sense."""
+        return self.lp.objective(self.x)
+
+    @property
+    def gap(self) -> Float[np.ndarray, " rows"]:
+        """Φ = xᵀv."""
+        return np.einsum("ij,ij->i", self.x, self.v)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the rows as CSV: x, u and v, or the user's variables, objective and duals."""
+        lp = self.lp
+        if lp.origin is None:
+            names = [*lp.names, *numbered("u", lp.m), *numbered("v", lp.n)]
+            columns = [*self.x.T, *self.u.T, *self.v.T]
+            own = self._leading_columns()
+        else:
+            names = [*lp.names, *(f"dual({name})" for name in lp.general.row_names)]
+            columns = [*self.variables.T, *lp.duals(self.u).T]
+            own = self._leading_columns() | {"objective": self.objective}
+        header = [_unlike(name, set(names)) for name in own] + [_as_text(name) for name in names]
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(header)
+            writer.writerows(zip(*own.values(), *columns, strict=True))
+
+    def _leading_columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+def _unlike(name: str, taken: set[str]) -> str:
+    return _unlike(name + "_", taken) if name in taken else name
+
+
+def _as_text(name: str) -> str:
+    """A name that a spreadsheet will not take for a formula."""
+    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name

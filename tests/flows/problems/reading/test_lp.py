@@ -1,0 +1,168 @@
+"""Files in CPLEX LP format."""
+
+from math import inf
+
+import highspy
+import pytest
+
+from flows.problems.reading import read
+
+
+def model(rows, objective="x + 2 y"):
+    return f"Maximize\n gain: {objective}\nSubject To\n {rows}\nEnd\n"
+
+
+@pytest.fixture
+def general(tmp_path):
+    def general(content, **options):
+        (tmp_path / "model.lp").write_text(content, encoding="utf-8")
+        return read(tmp_path / "model.lp", **options).general
+
+    return general
+
+
+@pytest.mark.parametrize("tail", ["", "imize", "IMISE", "imum", ":", "imize:"])
+@pytest.mark.parametrize("gap", [" ", "\n", " \\ a remark\n\n gain:\n "])
+def test_sense(general, tail, gap):
+    for word in ("Max", "min"):
+        g = general(f"\\ Maximize or Minimize\n  {word}{tail}{gap}3x - y + 4\nend")
+        assert (g.maximize, list(g.c), g.constant) == (word == "Max", [3, -1], 4)
+        assert g.A.shape == (0, 2)
+
+
+@pytest.mark.parametrize("heading", ["st\n", "S.T. ", "such that\n", "Subject  to:\n", "st: "])
+def test_headings(general, heading):
+    g = general(f"min\n x\n{heading}-x >= -3\nGenerals\nSemi-Continuous\nend\n")
+    assert (g.names, g.A.toarray().tolist(), list(g.row_lower)) == (("x",), [[-1]], [-3])
+
+
+@pytest.mark.parametrize(
+    ("row", "entries", "limits"),
+    [
+        ("2 x + y <= 3", [2, 1], (-inf, 3)),
+        ("c: 2x-y=>-3", [2, -1], (-3, inf)),
+        ("flour-limit : 2 * x\n + y\n =\n 3", [2, 1], (3, 3)),
+        ("1: 2 x − y ≤ 3", [2, -1], (-inf, 3)),
+        ("x + x - - y < 3", [2, 1], (-inf, 3)),
+        ("4 + x - 1 + y <= 10", [1, 1], (-inf, 7)),
+        ("x + 4 = 10", [1, 0], (6, 6)),
+        ("3 >= x + y", [1, 1], (-inf, 3)),
+        ("-1 <= x + y + 1 <= 3", [1, 1], (-2, 2)),
+        ("c: 3 >= x\n - y >= 1", [1, -1], (1, 3)),
+        ("c: >= -1", [0, 0], (-1, inf)),
+        ("x <= 1e30", [1, 0], (-inf, inf)),
+        ("x <= 1e25", [1, 0], (-inf, 1e25)),
+        ("1e-15 x + 1e16 y <= 1", [1e-15, 1e16], (-inf, 1)),
+        ("Lazy Constraints\n x <= 1", [1, 0], (-inf, 1)),
+    ],
+)
+def test_rows(general, row, entries, limits):
+    g = general(model(row))
+    assert (g.A.toarray().tolist(), (g.row_lower[0], g.row_upper[0])) == ([entries], limits)
+
+
+def test_objective_keeps_repeated_terms_constants_and_huge_costs(general):
+    g = general(model("x <= 1", "1 + x + 1e25 y + 2 x - 3"))
+    assert (list(g.c), g.constant) == ([3, 1e25], -2)
+
+
+def test_unused_variable_in_a_file_that_highs_wrote(tmp_path):
+    writer = highspy.Highs()
+    writer.silent()
+    writer.addCol(1.0, 0.0, 2.0, 0, [], [])
+    writer.addCol(0.0, -3.0, 4.0, 0, [], [])
+    writer.writeModel(str(tmp_path / "model.lp"))
+    g = read(tmp_path / "model.lp").general
+    assert (list(g.c), list(g.lower), list(g.upper)) == ([1, 0], [0, -3], [2, 4])
+
+
+def test_every_row_has_its_own_name(general):
+    assert general(model("c: x <= 1\n y <= 2\n c: x <= 3")).row_names == ("c", "row2", "c#3")
+
+
+@pytest.mark.parametrize(
+    "name", ["bin", "end", "max", "bounds", "free", "inflow", "e1", "x[1,2]", "f(a,b)", "$_", "麦"]
+)
+def test_awkward_names(general, name):
+    rows = f"{name}: x +\n {name}\n <= 3\n {name} >= 1\nBounds\n {name} free\nGeneral\n {name}"
+    g = general(model(rows, f"\n {name}\n + 2 x"), relax=True)
+    assert (g.names, g.row_names) == ((name, "x"), (name, "row2"))
+    assert (g.A.toarray().tolist(), list(g.lower)) == ([[1, 1], [1, 0]], [-inf, 0])
+
+
+@pytest.mark.parametrize(
+    ("lines", "bounds"),
+    [
+        ("y <= 4", (0, 4)),
+        ("y <= -4", (0, -4)),
+        ("-4 <= y", (-4, inf)),
+        ("4 >= y >= -1", (-1, 4)),
+        ("y = 4", (4, 4)),
+        ("y Free", (-inf, inf)),
+        ("y free\n y <= 4", (-inf, 4)),
+        ("0 <= x\n -INF <= y <= +infinity", (-inf, inf)),
+        ("-1e20 <= y <= 1e30", (-inf, inf)),
+    ],
+)
+def test_bounds(general, lines, bounds):
+    g = general(model(f"x + y <= 9\nBounds\n {lines}"))
+    assert (g.lower[1], g.upper[1]) == bounds
+
+
+@pytest.mark.parametrize(
+    ("lines", "upper"),
+    [
+        ("Integers\n y", inf),
+        ("General y", inf),
+        ("Binaries\n y", 1),
+        ("bin\n y\nBounds\n y <= 7", 1),
+        ("Bounds\n y <= 0\nBinary\n y", 0),
+    ],
+)
+def test_integers_are_relaxed_only_on_request(general, lines, upper):
+    content = model(f"x + y <= 9\n{lines}")
+    with pytest.raises(ValueError, match=r"integer variables \('y'\)"):
+        general(content)
+    assert list(general(content, relax=True).upper) == [inf, upper]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (model("x y <= 3"), "line 4: expected .* found 'y'"),
+        (model("x + y\n d: x <= 3"), "line 5: expected .* found 'd'"),
+        (model("x <= y"), "variables go on the left"),
+        (model("x <= 2 y\n + x <= 3"), "single number"),
+        (model("x <= 1,000"), "thousands separator"),
+        (model("2,5x <= 1"), "',5x' is not a plain name"),
+        (model("x/2 <= 1"), "'x/2'"),
+        (model("x,y <= 1"), "'x,y'"),
+        (model("2(x + y) <= 1"), r"'\(x'"),
+        (model("2×x <= 1"), "'×x'"),
+        (model("x + nan <= 1"), "'nan'"),
+        (model("1e999 x <= 1"), "'x' is infinite"),
+        (model("x >= inf"), "infinite right-hand side"),
+        (model("1 <= x >= 0"), "do not form a range"),
+        (model("1 <= x\n - y <= 4"), "unclear where"),
+        (model("x <= 1\nBounds\n z <= 1"), "line 6: 'z' is in neither"),
+        (model("x <= 1\nGeneral\n z"), "'z' is in neither"),
+        (model("x <= 1\nBounds\n 2 x <= 1"), "no coefficient"),
+        (model("x <= 1\nBounds\n x <= 1\n x <= 2"), "duplicate upper bound"),
+        (model("x <= 1\nBonds\n x <= 1"), "line 6: expected"),
+        (model("x <= 1\nMinimize\n y"), "second objective"),
+        (model("x <= 1") + " y <= 1\n", "follows End"),
+        ("max\n x\nst\n x <= 1\n end", "truncated"),
+        ("max\n x\n c: x <= 1\nend\n", "Subject To"),
+        ("max\nend\n", "no variables"),
+        (model("x <= 1", "x + [ x ^ 2 ] / 2"), "quadratic"),
+        (model("[ x * y ] <= 1"), "quadratic"),
+        (model("x^2 <= 1"), "quadratic"),
+        (model("x = 1 -> y <= 1"), "indicator"),
+        (model("x <= 1\nSemi-Continuous\n x"), "semi-continuous"),
+        (model("x <= 1\nSOS\n s: S1:: x:1 y:2"), "SOS"),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_refusals(general, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        general(content, relax=True)
