@@ -1,10 +1,10 @@
-"""Proofread a file in CPLEX LP format."""
+"""Parse a file in CPLEX LP format."""
 
 import math
 
-from .fair_copy import FairCopy
 from .lp_sections import sections
 from .lp_tokens import Tokens, check_name
+from .model import Model, Row
 from .words import Fault, limit, quoted
 
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
@@ -13,19 +13,19 @@ _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _HIGHS_SIGNATURE = "\\ File written by HiGHS"
 
 
-def proofread(text: str) -> FairCopy:
-    """A fair copy with one statement to a line, and every row's constants on its right."""
-    model = _Model(lists_unused=text.startswith(_HIGHS_SIGNATURE))
+def parse(text: str) -> Model:
+    parser = _Parser(lists_unused=text.startswith(_HIGHS_SIGNATURE))
+    model = parser.model
     statements = {
-        "max": model.objective,
-        "min": model.objective,
-        "rows": model.row,
-        "bounds": model.bound,
-        "integers": model.integer,
-        "binaries": model.binary,
+        "max": parser.objective,
+        "min": parser.objective,
+        "rows": parser.row,
+        "bounds": parser.bound,
+        "integers": parser.integer,
+        "binaries": parser.binary,
     }
-    for kind, lines in sections(text, model.copy.variables):
-        model.copy.maximize |= kind == "max"
+    for kind, lines in sections(text, model.variables):
+        model.maximize |= kind == "max"
         tokens = Tokens(lines)
         while tokens.kind:
             line = tokens.line
@@ -33,28 +33,29 @@ def proofread(text: str) -> FairCopy:
                 statements[kind](tokens)
             except Fault as fault:
                 raise Fault(str(fault), fault.line or line) from None
-    return model.fair_copy()
+    for name in parser.binaries:
+        model.integers.add(name)
+        model.lower[name] = max(model.lower.get(name, 0.0), 0.0)
+        model.upper[name] = min(model.upper.get(name, 1.0), 1.0)
+    return model
 
 
-class _Model:
+class _Parser:
     """The statements of an LP file. Each public method takes one from the tokens."""
 
     def __init__(self, lists_unused: bool) -> None:
         self.lists_unused = lists_unused
-        self.copy = FairCopy(".lp")
-        self.costs: dict[int, float] = {}
-        self.constant = 0.0
-        self.rows: list[str] = []
-        self.binaries: set[int] = set()
+        self.model = Model()
+        self.binaries: set[str] = set()
 
     def objective(self, tokens: Tokens) -> None:
         tokens.label()
-        terms, self.constant = tokens.sum()
+        self.model.costs, self.model.constant = tokens.sum()
         if tokens.kind:
             raise tokens.unexpected("+, - or Subject To")
-        if not math.isfinite(self.constant):
+        if not math.isfinite(self.model.constant):
             raise Fault("the objective has an infinite constant.")
-        self.costs = self._numbered(terms)
+        self._declare(self.model.costs)
 
     def row(self, tokens: Tokens) -> None:
         """`sum <= 4`, `4 >= sum` or `1 <= sum <= 4`, with any comparison."""
@@ -74,14 +75,12 @@ class _Model:
         if lower == math.inf or upper == -math.inf:
             raise Fault("no point can meet the row's infinite right-hand side.")
 
-        name = label or f"row{len(self.rows) + 1}"
-        while name in self.copy.rows:
-            name += f"#{len(self.rows) + 1}"
-        i = self.copy.row(name)
-        entries = {j: self.copy.entry(i, j, v) for j, v in self._numbered(terms).items()}
-        side = f"<= {upper!r}" if lower == -math.inf else f">= {lower!r}"
-        self.rows.append(f" r{i}: {_written(entries)} {side}")
-        self.copy.ceilings[i] = upper
+        position = len(self.model.rows) + 1
+        name = label or f"row{position}"
+        while name in self.model.rows:
+            name += f"#{position}"
+        self._declare(terms)
+        self.model.add_row(name, Row(terms=terms, lower=lower, upper=upper))
 
     def bound(self, tokens: Tokens) -> None:
         """`x free`, `x <= 4`, `4 >= x` or `1 <= x <= 4`, with any comparison."""
@@ -101,42 +100,27 @@ class _Model:
             sides = [(">=", -math.inf), ("<=", math.inf)]
         if not tokens.on_new_line:
             raise tokens.unexpected("a new line after the bound")
-        self.copy.bound(name, *_interval(sides))
+        self.model.bound(name, *_interval(sides))
 
     def integer(self, tokens: Tokens) -> None:
-        self.copy.integers.add(self.copy.variables[self._known(tokens)])
+        self.model.integers.add(self._known(tokens))
 
     def binary(self, tokens: Tokens) -> None:
-        self.binaries.add(self.copy.variables[self._known(tokens)])
+        self.binaries.add(self._known(tokens))
 
-    def fair_copy(self) -> FairCopy:
-        copy = self.copy
-        copy.integers |= self.binaries
-        for j in self.binaries:
-            copy.lower[j] = max(copy.lower.get(j, 0.0), 0.0)
-            copy.upper[j] = min(copy.upper.get(j, 1.0), 1.0)
-        # Naming every variable in the objective makes highspy number them as we do.
-        costs = {j: self.costs.get(j, 0.0) for j in copy.variables.values()}
-        copy.lines += ["Minimize", f" cost: {_written(costs)} {self.constant:+}"]
-        copy.lines += ["Subject To", *self.rows, "Bounds"]
-        for j in sorted(copy.lower | copy.upper):
-            lower, upper = copy.lower.get(j, 0.0), copy.upper.get(j, math.inf)
-            copy.lines.append(f" {lower!r} <= x{j} <= {upper!r}")
-        copy.lines.append("End")
-        return copy
-
-    def _numbered(self, terms: dict[str, float]) -> dict[int, float]:
-        for name in terms:
-            if name not in self.copy.variables:
-                check_name(name, self.copy.variables)
-        return {self.copy.variable(name): value for name, value in terms.items()}
+    def _declare(self, terms: dict[str, float]) -> None:
+        new = [name for name in terms if name not in self.model.variables]
+        for name in new:
+            check_name(name, self.model.variables)
+        for name in new:
+            self.model.add_variable(name)
 
     def _known(self, tokens: Tokens) -> str:
         if tokens.kind != "name":
             raise tokens.unexpected("a variable")
         if self.lists_unused:
-            self.copy.variable(tokens.text)
-        elif tokens.text not in self.copy.variables:
+            self.model.add_variable(tokens.text)
+        elif tokens.text not in self.model.variables:
             raise Fault(
                 f"{quoted(tokens.text)} is in neither the objective nor a constraint; correct "
                 "the name, or add it to the objective with a coefficient of 0."
@@ -167,7 +151,3 @@ def _interval(sides: list[tuple[str, float]]) -> tuple[float | None, float | Non
     if len(lower) > 1 or len(upper) > 1:
         raise Fault("the two comparisons do not form a range; write it as 1 <= x <= 4.")
     return next(iter(lower), None), next(iter(upper), None)
-
-
-def _written(terms: dict[int, float]) -> str:
-    return " ".join(f"{value:+} x{j}" for j, value in terms.items())

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Container, Iterator
 
-from .fair_copy import check_count
 from .lp_sections import Lines
+from .model import check_count
 from .words import UNSIGNED, Fault, not_linear, quoted
 
 _LETTER = r"[^\s+\-*^<>=≤≥:\[\]]"

@@ -1,38 +1,38 @@
-"""Proofread an MPS file."""
+"""Parse an MPS file."""
 
 import math
 from collections.abc import Iterator
 
-from .fair_copy import FairCopy
-from .mps_bounds import bound_lines, take_bound
+from .model import Model, Row
+from .mps_bounds import complete_bounds, take_bound
 from .mps_lines import commented_sense, records
 from .words import Fault, limit, maximizes, not_linear, number, quoted
 
 
-def proofread(text: str) -> FairCopy:
-    """A fair copy in free MPS. Only names with spaces need the fixed columns, so they come last."""
+def parse(text: str) -> Model:
+    """Only names with spaces need the fixed columns, so the free format is tried first."""
     faults = []
     for fixed in (False, True):
-        model = _Model()
+        parser = _Parser()
         try:
             for line, section, fields in records(text, fixed):
-                model.take(line, section, fields)
+                parser.take(line, section, fields)
         except Fault as fault:
             faults.append(fault)
         else:
-            return model.fair_copy(text)
+            return parser.finish(text)
     raise max(faults, key=lambda fault: fault.line)  # the format that explains more of the file
 
 
-class _Model:
+class _Parser:
     """The tables of an MPS file, checked as they fill."""
 
     def __init__(self) -> None:
-        self.copy = FairCopy(".mps")
+        self.model = Model()
         self.maximize: bool | None = None
         self.objective: str | None = None
         self.kinds: dict[str, str] = {}
-        self.columns: dict[str, dict[str, float]] = {}
+        self.terms: dict[str, dict[str, float]] = {}
         self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.set_names: dict[str, str] = {}
         self.column = ""
@@ -50,7 +50,7 @@ class _Model:
                 case "COLUMNS":
                     self._column(fields)
                 case "BOUNDS":
-                    self._one_set(section, take_bound(self.copy, fields))
+                    self._one_set(section, take_bound(self.model, fields))
                 case _:
                     self._vector(section, fields)
         except Fault as fault:
@@ -72,9 +72,9 @@ class _Model:
             raise Fault(f"row {quoted(name)} is a duplicate; give each row its own name.")
         if name == "$":
             raise Fault("a row is called '$', which begins a comment; rename it.")
-        self.kinds[name] = kind
+        self.kinds[name], self.terms[name] = kind, {}
         if kind != "N":
-            self.copy.row(name)
+            self.model.add_row(name, Row(terms=self.terms[name], lower=0.0, upper=0.0))
         elif self.objective is None:
             self.objective = name
 
@@ -84,18 +84,18 @@ class _Model:
         self.column = fields[0] or self.column
         if not self.column:
             raise Fault("the first line of COLUMNS has no column name.")
-        j = self.copy.variable(self.column)
+        self.model.add_variable(self.column)
         if self.marked:
-            self.copy.integers.add(j)
-        entries = self.columns.setdefault(self.column, {})
+            self.model.integers.add(self.column)
         for row, value in self._pairs("COLUMNS", fields[1:]):
-            if row in entries or math.isinf(value):
+            duplicate = self.column in self.terms[row]
+            if duplicate or math.isinf(value):
                 raise Fault(
                     f"column {quoted(self.column)} has "
-                    f"{'a duplicate' if row in entries else 'an infinite'} entry in row "
+                    f"{'a duplicate' if duplicate else 'an infinite'} entry in row "
                     f"{quoted(row)}; give it one finite value."
                 )
-            entries[row] = value
+            self.terms[row][self.column] = value
 
     def _marker(self, kind: str) -> None:
         if kind in ("SOSORG", "SOSEND"):
@@ -138,34 +138,29 @@ class _Model:
                 "keep one, or give them one name."
             )
 
-    def _check_whole(self) -> None:
+    def finish(self, text: str) -> Model:
+        model, rhs, ranges = self.model, self.vectors["RHS"], self.vectors["RANGES"]
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise Fault(f"OBJNAME names {quoted(self.objective)}, which is not an N row.")
-        if not self.vectors["RHS"] and {"RHS", "rhs"} & self.columns.keys():
+        if not rhs and {"RHS", "rhs"} & model.variables.keys():
             raise Fault("a column is called RHS; the line that opens the RHS section is missing.")
-        for row in self.vectors["RANGES"]:
-            if math.isinf(self.vectors["RHS"].get(row, 0.0)):
-                raise Fault(f"row {quoted(row)} has a range about an infinite right-hand side.")
+        for name, row in model.rows.items():
+            if name in ranges and math.isinf(rhs.get(name, 0.0)):
+                raise Fault(f"row {quoted(name)} has a range about an infinite right-hand side.")
+            row.lower, row.upper = _limits(self.kinds[name], rhs.get(name, 0.0), ranges.get(name))
+        model.maximize = commented_sense(text) if self.maximize is None else self.maximize
+        if self.objective is not None:
+            model.costs, model.constant = self.terms[self.objective], -rhs.get(self.objective, 0.0)
+        complete_bounds(model)
+        return model
 
-    def fair_copy(self, text: str) -> FairCopy:
-        self._check_whole()
-        copy, lines = self.copy, self.copy.lines
-        copy.maximize = commented_sense(text) if self.maximize is None else self.maximize
-        alias = {row: f"r{i}" for row, i in copy.rows.items()} | {self.objective or "": "cost"}
 
-        lines += ["NAME", "ROWS", " N cost"]
-        lines += [f" {self.kinds[row]} r{i}" for row, i in copy.rows.items()]
-        lines.append("COLUMNS")
-        for j, entries in enumerate(self.columns.values()):
-            lines.append(f" x{j} cost {entries.get(self.objective or '', 0.0)!r}")
-            for row, value in entries.items():
-                if (i := copy.rows.get(row)) is not None:
-                    lines.append(f" x{j} r{i} {copy.entry(i, j, value)!r}")
-        for section, values in self.vectors.items():
-            lines.append(section)
-            lines += [f" set {alias[row]} {v!r}" for row, v in values.items() if row in alias]
-        lines += ["BOUNDS", *bound_lines(copy), "ENDATA"]
-        return copy
+def _limits(kind: str, rhs: float, width: float | None) -> tuple[float, float]:
+    """A range reaches down from an L row, up from a G row, and by its sign from an E row."""
+    if width is None:
+        return -math.inf if kind == "L" else rhs, math.inf if kind == "G" else rhs
+    down = kind == "L" or (kind == "E" and width < 0)
+    return (rhs - abs(width), rhs) if down else (rhs, rhs + abs(width))
 
 
 def _bare(word: str) -> str:

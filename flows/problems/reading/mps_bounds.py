@@ -1,9 +1,8 @@
 """The BOUNDS section of an MPS file."""
 
 import math
-from collections.abc import Iterator
 
-from .fair_copy import FairCopy
+from .model import Model
 from .words import Fault, not_linear, number, quoted
 
 _WITH_VALUE = {  # whether the value is the lower bound, and whether it is the upper one
@@ -22,7 +21,7 @@ _WITHOUT_VALUE = {
 _INTEGER = ("LI", "UI", "BV")
 
 
-def take_bound(copy: FairCopy, fields: list[str]) -> str:
+def take_bound(model: Model, fields: list[str]) -> str:
     """Record one line, and return the name of its set, which may be left out."""
     kind, *names = fields
     kind = kind.upper()
@@ -35,7 +34,7 @@ def take_bound(copy: FairCopy, fields: list[str]) -> str:
         lower, upper = (value if applies else None for applies in _WITH_VALUE[kind])
     elif kind in _WITHOUT_VALUE:
         lower, upper = _WITHOUT_VALUE[kind]
-        unnamed_set = names[0] in copy.variables and names[-1] not in copy.variables
+        unnamed_set = names[0] in model.variables and names[-1] not in model.variables
         if len(names) == 3 or (len(names) == 2 and unnamed_set):
             number(names.pop())  # some writers add a value, which means nothing
     else:
@@ -45,25 +44,21 @@ def take_bound(copy: FairCopy, fields: list[str]) -> str:
     if len(names) not in (1, 2):
         raise Fault(f"{quoted(' '.join(fields))} is not a bound: type, set, column and value.")
     column = names.pop()
-    if column not in copy.variables:
+    if column not in model.variables:
         raise Fault(f"BOUNDS names the column {quoted(column)}, which is not in COLUMNS.")
-    copy.bound(column, lower, upper)
+    model.bound(column, lower, upper)
     if kind in _INTEGER:
-        copy.integers.add(copy.variables[column])
+        model.integers.add(column)
     return names[0] if names else ""
 
 
-def bound_lines(copy: FairCopy) -> Iterator[str]:
-    """The section in full, with the format's defaults spelled out."""
-    for name, j in copy.variables.items():
-        if j in copy.upper and copy.upper[j] < 0 and j not in copy.lower:
+def complete_bounds(model: Model) -> None:
+    """Apply the defaults that depend on the whole section."""
+    for name, upper in model.upper.items():
+        if upper < 0 and name not in model.lower:
             raise Fault(
                 f"column {quoted(name)} has a negative upper bound and no lower one, which some "
                 "solvers take for 0 and others for -inf; add an MI or LO bound."
             )
-        if j in copy.lower:
-            yield f" LO set x{j} {copy.lower[j]!r}"
-        if j in copy.upper:
-            yield f" UP set x{j} {copy.upper[j]!r}"
-        if j in copy.integers and j not in copy.lower and j not in copy.upper:
-            yield f" UP set x{j} 1"  # between markers, a column without bounds is binary
+    for name in model.integers - model.lower.keys():
+        model.upper.setdefault(name, 1.0)  # between markers, a column without bounds is binary

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..general import GeneralForm
 from ..program import LinearProgram, assemble
 from ..standard import standardise
-from . import highs, lp, mps, text
+from . import lp, mps, text
 from .words import Fault, maximizes, quoted
 
 _FIRST_WORD = re.compile(r"^[ \t]*([^\s*\\][^\s:\\]*)", re.MULTILINE)
@@ -41,17 +41,17 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
 
 
 def _general_form(content: str, relax: bool) -> GeneralForm:
-    copy = mps.proofread(content) if _is_mps(content) else lp.proofread(content)
-    if not copy.variables:
+    model = mps.parse(content) if _is_mps(content) else lp.parse(content)
+    if not model.variables:
         raise Fault("the model has no variables.")
-    if copy.integers and not relax:
-        first = quoted(list(copy.variables)[min(copy.integers)])
-        others = f" and {len(copy.integers) - 1:,} more" if len(copy.integers) > 1 else ""
+    if model.integers and not relax:
+        first = quoted(next(name for name in model.variables if name in model.integers))
+        others = f" and {len(model.integers) - 1:,} more" if len(model.integers) > 1 else ""
         raise Fault(
             f"the model has integer variables ({first}{others}); read its linear relaxation "
             "with relax=True (command line: --relax)."
         )
-    return highs.general_form(copy)
+    return model.general_form()
 
 
 def _is_mps(content: str) -> bool:

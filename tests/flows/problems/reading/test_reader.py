@@ -13,7 +13,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, milp
 
-from flows.problems.reading import fair_copy, highs, read, text
+from flows.problems.reading import model, read, reader, text
 from tests.oracles import DATA
 
 SAMPLES = DATA / "lp-files"
@@ -128,7 +128,7 @@ def test_size_limit_applies_after_decompression(tmp_path):
 
 @both_formats
 @pytest.mark.parametrize(
-    ("module", "name"), [(text, "MAX_BYTES"), (text, "MAX_LINES"), (fair_copy, "MAX_NAMES")]
+    ("module", "name"), [(text, "MAX_BYTES"), (text, "MAX_LINES"), (model, "MAX_NAMES")]
 )
 def test_size_limits(monkeypatch, sample, module, name):
     monkeypatch.setattr(module, name, 1)
@@ -136,31 +136,45 @@ def test_size_limits(monkeypatch, sample, module, name):
         read(SAMPLES / sample)
 
 
-def test_a_warning_of_dropped_data_is_a_silent_refusal(capfd):
-    lines = ["Minimize", " x0", "Subject To", " r0: x0 + 4 <= 5", "End"]
-    copy = fair_copy.FairCopy(".lp", lines, variables={"x": 0}, rows={"r": 0})
-    with pytest.raises(ValueError, match=r"highspy cannot read.*constant"):
-        highs.general_form(copy)
-    assert capfd.readouterr() == ("", "")
+def assert_read_as_highs_reads(path):
+    """Return the oracle, which holds the same model."""
+    oracle = highspy.Highs()
+    oracle.silent()
+    oracle.readModel(str(path))
+    ours, theirs = read(path), oracle.getLp()
+    matrix, shape = theirs.a_matrix_, (theirs.num_row_, theirs.num_col_)
+    A = sp.csc_array((matrix.value_, matrix.index_, matrix.start_), shape=shape)
+    assert ours.A.shape == shape and (ours.A - A).count_nonzero() == 0, path
+    assert (list(ours.c), ours.constant) == (list(theirs.col_cost_), theirs.offset_), path
+    assert (list(ours.lower), list(ours.upper)) == (theirs.col_lower_, theirs.col_upper_), path
+    assert list(ours.row_lower) == theirs.row_lower_, path
+    assert list(ours.row_upper) == theirs.row_upper_, path
+    assert (list(ours.names), list(ours.row_names)) == (theirs.col_names_, theirs.row_names_), path
+    assert ours.maximize == (theirs.sense_ == highspy.ObjSense.kMaximize), path
+    return oracle
+
+
+@pytest.fixture
+def unconverted(monkeypatch):
+    """`read` stops at the general form."""
+    monkeypatch.setattr(reader, "standardise", lambda general: [general])
+    monkeypatch.setattr(reader, "assemble", lambda general: general)
+
+
+@pytest.mark.parametrize("name", ["bakery.lp", "bakery.mps", "transport.lp", "large-rhs.lp"])
+def test_samples_are_read_as_highs_reads_them(unconverted, name):
+    assert_read_as_highs_reads(SAMPLES / name)
 
 
 @pytest.mark.skipif(not NETLIB.is_dir(), reason="NETLIB_DIR is not set")
-def test_netlib_is_read_as_highs_reads_it(monkeypatch):
-    monkeypatch.setattr("flows.problems.reading.reader.standardise", lambda general: [general])
-    monkeypatch.setattr("flows.problems.reading.reader.assemble", lambda general: general)
-    table = csv.DictReader((NETLIB / "optima.csv").read_text().splitlines())
-    sizes = {row["name"]: (int(row["rows"]), int(row["columns"])) for row in table}
-    for path in sorted(NETLIB.rglob("*.mps.gz")):
-        oracle = highspy.Highs()
-        oracle.silent()
-        oracle.readModel(str(path))
-        ours, theirs = read(path), oracle.getLp()
-        shape = sizes.pop(path.name.split(".")[0], (theirs.num_row_, theirs.num_col_))
-        matrix = theirs.a_matrix_
-        A = sp.csc_array((matrix.value_, matrix.index_, matrix.start_), shape=shape)
-        assert ours.A.shape == shape and (ours.A - A).count_nonzero() == 0, path
-        assert (list(ours.c), ours.constant) == (list(theirs.col_cost_), theirs.offset_), path
-        assert (list(ours.lower), list(ours.upper)) == (theirs.col_lower_, theirs.col_upper_), path
-        assert list(ours.row_lower) == theirs.row_lower_, path
-        assert list(ours.row_upper) == theirs.row_upper_, path
-    assert not sizes
+def test_netlib_is_read_as_highs_reads_it_in_both_formats(unconverted, tmp_path):
+    paths = sorted(NETLIB.rglob("*.mps.gz"))
+    assert len(paths) >= len((NETLIB / "optima.csv").read_text().splitlines()) - 1
+    for path in paths:
+        oracle = assert_read_as_highs_reads(path)
+        for j in range(oracle.getNumCol()):  # Netlib has names that the LP format forbids
+            oracle.passColName(j, f"x{j}")
+        for i in range(oracle.getNumRow()):
+            oracle.passRowName(i, f"r{i}")
+        oracle.writeModel(str(tmp_path / f"{path.stem}.lp"))
+        assert_read_as_highs_reads(tmp_path / f"{path.stem}.lp")
