@@ -80,7 +80,7 @@ def _explorer() -> list[Row]:
 
     def recompute():
         model.change(u0=-3 - 1e-9 * next(nudges))
-        return model.world.basins(128), model.results
+        return model.setup.basins(128), model.results
 
     first, case = timing.best(recompute, 1), make_case(1, 2, None)
     mine = timing.best(recompute, 9)

@@ -2,10 +2,11 @@
 
 from .analysis.basins import BasinMap, basin_map
 from .analysis.central_path import central_path
-from .analysis.fractions import Fractions, Study, basin_fractions, parameter_study
+from .analysis.fractions import Fractions, basin_fractions
 from .analysis.regions import singular_set
 from .analysis.sensitivity import lyapunov_exponents
 from .analysis.step_studies import Orbits, StepMap, orbits, step_map
+from .analysis.studies import Study, parameter_study
 from .analysis.theorem2 import check_theorem_2
 from .continuous.sweeps import Ends, sweep
 from .continuous.tracing import trace, trace_all

@@ -10,13 +10,14 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 from ipympl.backend_nbagg import Canvas, FigureManager
-from matplotlib.backend_bases import MouseButton
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import MouseButton, MouseEvent
 
 from flows.common.tables import as_html
 from flows.problems.general import numbered
 
 from ..layers import views
-from .model import METHODS
+from .model import METHODS, Click
 from .view import Explorer
 
 FINE = 320
@@ -64,7 +65,7 @@ class Controls:
             for name, slider in self.sliders.items():
                 _show(
                     slider,
-                    float(model.world.flow.lam) if name == "lam" else getattr(settings, name),
+                    float(model.setup.flow.lam) if name == "lam" else getattr(settings, name),
                 )
                 slider.layout.display = None if name in used else "none"
             self.tied.value = self.sliders["lam"].disabled = settings.lam is None
@@ -85,7 +86,7 @@ class Controls:
         finally:
             self._syncing = False
         self.status.value = as_html(self.view.status)
-        self.table.value = model.world.equilibria._repr_html_()
+        self.table.value = model.setup.equilibria._repr_html_()
         self.canvas.draw_idle()
         self._later(0.6, lambda: self.view.redraw(FINE))
 
@@ -184,12 +185,12 @@ class Controls:
 
         return action
 
-    def _click(self, event: Any) -> None:
+    def _click(self, event: MouseEvent) -> None:
         zooming = bool(self.canvas.toolbar.mode)
         if event.inaxes is self.view.scene.ax and event.button == MouseButton.LEFT and not zooming:
-            self.view.launch((event.xdata, event.ydata))
+            self.view.launch(np.array([event.xdata, event.ydata]))
 
-    def _zoom(self, ax: Any) -> None:
+    def _zoom(self, ax: Axes) -> None:
         if not self.view.drawing:
             self.view.model.change(limits=views.limits_of(ax))
             self._later(0.25, self.view.update, otherwise_now=True)
@@ -241,5 +242,5 @@ def _show(slider: widgets.Widget, value: float) -> None:
     slider.value = value
 
 
-def _place(click: Any) -> str:
+def _place(click: Click) -> str:
     return ", ".join(f"{name} = {value:.3g}" for name, value in click)

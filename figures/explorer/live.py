@@ -32,15 +32,15 @@ class LiveExplorer(Explorer):
 
     def _warm(self) -> None:
         """Compile now what a click would need with this method and these axes."""
-        world, lp = self.model.world, self.model.lp
+        setup, lp = self.model.setup, self.model.lp
         key = self.settings.method, self.settings.coordinates
         if key not in self._warmed:
             self._warmed.add(key)
             x0, u0, v0 = np.ones(lp.n), np.zeros(lp.m), np.ones(lp.n)
-            views.singular_through(lp, world.axes, world.limits, x0, u0, v0)
-            world.follow((tuple(zip(self.settings.coordinates, self.model.home, strict=True)),))
-            if world.rule is not None:
-                iterate(lp, x0, u0, world.rule, 2, v0=v0)
+            views.singular_through(lp, setup.axes, setup.limits, views.State(x0, u0, v0))
+            setup.follow((tuple(zip(self.settings.coordinates, self.model.home, strict=True)),))
+            if setup.rule is not None:
+                iterate(lp, x0, u0, setup.rule, 2, v0=v0)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, object]:
         """The widgets, with a picture for readers who have no kernel."""

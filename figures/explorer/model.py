@@ -10,7 +10,8 @@ import numpy as np
 
 from flows import BarrierNewton, Equilibria, LinearProgram, default_start, equilibria, examples
 from flows.common import checks
-from flows.problems.coordinates import Coordinate, plane
+from flows.common.arrays import ArrayLike
+from flows.problems.coordinates import Projection, plane
 from flows.problems.polytope import vertices
 from integrators import (
     BasinMap,
@@ -63,10 +64,12 @@ METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
 """For each method, the settings that it reads and the rule that it makes of them."""
 
 
-class World:
+class Setup:
     """The system for one value of the settings, with its basins and equilibria on demand."""
 
-    def __init__(self, lp: LinearProgram, x0: np.ndarray, v0: Any, settings: Settings) -> None:
+    def __init__(
+        self, lp: LinearProgram, x0: np.ndarray, v0: np.ndarray | None, settings: Settings
+    ) -> None:
         if settings.method not in METHODS:
             raise ValueError(f"method is {settings.method!r}; choose from {list(METHODS)}.")
         self.settings, self.lp = settings, lp.with_costs(settings.c)
@@ -140,26 +143,26 @@ class Model:
         settings = Settings(
             *place, self._window(axes, u0), alpha, tau, None if lam == alpha / tau else lam
         )
-        self.world = World(lp, self.x0, self.v0, settings)
+        self.setup = Setup(lp, self.x0, self.v0, settings)
         self.clicks: tuple[Click, ...] = ()
         self._history: list[tuple[Settings, tuple[Click, ...]]] = []
-        self._results: tuple[Any, list[Trajectory | Run | None]] = None, []
+        self._results: tuple[object, list[Trajectory | Run | None]] = None, []
 
     @property
     def settings(self) -> Settings:
-        return self.world.settings
+        return self.setup.settings
 
     @property
     def results(self) -> list[Trajectory | Run | None]:
         key = replace(self.settings, limits=(), coordinates=("", "")), self.clicks
         if self._results[0] != key:
-            self._results = key, self.world.follow(self.clicks)
+            self._results = key, self.setup.follow(self.clicks)
         return self._results[1]
 
     @property
     def home(self) -> list[float]:
         """Where the base start lies in the plane."""
-        return [float(a) for a in self._base_point(self.world.axes, np.array(self.settings.u0))]
+        return [float(a) for a in self._base_point(self.setup.axes, np.array(self.settings.u0))]
 
     def change(self, **changes: Any) -> None:
         """Change some settings, or raise and change none. Zooming is not a step to undo."""
@@ -178,7 +181,7 @@ class Model:
             )
         self._go(replace(self.settings, **changes), self.clicks, changes.keys() != {"limits"})
 
-    def launch(self, point: Any) -> None:
+    def launch(self, point: ArrayLike) -> None:
         values = checks.vector("point", point, 2, "axis").tolist()
         self._go(
             self.settings,
@@ -200,18 +203,16 @@ class Model:
     def _go(self, settings: Settings, clicks: tuple[Click, ...], undoable: bool = True) -> None:
         before = self.settings, self.clicks
         if settings != self.settings:
-            self.world = World(self.lp, self.x0, self.v0, settings)
+            self.setup = Setup(self.lp, self.x0, self.v0, settings)
         self.clicks = clicks
         if undoable and before != (settings, clicks):
             self._history.append(before)
 
-    def _base_point(self, axes: tuple[Coordinate, ...], u0: np.ndarray) -> np.ndarray:
+    def _base_point(self, axes: Projection, u0: np.ndarray) -> np.ndarray:
         v0 = self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0
         return np.array([axis.of(self.lp, self.x0, u0, v0) for axis in axes])
 
-    def _window(
-        self, axes: tuple[Coordinate, ...], u0: np.ndarray
-    ) -> tuple[tuple[float, float], ...]:
+    def _window(self, axes: Projection, u0: np.ndarray) -> tuple[tuple[float, float], ...]:
         """Around the user's polygon; otherwise symmetric about zero, to show every sign."""
         points = [vertices(self.lp, axes, np.zeros(2)), self._base_point(axes, u0)[None]]
         if all(axis.kind == "variable" for axis in axes):

@@ -1,17 +1,17 @@
 """Draw the explorer's model on a figure."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from integrators import BasinMap, Run, Trajectory
 
 from ..layers import artists, style, views
 from ..pictures import maps, panels
 from ..pictures.animation import Motion
-from .model import Model, World
+from .model import Model, Setup
 
 SIZE = (8.6, 5.9)
 
@@ -27,43 +27,43 @@ class Scene:
         self.ax.set_autoscale_on(False)
         self.image = self.ax.imshow(np.ones((1, 1, 3)), origin="lower", aspect="auto", alpha=0.5)
         self.motion = Motion(self.ax)
-        self.colours: dict[tuple[int, ...], Any] = {}
-        self._world: World | None = None
-        self._results: Any = None
+        self.colours: dict[tuple[int, ...], ColorType] = {}
+        self._setup: Setup | None = None
+        self._results: object = None
         self._backdrop: list[Artist] = []
         self._curves: list[Artist] = []
-        self._cursors: list[Any] = []
+        self._cursors: list[Line2D] = []
 
     def draw(self, model: Model, t: float, resolution: int = 128) -> None:
         """Bring the figure up to date, redrawing only what has changed."""
-        world, results = model.world, model.results
-        if world is not self._world or resolution > self.image.get_size()[0]:
-            self._draw_backdrop(world, world.basins(resolution))
-        if world is not self._world or results is not self._results:
-            self._draw_curves(world, results)
+        setup, results = model.setup, model.results
+        if setup is not self._setup or resolution > self.image.get_size()[0]:
+            self._draw_backdrop(setup, setup.basins(resolution))
+        if setup is not self._setup or results is not self._results:
+            self._draw_curves(setup, results)
         if results is not self._results:
             self._draw_panels(results[-1] if results else None)
-        self._world, self._results = world, results
+        self._setup, self._results = setup, results
         curves = [result for result in results if result is not None]
-        self.motion.show(curves, results[-1] if results else None, world.axes, t)
+        self.motion.show(curves, results[-1] if results else None, setup.axes, t)
         for cursor in self._cursors:
             cursor.set_xdata([t, t])
 
-    def _draw_backdrop(self, world: World, basins: BasinMap) -> None:
-        ax, lp = self.ax, world.lp
+    def _draw_backdrop(self, setup: Setup, basins: BasinMap) -> None:
+        ax, lp = self.ax, setup.lp
         self._keep_colours(basins)
         pixels, patches = maps.paint(basins, "attractor", self.colours)
-        self.image.set(data=pixels, extent=world.limits.ravel())
-        views.set_limits(ax, world.limits)
+        self.image.set(data=pixels, extent=setup.limits.ravel())
+        views.set_limits(ax, setup.limits)
         _remove(self._backdrop)
-        feasible = artists.draw_feasible_set(lp, world.axes, ax, color=style.INK, alpha=0.16)
-        marks = artists.draw_equilibria(world.equilibria, world.axes, ax)
+        feasible = artists.draw_feasible_set(lp, setup.axes, ax, color=style.INK, alpha=0.16)
+        marks = artists.draw_equilibria(setup.equilibria, setup.axes, ax)
         singular = artists.draw_singular_set(
             basins.singular_set(), ax, label=r"$\det\,M = 0$ at $t = 0$"
         )
         self._backdrop = feasible + marks + singular
         style.label(
-            ax, *(style.symbol(lp, axis) for axis in world.axes), title=maps.describe(basins)
+            ax, *(style.symbol(lp, axis) for axis in setup.axes), title=maps.describe(basins)
         )
         for patch in patches:
             patch.set_alpha(0.5)
@@ -83,16 +83,16 @@ class Scene:
                 absent = (self.colours.pop(b) for b in list(self.colours) if b not in wanted)
                 self.colours[basis] = unused[0] if unused else next(absent)
 
-    def _draw_curves(self, world: World, results: list[Trajectory | Run | None]) -> None:
+    def _draw_curves(self, setup: Setup, results: list[Trajectory | Run | None]) -> None:
         _remove(self._curves)
         for k, result in enumerate(results):
             look = {"lw": 2.2 if k == len(results) - 1 else 1.0}
             if isinstance(result, Trajectory):
-                self._curves += artists.draw_trajectories(result, world.axes, self.ax, **look)
+                self._curves += artists.draw_trajectories(result, setup.axes, self.ax, **look)
             elif isinstance(result, Run):
                 colour = style.FATE_COLOURS[result.fate]
                 self._curves += artists.draw_iterates(
-                    result, world.axes, self.ax, color=colour, **look
+                    result, setup.axes, self.ax, color=colour, **look
                 )
 
     def _draw_panels(self, selected: Trajectory | Run | None) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from flows import BarrierNewton
+from flows.common.arrays import ArrayLike
 from flows.common.tables import brief
 from integrators import BasinMap, Run, Trajectory
 from integrators.saving.atomic import PathLike
@@ -34,7 +35,7 @@ class Explorer:
     @property
     def flow(self) -> BarrierNewton:
         """The flow with the present c and rates."""
-        return self.model.world.flow
+        return self.model.setup.flow
 
     @property
     def trajectories(self) -> list[Trajectory | Run]:
@@ -44,7 +45,7 @@ class Explorer:
     @property
     def basins(self) -> BasinMap:
         """The basin map of the present window."""
-        return self.model.world.basins()
+        return self.model.setup.basins()
 
     @property
     def status(self) -> str:
@@ -59,7 +60,7 @@ class Explorer:
         steps = f" after {result.steps} steps" if isinstance(result, Run) else ""
         return f"{start}: {result.fate}{end}{steps}; {result.reason}."
 
-    def launch(self, point: Any) -> None:
+    def launch(self, point: ArrayLike) -> None:
         """Start a trajectory at a point of the plane."""
         self.model.launch(point)
         self.update()

@@ -4,16 +4,19 @@
 Further keywords go to matplotlib.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
+from matplotlib.artist import Artist, getp
+from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, Polygon
+from matplotlib.typing import ColorType
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from flows import Equilibrium, LinearProgram
 from flows.common import checks
+from flows.problems.coordinates import Projection
 from flows.problems.polytope import faces, shadow, vertices
 from flows.problems.program import users_kind
 from integrators import Run, Trajectory, central_path
@@ -30,29 +33,42 @@ _MARKERS = {
 
 
 def draw_trajectories(
-    paths: Trajectory | Iterable[Trajectory], coordinates: Any = None, ax: Any = None, **look: Any
+    paths: Trajectory | Iterable[Trajectory],
+    coordinates: views.Coordinates = None,
+    ax: Axes | None = None,
+    **look: Any,
 ) -> list[Artist]:
     """Projected trajectories in the colours of their fates.
 
     A dot marks the start, an arrow the direction, and a cross an end on the singular set.
     """
-    paths, axes, ax = _prepare(views.curves("paths", paths, Trajectory), coordinates, ax)
+    paths = views.listed("paths", paths, Trajectory)
+    if not paths:
+        return []
+    axes, ax = _prepare(paths, coordinates, ax)
     drawn: list[Artist] = []
     for path in paths:
         points = views.project(path.lp, axes, path)
         own = {"color": style.FATE_COLOURS[path.fate], "label": str(path.fate), "lw": 1.1}
         (line,) = _plot(ax, points, look, **own, marker="o", ms=2.8, markevery=[0], zorder=3)
-        drawn += [line, *_arrow(ax, points, line.get_color())]
+        colour = getp(line, "color")
+        drawn += [line, *_arrow(ax, points, colour)]
         if path.fate == "singular":
-            drawn += _plot(ax, points[-1:], {}, marker="x", ms=5, color=line.get_color(), zorder=3)
+            drawn += _plot(ax, points[-1:], {}, marker="x", ms=5, color=colour, zorder=3)
     return drawn
 
 
 def draw_iterates(
-    runs: Run | Iterable[Run], coordinates: Any = None, ax: Any = None, **look: Any
+    runs: Run | Iterable[Run],
+    coordinates: views.Coordinates = None,
+    ax: Axes | None = None,
+    **look: Any,
 ) -> list[Artist]:
     """The iterates of discrete runs, joined in order; lay them over a portrait to compare."""
-    runs, axes, ax = _prepare(views.curves("runs", runs, Run), coordinates, ax)
+    runs = views.listed("runs", runs, Run)
+    if not runs:
+        return []
+    axes, ax = _prepare(runs, coordinates, ax)
     own = {"color": style.ORANGE, "marker": "o", "ms": 3.6, "mec": "white", "mew": 0.4, "lw": 1.0}
     return [
         line
@@ -64,7 +80,7 @@ def draw_iterates(
 
 
 def draw_feasible_set(
-    lp: LinearProgram, coordinates: Any = None, ax: Any = None, **look: Any
+    lp: LinearProgram, coordinates: views.Coordinates = None, ax: Axes | None = None, **look: Any
 ) -> list[Artist]:
     """The feasible set projected on the axes, as far as the window goes: X, or U for u and v."""
     checks.instance("lp", lp, LinearProgram, "the problem")
@@ -83,11 +99,7 @@ def draw_feasible_set(
     if len(axes) == 3:
         own |= {"facecolor": (0.6, 0.6, 0.6, 0.1), "linewidth": 0.9}
         found = faces(lp, box)
-        return (
-            [ax.add_collection3d(Poly3DCollection(found, **own | look), autolim=False)]
-            if found
-            else []
-        )
+        return [ax.add_collection(Poly3DCollection(found, **own | look), False)] if found else []
     corners = shadow(lp, axes, box + 0.02 * np.ptp(box, axis=1, keepdims=True) * [-1, 1])
     if len(corners) > 2:
         polygon = Polygon(corners, **own)
@@ -98,10 +110,13 @@ def draw_feasible_set(
 
 
 def draw_equilibria(
-    points: Iterable[Equilibrium], coordinates: Any = None, ax: Any = None, **look: Any
+    points: Iterable[Equilibrium],
+    coordinates: views.Coordinates = None,
+    ax: Axes | None = None,
+    **look: Any,
 ) -> list[Artist]:
     """Equilibria, with a marker for each kind in the user's sense."""
-    points = views.curves("points", points, Equilibrium)
+    points = views.listed("points", points, Equilibrium)
     if not points:
         return []
     lp = points[0].lp
@@ -119,7 +134,9 @@ def draw_equilibria(
     return drawn
 
 
-def draw_singular_set(lines: Iterable[np.ndarray], ax: Any = None, **look: Any) -> list[Artist]:
+def draw_singular_set(
+    lines: Iterable[np.ndarray], ax: Axes | None = None, **look: Any
+) -> list[Artist]:
     """The curves from `singular_set`, dashed."""
     ax, lines = style.axes(ax), list(lines)
     if any(map(len, lines)):
@@ -128,7 +145,7 @@ def draw_singular_set(lines: Iterable[np.ndarray], ax: Any = None, **look: Any) 
     return [artist for line in lines for artist in _plot(ax, line, look, **own)]
 
 
-def draw_central_path(lp: LinearProgram, ax: Any = None, **look: Any) -> list[Artist]:
+def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: Any) -> list[Artist]:
     """The central path of a problem in two or three variables, if it has one."""
     axes = views.axes_of(lp, range(len(lp.names)))
     ax, points = _labelled(ax, lp, axes), central_path(lp)
@@ -139,31 +156,31 @@ def draw_central_path(lp: LinearProgram, ax: Any = None, **look: Any) -> list[Ar
     return _plot(ax, points, look, **own, zorder=5)
 
 
-def _prepare(curves: list[Any], coordinates: Any, ax: Any) -> tuple[list[Any], views.Axes, Any]:
-    if not curves:
-        return [], (), ax
+def _prepare(
+    curves: Sequence[views.Curve], coordinates: views.Coordinates, ax: Axes | None
+) -> tuple[Projection, Axes]:
     axes = views.axes_of(curves[0].lp, coordinates)
     ax = _labelled(ax, curves[0].lp, axes)
     views.fit(ax, [views.worth_seeing(curve, axes) for curve in curves], ax.has_data())
-    return curves, axes, ax
+    return axes, ax
 
 
-def _labelled(ax: Any, lp: LinearProgram, axes: views.Axes) -> Any:
+def _labelled(ax: Axes | None, lp: LinearProgram, axes: Projection) -> Axes:
     ax = style.axes(ax, dimensions=len(axes))
     if not ax.get_xlabel():
         style.label(ax, *(style.symbol(lp, axis) for axis in axes))
     return ax
 
 
-def _plot(ax: Any, points: np.ndarray, look: dict[str, Any], **own: Any) -> list[Any]:
+def _plot(ax: Axes, points: np.ndarray, look: dict[str, Any], **own: Any) -> list[Artist]:
     """A line that leaves the window as it is, in the user's `look` where that is given."""
-    clip = {"axlim_clip": True} if points.shape[1] == 3 else {}
+    clip: dict[str, Any] = {"axlim_clip": True} if points.shape[1] == 3 else {}
     lines = ax.plot(*points.T, scalex=False, scaley=False, **own, **clip)
     lines[0].set(**look)
-    return lines
+    return [*lines]
 
 
-def _arrow(ax: Any, points: np.ndarray, colour: Any) -> list[Artist]:
+def _arrow(ax: Axes, points: np.ndarray, colour: ColorType) -> list[Artist]:
     """An arrowhead part of the way along what can be seen of a plane curve."""
     box = views.limits_of(ax)
     unit = (points - box[:, 0]) / np.ptp(box, axis=1)

@@ -1,9 +1,10 @@
 """Colours, type and labels. All of it is set on the artists, never in matplotlib's settings."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -11,6 +12,7 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
 from flows import LinearProgram
+from flows.common.arrays import ArrayLike
 from flows.common.tables import brief
 from flows.problems.coordinates import Coordinate
 from flows.problems.general import numbered
@@ -33,7 +35,7 @@ def new_figure(width: float, height: float) -> Figure:
     return plt.figure(figsize=(width, height), layout="constrained")
 
 
-def axes(ax: Any, size: tuple[float, float] = (5.0, 5.0), dimensions: int = 2) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (5.0, 5.0), dimensions: int = 2) -> Axes:
     """`ax`, or new axes on a figure of their own."""
     if ax is None:
         options = {"projection": "3d", "computed_zorder": False} if dimensions == 3 else {}
@@ -43,7 +45,7 @@ def axes(ax: Any, size: tuple[float, float] = (5.0, 5.0), dimensions: int = 2) -
     return ax
 
 
-def label(ax: Any, *names: str, title: str | None = None) -> None:
+def label(ax: Axes, *names: str, title: str | None = None) -> None:
     """Name the axes, and set their ticks in the same type."""
     for axis, name in zip("xyz", names, strict=False):
         getattr(ax, f"set_{axis}label")(name, fontproperties=font(12))
@@ -56,7 +58,7 @@ def label(ax: Any, *names: str, title: str | None = None) -> None:
 
 
 def legend(
-    ax: Axes, handles: Sequence[Any] | None = None, columns: int = 2, size: float = 10
+    ax: Axes, handles: Sequence[Artist] | None = None, columns: int = 2, size: float = 10
 ) -> Legend | None:
     """A legend under the axes, where it hides nothing, with each label once."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
@@ -91,10 +93,10 @@ def symbol(lp: LinearProgram, axis: Coordinate, start: bool = False) -> str:
     return f"${axis.name[0]}{index}{'_0' if start else ''}$"
 
 
-def numbers(values: Any, digits: int = 3) -> str:
+def numbers(values: ArrayLike, digits: int = 3) -> str:
     """A number or a short vector, with true minus signs."""
-    single = getattr(values, "size", 1) == 1 and hasattr(values, "item")
-    return minus(brief(values.item() if single else values, digits, 5))
+    array = np.asarray(values)
+    return minus(brief(array.item() if array.size == 1 else values, digits, 5))
 
 
 def minus(text: str) -> str:

@@ -1,8 +1,7 @@
 """The pictures of Section 4: one step of steepest descent, and the bound on what it gains."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from integrators import Iterate, SteepestDescent
@@ -10,7 +9,7 @@ from integrators import Iterate, SteepestDescent
 from ..layers import style
 
 
-def draw_rectangle(at: Iterate, rule: SteepestDescent, ax: Any) -> None:
+def draw_rectangle(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
     """The domain of (4.3) with the paper's names for its vertices, over contours of φ."""
     alpha, tau = (float(bar) for bar in at.damped(1 - rule.omega))
     alphas, taus = np.linspace(0, alpha, 200), np.union1d(np.linspace(0, tau, 200), min(tau, 1.0))
@@ -27,16 +26,16 @@ def draw_rectangle(at: Iterate, rule: SteepestDescent, ax: Any) -> None:
     for name, (a, t) in corners.items():
         ax.plot(a, t, "o", ms=5, color=style.INK)
         offset = (14 if a else -12, 0 if name in "fg" else 7 if t else -7)
-        place = {"textcoords": "offset points", "ha": "center", "va": "center"}
-        ax.annotate(f"${name}$", (a, t), offset, font=style.font(13), **place)
-    star = {"ms": 15, "mfc": "white", "mec": style.INK, "ls": "", "marker": "*"}
-    ax.plot(*rule(at), label=rf"the minimum, $\varphi^0$ = {at.phi(*rule(at)):.3f}", **star)
+        text = ax.annotate(f"${name}$", (a, t), offset, textcoords="offset points")
+        text.set(font=style.font(13), ha="center", va="center")
+    name = rf"the minimum, $\varphi^0$ = {at.phi(*rule(at)):.3f}"
+    ax.plot(*rule(at), "*", ms=15, mfc="white", mec=style.INK, label=name)
     ax.set(xlim=(-0.12 * alpha, 1.12 * alpha), ylim=(-0.1 * tau, 1.1 * tau))
     style.label(ax, r"$\alpha$", r"$\tau$", title=_setting(at, rule))
     style.legend(ax)
 
 
-def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Any) -> None:
+def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
     """The three lines in L of (4.12), their lower envelope, and its highest point."""
     alpha, tau = (float(bar) for bar in at.damped(1 - rule.omega))
     total, slope = float(at.gap + at.residual), tau - alpha + alpha * tau

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flows import BarrierNewton, equilibria, examples
@@ -63,17 +63,17 @@ def paper_figure(number: int) -> Figure:
     """Figure `number`, from 1 to 7, of Evtushenko, Zhadan and Cherenkov (1995)."""
     if number not in _FIGURES:
         raise ValueError(f"number is {number!r}; the paper has Figs. 1 to 7.")
-    ax = style.axes(None, (5.0, 5.4) if number in (1, 2, 7) else (5.2, 4.4))
-    _FIGURES[number](ax)
-    return ax.figure
+    figure = style.new_figure(*(5.0, 5.4) if number in (1, 2, 7) else (5.2, 4.4))
+    _FIGURES[number](figure.add_subplot())
+    return figure
 
 
-def _phase_portrait(number: int, ax: Any) -> None:
+def _phase_portrait(number: int, ax: Axes) -> None:
     paths = trajectories(number)
     limits = [(-0.1, 2.55), (-3.5 if number == 1 else -0.1, 2.6 if number == 1 else 2.55)]
     u0, v0 = style.numbers(paths[0].u[0]), style.numbers(paths[0].v[0])
     portrait(paths, limits=limits, title=f"$u_0$ = {u0}, $v_0$ = {v0}", ax=ax)
-    for line in [line for line in ax.lines if "det" in line.get_label()]:
+    for line in [line for line in ax.lines if "det" in str(line.get_label())]:
         line.remove()  # the paper draws only the half with x¹ ≥ 0, and in Fig. 2 none
     if number == 1:
         ray = singular_set(paths[0].lp, {"x1": (0, 1), "x2": (-4, 0.01)}, u0=paths[0].u[0])
@@ -81,7 +81,7 @@ def _phase_portrait(number: int, ax: Any) -> None:
     _finish(ax)
 
 
-def _steepest_descent(ax: Any) -> None:
+def _steepest_descent(ax: Axes) -> None:
     lp, rule = examples.paper(), SteepestDescent(0.9)
     runs = [
         iterate(lp, x0, -3, rule)
@@ -98,7 +98,7 @@ def _steepest_descent(ax: Any) -> None:
     _finish(ax)
 
 
-def _finish(ax: Any) -> None:
+def _finish(ax: Axes) -> None:
     for rule in (ax.axhline, ax.axvline):
         rule(0, color=style.GREY, lw=0.5, zorder=0)
     handles = ax.get_legend_handles_labels()[0]
@@ -108,15 +108,15 @@ def _finish(ax: Any) -> None:
         "feasible set": "feasible set $X$",
     }
     for handle in handles:
-        handle.set_label(names.get(handle.get_label(), handle.get_label()))
+        handle.set_label(names.get(str(handle.get_label()), handle.get_label()))
     style.legend(ax, handles, columns=3)
 
 
-def _step(draw: Callable[..., None], number: int, ax: Any) -> None:
+def _step(draw: Callable[..., None], number: int, ax: Axes) -> None:
     draw(first_iterate(number), SteepestDescent(STEPS[number][2]), ax)
 
 
-_FIGURES: dict[int, Callable[[Any], None]] = {
+_FIGURES: dict[int, Callable[[Axes], None]] = {
     1: partial(_phase_portrait, 1),
     2: partial(_phase_portrait, 2),
     3: partial(_step, descent.draw_rectangle, 3),

@@ -1,14 +1,16 @@
 """Trajectories in motion, as a GIF."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from flows.common import checks
+from flows.common.arrays import ArrayLike
+from flows.problems.coordinates import Projection
 from integrators import Trajectory
 from integrators.saving.atomic import PathLike, replacing
 
@@ -17,11 +19,11 @@ from .portraits import portrait
 
 
 def animate(
-    paths: Any,
+    paths: Trajectory | Iterable[Trajectory],
     path: PathLike,
-    coordinates: Any = None,
+    coordinates: views.Coordinates = None,
     *,
-    limits: Any = None,
+    limits: ArrayLike | None = None,
     t1: float = 5.0,
     frames: int = 60,
     fps: float = 15,
@@ -31,7 +33,7 @@ def animate(
     The singular set depends on v, and so on the trajectory. The one that moves belongs to the
     first of `paths`, whose point is ringed. `coordinates` and `limits` are as for `portrait`.
     """
-    paths = views.curves("paths", paths, Trajectory)
+    paths = views.listed("paths", paths, Trajectory)
     times = np.linspace(0, checks.positive("t1", t1), checks.count("frames", frames, least=2))
     duration = 1000 / checks.positive("fps", fps)
     if not str(path).lower().endswith(".gif"):
@@ -55,7 +57,7 @@ def animate(
 class Motion:
     """The artists that follow time: a point on each trajectory, and one's singular set."""
 
-    def __init__(self, ax: Any) -> None:
+    def __init__(self, ax: Axes) -> None:
         self.ax = ax
         (self.singular,) = artists.draw_singular_set(
             [np.empty((0, 2))],
@@ -70,15 +72,15 @@ class Motion:
         )
 
     def show(
-        self, paths: Sequence[views.Curve], lead: views.Curve | None, axes: views.Axes, t: float
+        self, paths: Sequence[views.Curve], lead: views.Curve | None, axes: Projection, t: float
     ) -> None:
         def places(shown: Sequence[views.Curve]) -> np.ndarray:
-            rows = [[a.of(p.lp, *views.state_at(p, t)) for a in axes] for p in shown]
+            rows = [views.project(p.lp, axes, views.state_at(p, t)) for p in shown]
             return np.reshape(rows, (-1, 2)).T
 
         self.points.set_data(*places(paths))
         self.ring.set_data(*places([lead] if lead else []))
         box = views.limits_of(self.ax)
-        lines = views.singular_through(lead.lp, axes, box, *views.state_at(lead, t)) if lead else []
+        lines = views.singular_through(lead.lp, axes, box, views.state_at(lead, t)) if lead else []
         gapped = [row for line in lines for row in (*line, (np.nan, np.nan))]
-        self.singular.set_data(*np.reshape(gapped, (-1, 2)).T)  # type: ignore[attr-defined]
+        self.singular.set(data=np.reshape(gapped, (-1, 2)).T)

@@ -1,12 +1,14 @@
 """Maps coloured by where each start ends."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
 
 from flows.common import checks
 from flows.problems.coordinates import coordinate
@@ -21,18 +23,18 @@ PALETTE += [style.VERMILION, "#332288", "#999933", "#882255", "#44AA99", "#DDCC7
 OTHER = "#8C6D5A"
 END_COLOURS = {"escaped": "#DADADA", "singular": "#8F8F8F", "unfinished": "#FFFFFF"}
 
-Colours = Mapping[tuple[int, ...], Any]
+Colours = Mapping[tuple[int, ...], ColorType]
 
 
 def draw_basins(
     basins: BasinMap,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     by: str = "attractor",
     shade: bool = False,
     singular: bool = True,
     colours: Colours | None = None,
-) -> Any:
+) -> Axes:
     """A basin map with its legend. Returns the axes.
 
     Args:
@@ -48,7 +50,7 @@ def draw_basins(
     pixels, handles = paint(basins, by, colours)
     if shade:
         pixels = _shaded(basins, pixels, "$t$" if basins.rule is None else "steps", ax)
-    ax.imshow(pixels, origin="lower", extent=region.limits.ravel(), aspect="auto", zorder=0)
+    ax.imshow(pixels, origin="lower", extent=tuple(region.limits.flat), aspect="auto", zorder=0)
     ax.set(xlim=region.limits[0], ylim=region.limits[1])
     if singular:
         handles += artists.draw_singular_set(basins.singular_set(), ax)[:1]
@@ -63,7 +65,7 @@ def draw_basins(
     return ax
 
 
-def draw_step_map(steps: StepMap, ax: Any = None, *, shade: bool = True) -> Any:
+def draw_step_map(steps: StepMap, ax: Axes | None = None, *, shade: bool = True) -> Axes:
     """Where one start ends over the (α, τ) plane, darker where it is slow. Returns the axes."""
     checks.instance("steps", steps, StepMap, "the result of step_map")
     ax = style.axes(ax, (5.6, 5.4))
@@ -95,13 +97,13 @@ def describe(basins: BasinMap) -> str:
     return f"{system}; ${name}_0$ = {style.numbers(values) if len(values) != 1 else values[0]}"
 
 
-def assign(bases: list[tuple[int, ...]], sizes: Any) -> dict[tuple[int, ...], Any]:
+def assign(bases: list[tuple[int, ...]], sizes: np.ndarray) -> dict[tuple[int, ...], ColorType]:
     """Colours for the largest basins, in the order of their bases."""
     largest = [bases[k] for k in np.argsort(-np.asarray(sizes), kind="stable")[: len(PALETTE)]]
     return dict(zip(sorted(largest, key=lambda basis: (len(basis), basis)), PALETTE, strict=False))
 
 
-def paint(ends: Labelled, by: str, colours: Colours | None) -> tuple[np.ndarray, list[Any]]:
+def paint(ends: Labelled, by: str, colours: Colours | None) -> tuple[np.ndarray, list[Artist]]:
     """The colour of each cell, and the legend's entries."""
     if by not in ("attractor", "fate"):
         raise ValueError(f"by is {by!r}; choose 'attractor' or 'fate'.")
@@ -110,7 +112,9 @@ def paint(ends: Labelled, by: str, colours: Colours | None) -> tuple[np.ndarray,
     if colours is None and lp.m == 1 and lp.n <= len(PALETTE):
         colours = {(j,): PALETTE[j] for j in range(lp.n)}
     colours = assign(bases, sizes[len(FAILURES) :]) if colours is None else colours
-    entries = [(str(fate), END_COLOURS[fate]) for fate in reversed(FAILURES.values())]
+    entries: list[tuple[str, ColorType]] = [
+        (str(fate), END_COLOURS[fate]) for fate in reversed(FAILURES.values())
+    ]
     for k, basis in enumerate(bases):
         if by == "fate":
             entries.append(("converged", PALETTE[0]))
@@ -120,7 +124,7 @@ def paint(ends: Labelled, by: str, colours: Colours | None) -> tuple[np.ndarray,
             entries.append(("other attractors", OTHER))
     pixels = np.array([to_rgb(colour) for _, colour in entries])[ends.labels + len(FAILURES)]
     order = [*range(len(FAILURES), len(entries)), *reversed(range(len(FAILURES)))]
-    handles = [
+    handles: list[Artist] = [
         Patch(label=entries[k][0], facecolor=entries[k][1], edgecolor=style.GREY, lw=0.5)
         for k in order
         if sizes[k]
@@ -128,7 +132,7 @@ def paint(ends: Labelled, by: str, colours: Colours | None) -> tuple[np.ndarray,
     return pixels, handles
 
 
-def _shaded(ends: Any, pixels: np.ndarray, unit: str, ax: Any) -> np.ndarray:
+def _shaded(ends: BasinMap | StepMap, pixels: np.ndarray, unit: str, ax: Axes) -> np.ndarray:
     done = ends.labels >= 0
     if not done.any():
         return pixels

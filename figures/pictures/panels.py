@@ -1,8 +1,10 @@
 """One trajectory against time: its components, its first integrals and their drift."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -10,23 +12,23 @@ from flows import LinearProgram
 from flows.integrals import integrals
 from flows.problems.coordinates import Coordinate
 from flows.problems.standard import FREE, SLACK
-from integrators import Run, Trajectory
+from integrators import Answer, Run, Trajectory
 
 from ..layers import style, views
 
 FEW = 6
 """Up to this many components have a colour and a name each; more are sorted by η."""
 
-_EXACT = {"color": style.INK, "lw": 0.9, "ls": (0, (4, 3)), "zorder": 4}
+_EXACT: dict[str, Any] = {"color": style.INK, "lw": 0.9, "ls": (0, (4, 3)), "zorder": 4}
 
 
-def diagnostics(path: Trajectory) -> Figure:
+def diagnostics(path: Trajectory | Answer) -> Figure:
     """x, v and η against t; the first integrals beside their exact decay; and the drift.
 
     `path` is a trajectory, or an answer of `solve`. With many variables the curves are coloured
     by where η ends, at 1 for basic variables and at 0 for the rest.
     """
-    (path,) = views.curves("path", [path], Trajectory)
+    (path,) = views.listed("path", [path], Trajectory)
     figure = style.new_figure(10.5, 6.2)
     (x, v, eta), (products, residuals, drift) = figure.subplots(2, 3, sharex=True)
     handles = draw_components(path, path.x, "x", x)
@@ -44,14 +46,14 @@ def diagnostics(path: Trajectory) -> Figure:
     draw_drift(path, drift)
     for ax, title in ((x, "Primal variables"), (v, "Dual slacks")):
         style.label(ax, "", title=title)
-    labels = [handle.get_label() for handle in handles]
+    labels = [str(handle.get_label()) for handle in handles]
     figure.legend(
         handles, labels, loc="outside lower center", ncols=FEW, frameon=False, prop=style.font(11)
     )
     return figure
 
 
-def draw_components(path: Trajectory, values: np.ndarray, name: str, ax: Any) -> list[Any]:
+def draw_components(path: Trajectory, values: np.ndarray, name: str, ax: Axes) -> list[Line2D]:
     """x or v; on a logarithmic scale if there are many or they grow large. Returns the key."""
     wide = path.lp.n > FEW or path.fate == "escaped" or path.engine == "solve"
     handles = _curves(path, abs(values) if wide else values, ax)
@@ -61,7 +63,7 @@ def draw_components(path: Trajectory, values: np.ndarray, name: str, ax: Any) ->
     return handles
 
 
-def draw_products(path: Trajectory, ax: Any) -> None:
+def draw_products(path: Trajectory, ax: Axes) -> None:
     products = abs(integrals(path.lp, path.lam, path.x.T, path.u.T, path.v.T).products.T)
     _curves(path, products, ax)
     first = products[0][products[0] > 0]
@@ -75,7 +77,7 @@ def draw_products(path: Trajectory, ax: Any) -> None:
     style.label(ax, "$t$", r"$|x|^\lambda\,|v|$", title="First integrals (2.3)")
 
 
-def draw_drift(path: Trajectory, ax: Any) -> None:
+def draw_drift(path: Trajectory, ax: Axes) -> None:
     names = ("(2.3)", "(2.4)", "$q$")
     worst = np.column_stack([part.max(axis=1, initial=0.0) for part in path.drifts])
     ax.set_prop_cycle(color=[style.INK, style.VERMILION, style.SKY])
@@ -86,7 +88,7 @@ def draw_drift(path: Trajectory, ax: Any) -> None:
     style.label(ax, "$t$", "relative error", title="Drift" + enforced)
 
 
-def draw_run(run: Run, components: Any, errors: Any, steps: Any) -> None:
+def draw_run(run: Run, components: Axes, errors: Axes, steps: Axes) -> None:
     """A discrete run's x, its gap and residual, and its steps, against the iteration."""
     components.set_prop_cycle(color=style.SERIES)
     components.plot(run.x, ".-", ms=3, lw=1.0)
@@ -102,7 +104,7 @@ def draw_run(run: Run, components: Any, errors: Any, steps: Any) -> None:
     style.label(steps, "$k$", "", title="Steps")
 
 
-def _draw_residuals(path: Trajectory, ax: Any) -> None:
+def _draw_residuals(path: Trajectory, ax: Axes) -> None:
     _, r, q = integrals(path.lp, path.lam, path.x.T, path.u.T, path.v.T)
     r, q = np.linalg.norm(r, axis=0), np.linalg.norm(q, axis=0)
     lines, names = [], []
@@ -119,11 +121,11 @@ def _draw_residuals(path: Trajectory, ax: Any) -> None:
     style.label(ax, "$t$", "residual", title="First integrals (2.4)")
 
 
-def _curves(path: Trajectory, values: np.ndarray, ax: Any) -> list[Any]:
-    lp, dot = path.lp, {"marker": "o" if len(path.t) == 1 else ""}
+def _curves(path: Trajectory, values: np.ndarray, ax: Axes) -> list[Line2D]:
+    lp, dot = path.lp, "o" if len(path.t) == 1 else ""
     if lp.n <= FEW:
         ax.set_prop_cycle(color=style.SERIES)
-        lines = ax.plot(path.t, values, lw=1.6, **dot)
+        lines = ax.plot(path.t, values, lw=1.6, marker=dot)
         for line, name in zip(lines, _column_names(lp), strict=True):
             line.set_label(name)
         return lines
@@ -139,7 +141,13 @@ def _curves(path: Trajectory, values: np.ndarray, ax: Any) -> list[Any]:
             t = np.tile(np.append(path.t, np.nan), len(part))
             alpha = float(np.clip(3 / np.sqrt(min(count, 400) + 1), 0.1, 0.9))
             ax.plot(
-                t, part.ravel(), color=colour, lw=0.7, alpha=alpha, rasterized=lp.n > 300, **dot
+                t,
+                part.ravel(),
+                color=colour,
+                lw=0.7,
+                alpha=alpha,
+                rasterized=lp.n > 300,
+                marker=dot,
             )
         handles.append(Line2D([], [], color=colour, label=f"{name} ({count:,})"))
     return handles
@@ -162,12 +170,12 @@ def _column_names(lp: LinearProgram) -> list[str]:
     ]
 
 
-def _logarithmic(ax: Any, values: np.ndarray) -> None:
+def _logarithmic(ax: Axes, values: np.ndarray) -> None:
     seen = values[(values > 0) & np.isfinite(values)]
     if seen.size:
         ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(max(seen.min(), 1e-250) / 3, min(seen.max(), 1e250) * 3)
 
 
-def _key(ax: Any, lines: Any, names: Any, **options: Any) -> None:
-    ax.legend(lines, names, **{"loc": "best", "frameon": False, "prop": style.font(10)} | options)
+def _key(ax: Axes, lines: list[Line2D], names: Iterable[str], **options: Any) -> None:
+    ax.legend(lines, names, frameon=False, prop=style.font(10), **options)

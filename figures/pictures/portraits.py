@@ -4,9 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from mpl_toolkits.mplot3d import Axes3D
 
 from flows import BarrierNewton, LinearProgram, equilibria, examples
 from flows.common import checks
+from flows.common.arrays import ArrayLike
+from flows.problems.coordinates import Projection
 from flows.problems.polytope import faces, shadow, vertices
 from integrators import Run, Trajectory, solve, trace_all
 from integrators.analysis.regions import make_region
@@ -18,14 +22,14 @@ MAX_EQUILIBRIA = 100
 
 
 def portrait(
-    paths: Any,
-    coordinates: Any = None,
+    paths: views.Curves | BarrierNewton,
+    coordinates: views.Coordinates = None,
     *,
-    u0: Any = None,
-    limits: Any = None,
+    u0: ArrayLike | None = None,
+    limits: ArrayLike | None = None,
     title: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """A phase portrait: trajectories, the feasible set, the equilibria and the singular set.
 
     Args:
@@ -63,7 +67,7 @@ def portrait(
     artists.draw_feasible_set(lp, axes, ax)
     starts = [_start(curve) for curve in curves]
     if _in_plane(lp, axes, starts):
-        lines = views.singular_through(lp, axes, box, *starts[0])
+        lines = views.singular_through(lp, axes, box, starts[0])
         artists.draw_singular_set(lines, ax, label=r"$\det\,M = 0$ at $t = 0$")
     visible = [
         e
@@ -76,7 +80,9 @@ def portrait(
     return ax
 
 
-def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None) -> Any:
+def polytope(
+    lp: LinearProgram, *paths: views.Curves, limits: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """The feasible polygon or polytope of two or three variables, its central path and optimum.
 
     `paths` are trajectories, runs or answers to draw in it. Returns the axes.
@@ -105,13 +111,13 @@ def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None)
     )
     if answer.x is not None and answer.objective is not None:
         artists.draw_central_path(lp, ax)
-        star = {"ms": 15, "mfc": style.YELLOW, "mec": style.INK, "mew": 0.9, "ls": "", "zorder": 6}
-        ax.plot(*answer.x[:, None], marker="*", label="optimum", **star)
+        (star,) = ax.plot(*answer.x[:, None], "*", label="optimum", zorder=6)
+        star.set(ms=15, mfc=style.YELLOW, mec=style.INK, mew=0.9)
         point = np.where(abs(answer.x) > 1e-7 * np.ptp(limits, axis=1), answer.x, 0.0)
         sense = "Maximum" if lp.general.maximize else "Minimum"
         title = f"{sense} {style.numbers(answer.objective, 6)} at {style.numbers(point, 4)}"
     style.label(ax, title=title)
-    if len(axes) == 3:
+    if isinstance(ax, Axes3D):
         ax.view_init(elev=16, azim=-38)
         ax.set_box_aspect((1, 1, 1), zoom=0.9)
         ax.grid(False)
@@ -124,12 +130,12 @@ def polytope(lp: LinearProgram, *paths: Any, limits: Any = None, ax: Any = None)
     return ax
 
 
-def _draw_curves(curves: list[Any], axes: views.Axes, ax: Any, **look: Any) -> None:
+def _draw_curves(curves: list[views.Curve], axes: Projection, ax: Axes, **look: Any) -> None:
     artists.draw_trajectories([c for c in curves if isinstance(c, Trajectory)], axes, ax, **look)
     artists.draw_iterates([c for c in curves if isinstance(c, Run)], axes, ax)
 
 
-def _with_room(lp: LinearProgram, axes: views.Axes, box: np.ndarray) -> np.ndarray:
+def _with_room(lp: LinearProgram, axes: Projection, box: np.ndarray) -> np.ndarray:
     """The window, widened on the sides where the feasible set goes on."""
     wide = box + 0.4 * np.ptp(box, axis=1, keepdims=True) * [-1, 1]
     parts = [shadow(lp, axes, wide)] if len(axes) == 2 else faces(lp, wide)
@@ -138,7 +144,7 @@ def _with_room(lp: LinearProgram, axes: views.Axes, box: np.ndarray) -> np.ndarr
 
 
 def _around_the_edge(
-    flow: BarrierNewton, axes: views.Axes, u0: Any, limits: Any
+    flow: BarrierNewton, axes: Projection, u0: ArrayLike | None, limits: ArrayLike | None
 ) -> list[Trajectory]:
     lp = flow.lp
     if u0 is None:
@@ -164,11 +170,11 @@ def _around_the_edge(
     return trace_all(flow, x0s, u0s, v0s=v0s)
 
 
-def _start(curve: Any) -> tuple[np.ndarray, ...]:
-    return getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0])
+def _start(curve: views.Curve) -> views.State:
+    return views.State(*getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0]))
 
 
-def _in_plane(lp: LinearProgram, axes: views.Axes, starts: list[tuple[np.ndarray, ...]]) -> bool:
+def _in_plane(lp: LinearProgram, axes: Projection, starts: list[views.State]) -> bool:
     """Whether the starts differ from the first along the axes alone."""
     x, u, v = map(np.array, zip(*starts, strict=True))
     if lp.n + lp.m > 60:
@@ -183,9 +189,9 @@ def _in_plane(lp: LinearProgram, axes: views.Axes, starts: list[tuple[np.ndarray
     )
 
 
-def _origin(starts: list[tuple[np.ndarray, ...]]) -> str:
+def _origin(starts: list[views.State]) -> str:
     """Which u0 some curves start from."""
-    u0s = np.unique([start[1] for start in starts], axis=0)
+    u0s = np.unique([start.u for start in starts], axis=0)
     if len(u0s) <= (3 if u0s.shape[1] == 1 else 1):
         return "$u_0$ = " + ", ".join(style.numbers(u0) for u0 in u0s)
     return f"$u_0$ from {style.numbers(u0s.min(axis=0))} to {style.numbers(u0s.max(axis=0))}"

@@ -1,22 +1,24 @@
 """Write figures to files."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from integrators.saving.atomic import PathLike, replacing
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def save_figure(figure: Any, path: PathLike, dpi: float = 300) -> None:
+def save_figure(figure: Figure | Axes, path: PathLike, dpi: float = 300) -> None:
     """Write a figure, or the figure of some axes, whole or not at all.
 
     The suffix of `path` sets the format. PDF embeds TrueType fonts, as journals ask, and the same
     figure always gives the same bytes.
     """
-    figure, kind = figure.figure, Path(path).suffix.lower().lstrip(".")
+    figure, kind = cast(Figure, figure.figure), Path(path).suffix.lower().lstrip(".")
     if kind not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"path {path} has no picture's suffix; end it in .png, .pdf or .svg.")
     options: dict[str, Any] = {"metadata": _UNDATED[kind]} if kind in _UNDATED else {}

@@ -1,7 +1,8 @@
 """Name one coordinate of the state, for a plot's axis or a region of starts."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -10,19 +11,28 @@ from .program import LinearProgram
 
 
 class Coordinate(NamedTuple):
-    """Component `index` of "x", "u" or "v", or the user's "variable" of that number."""
+    """Component `number` of "x", "u" or "v", or the user's "variable" of that number."""
 
     kind: str
     number: int
     name: str
 
-    def of(self, lp: LinearProgram, x: Any, u: Any, v: Any) -> Float[np.ndarray, "*rows"]:
+    def of(
+        self, lp: LinearProgram, x: np.ndarray, u: np.ndarray, v: np.ndarray
+    ) -> Float[np.ndarray, "*rows"]:
         """Its value at states whose components are on the last axis."""
         values = lp.to_user(x) if self.kind == "variable" else {"x": x, "u": u, "v": v}[self.kind]
         return np.asarray(values)[..., self.number]
 
 
-def coordinate(lp: LinearProgram, which: Any) -> Coordinate:
+CoordinateLike = str | int | Coordinate
+"""What users may type for a coordinate."""
+
+Projection = tuple[Coordinate, ...]
+"""The coordinates on the axes of a plot."""
+
+
+def coordinate(lp: LinearProgram, which: CoordinateLike) -> Coordinate:
     """A user's variable by name or by index from 0, or a symbol of the paper: "x1", "u2", "v1"."""
     names = lp.names
     if isinstance(which, Coordinate):
@@ -43,12 +53,14 @@ def coordinate(lp: LinearProgram, which: Any) -> Coordinate:
     )
 
 
-def plane(lp: LinearProgram, which: Any) -> tuple[Coordinate, Coordinate]:
+def plane(
+    lp: LinearProgram, which: Sequence[CoordinateLike] | None
+) -> tuple[Coordinate, Coordinate]:
     """Two different coordinates; by default the first two variables, or the first and u1."""
     which = (
         ((0, 1) if len(lp.names) > 1 else (0, "u1" if lp.m else "v1")) if which is None else which
     )
-    found = [coordinate(lp, each) for each in ([which] if np.isscalar(which) else which)]
+    found = [coordinate(lp, each) for each in ([which] if isinstance(which, str | int) else which)]
     if not len(found) == len(set(found)) == 2:
         raise ValueError(f"coordinates is {which!r}; give two different ones, as in ('x1', 'u1').")
     return found[0], found[1]

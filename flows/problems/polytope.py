@@ -1,6 +1,4 @@
-"""The feasible set and the central path, as things to draw."""
-
-from typing import Any
+"""The feasible set, as a thing to draw."""
 
 import numpy as np
 import scipy.linalg
@@ -8,15 +6,13 @@ import scipy.sparse as sp
 from jaxtyping import Float
 from scipy.optimize import linprog
 
-from .coordinates import Coordinate
+from .coordinates import Coordinate, Projection
 from .program import LinearProgram
 
 Limits = Float[np.ndarray, "dimensions 2"]
 
 
-def shadow(
-    lp: LinearProgram, axes: tuple[Coordinate, ...], box: Limits
-) -> Float[np.ndarray, "corners 2"]:
+def shadow(lp: LinearProgram, axes: Projection, box: Limits) -> Float[np.ndarray, "corners 2"]:
     """The projection of X, U or both on two coordinates, cut to a box; its corners, in order.
 
     Each edge found so far is pushed outward by a linear program, until none moves.
@@ -35,7 +31,7 @@ def shadow(
     bounds = [(0, None)] * lp.n + [(None, None)] * lp.m
     scale = 1 / (abs(P).max() or 1.0)
 
-    def furthest(direction: Any) -> np.ndarray | None:
+    def furthest(direction: np.ndarray) -> np.ndarray | None:
         found = linprog(-scale * (direction @ P), A_ub, b_ub, A_eq, b_eq, bounds)
         return P @ found.x + p if found.success else None
 
@@ -88,7 +84,7 @@ def faces(lp: LinearProgram, box: Limits) -> list[Float[np.ndarray, "corners 3"]
     return list(found.values())
 
 
-def vertices(lp: LinearProgram, axes: tuple[Coordinate, ...], centre: np.ndarray) -> np.ndarray:
+def vertices(lp: LinearProgram, axes: Projection, centre: np.ndarray) -> np.ndarray:
     """The corners of the `shadow` on two axes, or of the `faces` in three, without a box."""
     limits = np.append(abs(lp.b), abs(centre))
     reach = 1e3 * max(

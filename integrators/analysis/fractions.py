@@ -1,29 +1,28 @@
-"""Basin fractions, and how they change with a parameter."""
+"""The fraction of a region of starts that each end takes."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import betaincinv
-from tqdm import tqdm
 
 from flows import LinearProgram
 from flows.common import checks
-from flows.common.tables import Table, Tabular, brief
+from flows.common.arrays import ArrayLike
+from flows.common.tables import Table, Tabular
 
 from ..saving.npz import Saved, storable
-from ..solver import solve
 from .attractors import FAILURES, Attractor, name_of
 from .basins import System, destinations, problem_of
-from .regions import make_region
+from .regions import Ranges, make_region
 
 Basis = tuple[int, ...]
 
 
-class _Counted(Saved, Tabular):
+class Counted(Saved, Tabular):
+    """A result that counts the starts that met each end."""
+
     counts: Int[np.ndarray, "... ends"]
     confidence: float
 
@@ -44,8 +43,8 @@ class _Counted(Saved, Tabular):
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Fractions(_Counted):
-    """How the starts of a region divide among `ends`. `shares[end]` is one fraction."""
+class Fractions(Counted):
+    """How the starts of a region divide among `ends`. `fractions[end]` is one fraction."""
 
     lp: LinearProgram
     attractors: tuple[Attractor, ...]
@@ -79,56 +78,13 @@ class Fractions(_Counted):
         return Table(f"Basin fractions of {self.counts.sum():,} starts", rows, header)
 
 
-@storable
-@dataclass(frozen=True, eq=False, repr=False)
-class Study(_Counted):
-    """Basin fractions along a parameter. Arrays are indexed [value, end].
-
-    Attributes:
-        name, values: The parameter.
-        ends: Every basis that attracts at some value, then the three other fates.
-        optimal: For each value the optimal basis, or None where there is no optimum.
-        optimum: For each value the optimal point in the user's variables, or None.
-    """
-
-    name: str
-    values: Float[np.ndarray, " values"]
-    ends: tuple[Basis | str, ...]
-    counts: Int[np.ndarray, "values ends"]
-    confidence: float
-    optimal: tuple[Basis | None, ...]
-    optimum: tuple[np.ndarray | None, ...]
-
-    def _table(self) -> Table:
-        shown = np.sort(np.argsort(-self.counts.sum(axis=0), kind="stable")[:8])
-        rows = [
-            (
-                value,
-                "none" if point is None else brief(point.round(6), 4),
-                *(f"{f:.3f}" for f in row),
-            )
-            for value, point, row in zip(
-                self.values, self.optimum, self.fractions[:, shown], strict=True
-            )
-        ]
-        return Table(
-            "Basin fractions",
-            rows,
-            (self.name, "optimum", *(end_name(self.ends[k]) for k in shown)),
-        )
-
-
-def end_name(end: Basis | str) -> str:
-    return f"basis {brief(end)}" if isinstance(end, tuple) else str(end)
-
-
 def basin_fractions(
     system: System,
-    region: Any = None,
-    x0: Any = None,
-    u0: Any = None,
+    region: Ranges | None = None,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
     *,
-    v0: Any = None,
+    v0: ArrayLike | None = None,
     samples: int = 10_000,
     seed: int = 0,
     confidence: float = 0.95,
@@ -151,43 +107,4 @@ def basin_fractions(
     attractors, labels, _ = destinations(system, starts, max_steps, executor, progress)
     places = np.where(labels >= 0, labels, len(attractors) - 1 - labels)
     counts = np.bincount(places, minlength=len(attractors) + len(FAILURES))
-    return Fractions(lp, attractors, counts, confidence)
-
-
-def parameter_study(
-    family: Callable[[float], System],
-    values: Any,
-    region: Any = None,
-    *,
-    name: str = "parameter",
-    **options: Any,
-) -> Study:
-    """Basin fractions and the optimal vertex as a parameter varies.
-
-    Args:
-        family: Makes the flow, or `(lp, rule)`, for a value, by changing c, b, a rate or a step.
-        values: The values of the parameter.
-        region, options: For `basin_fractions`. Every value sees the same random coordinates.
-        name: The parameter's name in tables and plots.
-    """
-    values = checks.numbers("values", values).ravel()
-    if not values.size:
-        raise ValueError("values is empty; give at least one value of the parameter.")
-    quiet = not options.pop("progress", True)
-    found = [
-        basin_fractions(family(float(value)), region, progress=False, **options)
-        for value in tqdm(values, unit=" values", delay=2.0, leave=False, disable=quiet)
-    ]
-    answers = [solve(shares.lp) for shares in found]
-    optimum = tuple(a.x if a.status == "optimal" else None for a in answers)
-    optimal = tuple(
-        tuple(np.nonzero(a.eta > 0.5)[0].tolist()) if a.status == "optimal" else None
-        for a in answers
-    )
-    bases = {a.basis for shares in found for a in shares.attractors} | {
-        b for b in optimal if b is not None
-    }
-    ends: tuple[Basis | str, ...] = (*sorted(bases), *FAILURES.values())
-    tallies = [dict(zip(shares.ends, shares.counts, strict=True)) for shares in found]
-    counts = np.array([[tally.get(end, 0) for end in ends] for tally in tallies])
-    return Study(str(name), values, ends, counts, found[0].confidence, optimal, optimum)
+    return Fractions(lp=lp, attractors=attractors, counts=counts, confidence=confidence)

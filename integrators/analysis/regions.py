@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import contourpy
 import jax.numpy as jnp
@@ -13,13 +12,17 @@ from jaxtyping import Float
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.newton import Pivoted
 from flows.common import checks
+from flows.common.arrays import ArrayLike
 from flows.integrals import slack
-from flows.problems.coordinates import coordinate, plane
+from flows.problems.coordinates import Coordinate, CoordinateLike, coordinate, plane
 from flows.problems.program import bare
 
 from ..batch import arguments, tasks
 from ..batch.blocks import pivoted_stage
 from ..saving.npz import storable
+
+Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike]
+"""A region as users type it: (low, high) for each coordinate or direction."""
 
 
 @storable
@@ -42,9 +45,10 @@ class Region:
     ) -> arguments.Starts:
         """The starts at these coordinates. A user's variable takes its slacks along."""
         base = {"x": self.x0, "u": self.u0, "v": self.v0, "variable": lp.to_user(self.x0)}
-        state: dict[str, Any] = {
-            kind: None if a is None else np.broadcast_to(a, (len(values), len(a)))
+        state = {
+            kind: np.broadcast_to(a, (len(values), len(a)))
             for kind, a in base.items()
+            if a is not None
         }
         pairs = list(zip(self.axes, values.T, strict=True))
         named = [(coordinate(lp, axis), column) for axis, column in pairs if isinstance(axis, str)]
@@ -59,7 +63,7 @@ class Region:
             if not isinstance(axis, str):
                 dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)
                 state["x"], state["u"] = state["x"] + dx, state["u"] + du
-        return state["x"], state["u"], state["v"]
+        return state["x"], state["u"], state.get("v")
 
     def grid(self, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the cells of a flat region, along each of its two axes."""
@@ -70,7 +74,13 @@ class Region:
         return first, second
 
 
-def make_region(lp: LinearProgram, ranges: Any, x0: Any, u0: Any, v0: Any) -> Region:
+def make_region(
+    lp: LinearProgram,
+    ranges: Ranges | None,
+    x0: ArrayLike | None,
+    u0: ArrayLike | None,
+    v0: ArrayLike | None,
+) -> Region:
     """A checked region; the default spans the first two variables from -4 to 4."""
     if ranges is None:
         ranges = {axis.name: (-4, 4) for axis in plane(lp, None)}
@@ -78,17 +88,20 @@ def make_region(lp: LinearProgram, ranges: Any, x0: Any, u0: Any, v0: Any) -> Re
         raise ValueError(
             "region is not a mapping; give ranges, as in {'x1': (-4, 4), 'u1': (0, 2)}."
         )
-    x, u, v = (None if a is None else a[0] for a in arguments.one_start(lp, x0, u0, v0))
+    (x,), (u,), vs = arguments.one_start(lp, x0, u0, v0)
+    v = None if vs is None else vs[0]
     axes = tuple(_axis(lp, key) for key in ranges)
     kinds = {coordinate(lp, axis).kind for axis in axes if isinstance(axis, str)}
     if "u" in kinds and v0 is None:
         v = None  # a range of u0 asks about the paper's flow, where v0 follows it
     if "v" in kinds and v is None:
         v = lp.c - lp.A.T @ u
-    limits = np.array([checks.vector(f"region[{k!r}]", ranges[k], 2, "end") for k in ranges])
+    limits = np.array(
+        [checks.vector(f"region[{k!r}]", ends, 2, "end") for k, ends in ranges.items()]
+    )
     if len(set(axes)) < len(axes) or (limits[:, 0] >= limits[:, 1]).any():
         raise ValueError("region repeats an axis or has an empty range; give each as (low, high).")
-    return Region(axes, limits, x, u, v)  # type: ignore[arg-type]
+    return Region(axes=axes, limits=limits, x0=x, u0=u, v0=v)
 
 
 def require_flat(region: Region) -> Region:
@@ -103,7 +116,12 @@ def cells(first: np.ndarray, second: np.ndarray) -> Float[np.ndarray, "cells 2"]
 
 
 def singular_set(
-    lp: LinearProgram, region: Any = None, x0: Any = None, u0: Any = None, *, v0: Any = None
+    lp: LinearProgram,
+    region: Ranges | None = None,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
+    *,
+    v0: ArrayLike | None = None,
 ) -> list[Float[np.ndarray, "points 2"]]:
     """The curves where det M = 0 in a plane of starts, which is given as for `basin_map`."""
     flow = BarrierNewton(lp)
@@ -130,8 +148,8 @@ def _determinant(lp: LinearProgram, x: Array, u: Array, v: Array | None) -> tupl
     return factors.sign[0], jnp.log(abs(factors.pivots) * factors.size).sum(axis=0)
 
 
-def _axis(lp: LinearProgram, key: Any) -> str | tuple[float, ...]:
-    if type(key) is tuple:
+def _axis(lp: LinearProgram, key: CoordinateLike | tuple[float, ...]) -> str | tuple[float, ...]:
+    if isinstance(key, tuple) and not isinstance(key, Coordinate):
         return tuple(
             checks.vector("A direction in region", key, lp.n + lp.m, "entry of [x, u]").tolist()
         )
