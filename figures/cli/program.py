@@ -2,9 +2,14 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .arguments import parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"barrier-newton: warning: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -15,7 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from . import commands
 
-        code = getattr(commands, options.command)(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = getattr(commands, options.command)(options)
         sys.stdout.flush()
         return code
     except BrokenPipeError:  # as in `| head`

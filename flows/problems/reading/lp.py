@@ -1,20 +1,20 @@
 """Parse a file in CPLEX LP format."""
 
 import math
+import re
 
+from .lp_names import check_name, looks_like_arithmetic
 from .lp_sections import sections
-from .lp_tokens import Tokens, check_name
+from .lp_tokens import Tokens
 from .model import Model, Row
 from .words import Fault, limit, quoted
 
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
-
-# HiGHS lists an unused variable under Bounds alone. In other files that is taken for a misspelling.
-_HIGHS_SIGNATURE = "\\ File written by HiGHS"
+_FOREIGN_COMMENT = re.compile(r"(?:^|\s)(//|[#%!](?=\s))|^\s*([#%!*])")
 
 
 def parse(text: str) -> Model:
-    parser = _Parser(lists_unused=text.startswith(_HIGHS_SIGNATURE))
+    parser = _Parser()
     model = parser.model
     statements = {
         "max": parser.objective,
@@ -28,11 +28,18 @@ def parse(text: str) -> Model:
         model.maximize |= kind == "max"
         tokens = Tokens(lines)
         while tokens.kind:
-            line = tokens.line
+            model.line = tokens.line
             try:
                 statements[kind](tokens)
             except Fault as fault:
-                raise Fault(str(fault), fault.line or line) from None
+                raise _explained(fault, dict(lines), model.line) from None
+    for name, model.line in parser.first_lines.items():
+        if looks_like_arithmetic(name, model.variables):
+            model.warn(
+                "name",
+                f"{quoted(name)} is read as the name of one variable; if it is arithmetic, write "
+                "each term as a number and a variable, as in 0.5 x.",
+            )
     for name in parser.binaries:
         model.integers.add(name)
         model.lower[name] = max(model.lower.get(name, 0.0), 0.0)
@@ -40,13 +47,22 @@ def parse(text: str) -> Model:
     return model
 
 
+def _explained(fault: Fault, lines: dict[int, str], start: int) -> Fault:
+    """The fault of the statement that starts on a line, or the comment behind it."""
+    for number in range(start, max(start, fault.line) + 1):
+        if mark := _FOREIGN_COMMENT.search(lines.get(number, "")):
+            text = f"{quoted(mark[0].strip())} does not begin a comment in an LP file; write \\."
+            return Fault(text, number)
+    return Fault(str(fault), fault.line or start)
+
+
 class _Parser:
     """The statements of an LP file. Each public method takes one from the tokens."""
 
-    def __init__(self, lists_unused: bool) -> None:
-        self.lists_unused = lists_unused
+    def __init__(self) -> None:
         self.model = Model()
         self.binaries: set[str] = set()
+        self.first_lines: dict[str, int] = {}
 
     def objective(self, tokens: Tokens) -> None:
         tokens.label()
@@ -70,8 +86,8 @@ class _Parser:
             raise tokens.unexpected("a new line (the right-hand side is a single number)")
         if not math.isfinite(constant):
             raise Fault("the row has an infinite constant among its terms.")
-        lower, upper = _interval([(sign, limit(value) - constant) for sign, value in sides])
-        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        limits = _interval([(sign, limit(value) - constant) for sign, value in sides])
+        lower, upper = limits.get("lower", -math.inf), limits.get("upper", math.inf)
         if lower == math.inf or upper == -math.inf:
             raise Fault("no point can meet the row's infinite right-hand side.")
 
@@ -90,41 +106,43 @@ class _Parser:
             if tokens.kind != "comparison":
                 raise tokens.unexpected("a comparison (a bound has no coefficient)")
             sides.append((_MIRRORED[tokens.comparison()], value))
-        name = self._known(tokens)
+        name = self._variable(tokens)
         if tokens.kind == "comparison":
             sides.append((tokens.comparison(), tokens.constant()))
         elif not sides:
             if tokens.text.lower() != "free":
                 raise tokens.unexpected("a comparison or 'free'")
             tokens.take()
+            if (upper := self.model.upper.get(name, math.inf)) < math.inf:
+                raise Fault(
+                    f"{quoted(name)} is free after an upper bound, which only some solvers keep; "
+                    f"write the one line -inf <= {name} <= {upper:.15g}, or remove the bound."
+                )
             sides = [(">=", -math.inf), ("<=", math.inf)]
         if not tokens.on_new_line:
             raise tokens.unexpected("a new line after the bound")
-        self.model.bound(name, *_interval(sides))
+        for side, value in _interval(sides).items():
+            if conflict := self.model.bound(name, side, value):
+                self.model.warn("bound", f"{conflict}; the later one holds.")
 
     def integer(self, tokens: Tokens) -> None:
-        self.model.integers.add(self._known(tokens))
+        self.model.integers.add(self._variable(tokens))
 
     def binary(self, tokens: Tokens) -> None:
-        self.binaries.add(self._known(tokens))
+        self.binaries.add(self._variable(tokens))
 
     def _declare(self, terms: dict[str, float]) -> None:
-        new = [name for name in terms if name not in self.model.variables]
-        for name in new:
-            check_name(name, self.model.variables)
-        for name in new:
-            self.model.add_variable(name)
+        for name in terms:
+            if name not in self.model.variables:
+                check_name(name)
+                self.model.add_variable(name)
+                self.first_lines[name] = self.model.line
 
-    def _known(self, tokens: Tokens) -> str:
+    def _variable(self, tokens: Tokens) -> str:
         if tokens.kind != "name":
             raise tokens.unexpected("a variable")
-        if self.lists_unused:
-            self.model.add_variable(tokens.text)
-        elif tokens.text not in self.model.variables:
-            raise Fault(
-                f"{quoted(tokens.text)} is in neither the objective nor a constraint; correct "
-                "the name, or add it to the objective with a coefficient of 0."
-            )
+        check_name(tokens.text)
+        self.model.mention(tokens.text)
         return tokens.take()
 
 
@@ -144,10 +162,10 @@ def _mirrored_row(
     return terms, constant, sides
 
 
-def _interval(sides: list[tuple[str, float]]) -> tuple[float | None, float | None]:
-    """The lower and upper limit that one or two comparisons set."""
-    lower = [value for comparison, value in sides if comparison != "<="]
-    upper = [value for comparison, value in sides if comparison != ">="]
-    if len(lower) > 1 or len(upper) > 1:
+def _interval(sides: list[tuple[str, float]]) -> dict[str, float]:
+    """The "lower" and "upper" limits that one or two comparisons set."""
+    limits = [("lower", value) for comparison, value in sides if comparison != "<="]
+    limits += [("upper", value) for comparison, value in sides if comparison != ">="]
+    if len(dict(limits)) < len(limits):
         raise Fault("the two comparisons do not form a range; write it as 1 <= x <= 4.")
-    return next(iter(lower), None), next(iter(upper), None)
+    return dict(limits)

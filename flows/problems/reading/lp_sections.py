@@ -35,6 +35,9 @@ _HEADING = re.compile(
     "(?:" + "|".join(f"(?P<{name}>{words})" for name, words in _KEYWORDS.items()) + r")(?![^\s:])",
     re.IGNORECASE,
 )
+_COMMENT = re.compile(r"\\.*|/\*(?s:.*?)(\*/|\Z)")
+_STATEMENT = re.compile(r"[<>≤≥]|^[^:]*:.*=|^\s*\S+\s+free$", re.IGNORECASE)
+_LP_SOLVE = re.compile(rf"(?:\s|//.*)*+(?:{SENSE}\s*:)?[^;:<>=]*;", re.IGNORECASE)
 _TRUNCATED = "the file has no End line, so it seems truncated; if it is whole, add one."
 
 
@@ -43,38 +46,50 @@ def sections(text: str, variables: Container[str]) -> Iterator[tuple[str, Lines]
 
     `variables` holds the names met so far, and may grow between one section and the next.
     """
-    lines = [
-        (number, code)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (code := line.partition("\\")[0].rstrip())
-    ]
+    text = _COMMENT.sub(_blank, text)
+    lines = [(k, code) for k, line in enumerate(text.split("\n"), 1) if (code := line.rstrip())]
+    if _LP_SOLVE.match(text) and not any(_is_end(line) for _, line in lines):
+        raise Fault(
+            "the file is in lp_solve's format, not CPLEX LP; convert it with "
+            "lp_solve FILE -wfmps model.mps."
+        )
+    if not lines:
+        raise Fault("the file holds only comments; it is empty of any model, or truncated.")
     margin = _indent(lines[0][1])
-    _check_ending(lines, margin, text)
-
     number, opening = lines[0][0], lines[0][1].lstrip()
     sense = _HEADING.match(opening)
     if sense is None or sense.lastgroup != "objective":
         raise Fault(f"{quoted(opening)} stands where Minimize or Maximize belongs.", number)
     kind, body = sense[0][:3].lower(), [(number, _after(sense))]
-    for number, line in lines[1:-1]:
+    for number, line in lines[1 : _end(lines, margin, text)]:
         heading = _HEADING.match(line.lstrip())
         if heading and _opens(heading, kind, body, _indent(line) > margin, variables):
             yield from _linear(kind, body)
-            kind, body = _successor(heading, kind, number), [(number, _after(heading))]
+            kind, body = _successor(heading, number), [(number, _after(heading))]
         else:
             body.append((number, line))
     yield from _linear(kind, body)
 
 
-def _check_ending(lines: Lines, margin: int, text: str) -> None:
-    ends = [k for k, (_, line) in enumerate(lines) if line.strip().lower() == "end"]
+def _blank(comment: re.Match[str]) -> str:
+    if comment[1] == "":
+        line = comment.string.count("\n", 0, comment.start()) + 1
+        raise Fault("the comment that /* begins is never closed; end it with */.", line)
+    return "\n" * comment[0].count("\n") or " "
+
+
+def _end(lines: Lines, margin: int, text: str) -> int:
+    """Where End stands among the lines. Notes may follow it, but no more of the model."""
+    ends = [k for k, (_, line) in enumerate(lines) if _is_end(line)]
     if not ends:
         raise Fault(_TRUNCATED)
-    if ends[-1] != len(lines) - 1:
-        number, line = lines[ends[-1] + 1]
-        raise Fault(f"{quoted(line.strip())} follows End; move or remove it.", number)
-    if _indent(lines[-1][1]) > margin and text.endswith(lines[-1][1]):
-        raise Fault(_TRUNCATED)  # cut in the middle of a name such as "endurance"
+    (_, end), *notes = lines[ends[-1] :]
+    for number, line in notes:
+        if _STATEMENT.search(line) or _HEADING.fullmatch(line.strip()):
+            raise Fault(f"{quoted(line.strip())} follows End; move or remove it.", number)
+    if _indent(end) > margin and (notes or text.endswith(end)):
+        raise Fault(_TRUNCATED)  # a variable called "end", or one such as "endurance" cut short
+    return ends[-1]
 
 
 def _opens(
@@ -96,7 +111,7 @@ def _opens(
     return not rest or (rest[0] not in ":+-<>=≤≥" and rest.lower() != "free")
 
 
-def _successor(heading: re.Match[str], kind: str, number: int) -> str:
+def _successor(heading: re.Match[str], number: int) -> str:
     following = str(heading.lastgroup)
     if following == "objective":
         raise Fault("the model has a second objective; keep one.", number)
@@ -104,8 +119,6 @@ def _successor(heading: re.Match[str], kind: str, number: int) -> str:
         raise Fault("End comes before the end of the model; move or remove it.", number)
     if following == "cuts":
         raise Fault("User Cuts cannot be read; remove them or make them constraints.", number)
-    if following == "rows" and kind not in ("max", "min"):
-        raise Fault(f"{quoted(heading[0])} must come once, right after the objective.", number)
     return "rows" if following == "lazy" else following
 
 
@@ -115,6 +128,10 @@ def _linear(kind: str, body: Lines) -> Iterator[tuple[str, Lines]]:
         yield kind, body
     elif any(line for _, line in body):
         raise not_linear(_NOT_LINEAR[kind], body[0][0])
+
+
+def _is_end(line: str) -> bool:
+    return line.strip().lower() == "end"
 
 
 def _after(heading: re.Match[str]) -> str:

@@ -2,25 +2,28 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 
+from .lp_names import NAME
 from .lp_sections import Lines
 from .model import check_count
 from .words import UNSIGNED, Fault, not_linear, quoted
 
-_LETTER = r"[^\s+\-*^<>=≤≥:\[\]]"
-_NAME = rf"{_LETTER}+(?:\[[^\s\[\]<>=*^]*\]{_LETTER}*)*"  # with any subscripts, as in x[1,2]
 _TOKEN = re.compile(
     r"(?P<implies>->)|(?P<sign>[+-])|(?P<comparison><=|=<|>=|=>|==|[<>=≤≥])"
-    rf"|(?P<number>{UNSIGNED})|(?P<name>{_NAME})(?P<label>\s*:)?|(?P<times>\*)|(?P<other>\S)"
+    rf"|(?P<number>{UNSIGNED})|(?P<name>{NAME})(?P<label>\s*:)?|(?P<times>\*)|(?P<other>\S)"
 )
-_LEADING_LABEL = re.compile(r"\s*([^\s:<>=+]+)\s*:")  # here a label can be 1 or flour-limit
+# Here a label can be 1 or flour-limit. The colon in x[a:b] makes none.
+_LEADING_LABEL = re.compile(r"\s*([^\s:<>=+]+)\s*:(?![^\s\[]*\])")
 _CONSTANT = re.compile(rf"[\s+-]*(?:{UNSIGNED}|inf|infinity)", re.IGNORECASE)
 _COMPARISONS = dict.fromkeys(("<", "<=", "=<", "≤"), "<=") | dict.fromkeys(("=", "=="), "=")
-
-# Legal in a name or not, each of these is more likely arithmetic: x/2, 2,5x, 2(x + y), x².
-_ARITHMETIC = re.compile(rf"^[,/(;]|^\.+$|[,;/]$|/{UNSIGNED}$|[·⋅²³]")
+_HINTS = {
+    ",": "; use a decimal point and no thousands separator",
+    "*": "; a coefficient goes before its variable, and a comment begins with \\",
+    "[": "; a name's brackets come in pairs, with no space before them",
+    ";": "; remove the semicolons",
+}
+_PRODUCT = re.compile(rf"\^\s*2|(?<![\w.])(?![\d.]){NAME}\s*\*\s*[^\W\d]")
 
 
 class Tokens:
@@ -56,9 +59,11 @@ class Tokens:
         if self.kind == "implies":
             return not_linear("indicator constraints", self.line)
         if self.text in ("[", "^", "*"):
-            return not_linear("quadratic terms", self.line)
+            ahead = " ".join(self._lines.get(self.line + k, "") for k in range(3))
+            if _PRODUCT.search(ahead if self.text == "[" else self._lines[self.line]):
+                return not_linear("quadratic terms", self.line)
         found = quoted(self.text) if self.kind else "the end of the section"
-        hint = "; use a decimal point and no thousands separator" * self.text.startswith(",")
+        hint = _HINTS.get(self.text[:1], "")
         return Fault(f"expected {wanted}, but found {found}{hint}.", self.line)
 
     def label(self) -> str | None:
@@ -110,19 +115,6 @@ class Tokens:
         while self.kind == "sign":
             sign *= -1.0 if self.take() == "-" else 1.0
         return sign
-
-
-def check_name(name: str, known: Container[str]) -> None:
-    """Refuse a new variable's name that looks like an expression gone wrong."""
-    symbols = not name.isascii() and (
-        name[0].isnumeric() or any(unicodedata.category(c) in ("Sm", "Pd", "Cf") for c in name)
-    )
-    joined = all(part in known for part in re.split("[,/]", name))  # as in x,y <= 4
-    if symbols or joined or _ARITHMETIC.search(name) or name.count("(") != name.count(")"):
-        raise Fault(
-            f"{quoted(name)} is not a plain name; write each term as a decimal number and a "
-            "variable, as in 0.5 x."
-        )
 
 
 def _scan(lines: Lines) -> Iterator[tuple[str, str, int]]:

@@ -24,7 +24,10 @@ class Row:
 
 @dataclass
 class Model:
-    """Everything is kept by name. `variables` numbers them in the order in which they appear."""
+    """Everything is kept by name. `variables` numbers them in the order in which they appear.
+
+    `line` is the line being read, and `doubts` has the line and text of each warning, by kind.
+    """
 
     maximize: bool = False
     costs: dict[str, float] = field(default_factory=dict)
@@ -34,31 +37,40 @@ class Model:
     lower: dict[str, float] = field(default_factory=dict)
     upper: dict[str, float] = field(default_factory=dict)
     integers: set[str] = field(default_factory=set)
+    line: int = 0
+    doubts: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+
+    def warn(self, kind: str, text: str) -> None:
+        """Note something that solvers read alike, but that may be a slip."""
+        self.doubts.setdefault(kind, []).append((self.line, text))
 
     def add_variable(self, name: str) -> None:
         self.variables.setdefault(name, len(self.variables))
         check_count(len(self.variables), "variables")
 
+    def mention(self, name: str) -> None:
+        """Meet a variable after the rows. Tools list the unused ones there, and people mistype."""
+        if name not in self.variables:
+            self.add_variable(name)
+            self.warn(
+                "unused",
+                f"{quoted(name)} is in neither the objective nor a constraint, so it is read as "
+                "an unused variable; check its spelling.",
+            )
+
     def add_row(self, name: str, row: Row) -> None:
         self.rows[name] = row
         check_count(len(self.rows), "rows")
 
-    def bound(self, name: str, lower: float | None, upper: float | None) -> None:
-        """Set a variable's bounds. None leaves a side alone, and a finite one is set only once."""
-        for side, known, value, unlimited in (
-            ("lower", self.lower, lower, -math.inf),
-            ("upper", self.upper, upper, math.inf),
-        ):
-            if value is None:
-                continue
-            if limit(value) == -unlimited:
-                raise Fault(f"no number meets the {side} bound {value:g} of {quoted(name)}.")
-            if known.get(name, unlimited) not in (unlimited, limit(value)):
-                raise Fault(
-                    f"{quoted(name)} has a duplicate {side} bound, {known[name]:g} and then "
-                    f"{value:g}; keep one."
-                )
-            known[name] = limit(value)
+    def bound(self, name: str, side: str, value: float) -> str | None:
+        """Set the "lower" or "upper" bound. If that overrules a finite one, say so in a clause."""
+        known, unlimited = (self.lower, -math.inf) if side == "lower" else (self.upper, math.inf)
+        if limit(value) == -unlimited:
+            raise Fault(f"no number meets the {side} bound {value:g} of {quoted(name)}.")
+        earlier, known[name] = known.get(name, unlimited), limit(value)
+        if earlier in (unlimited, known[name]):
+            return None
+        return f"{quoted(name)} has a duplicate {side} bound, {earlier:.15g} and then {value:.15g}"
 
     def general_form(self) -> GeneralForm:
         def vector(values: dict[str, float], default: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from .model import Model, Row
-from .mps_bounds import complete_bounds, take_bound
+from .mps_bounds import complete_bounds, parse_bound
 from .mps_lines import commented_sense, records
 from .words import Fault, limit, maximizes, not_linear, number, quoted
 
@@ -15,7 +15,7 @@ def parse(text: str) -> Model:
     for fixed in (False, True):
         parser = _Parser()
         try:
-            for line, section, fields in records(text, fixed):
+            for line, section, fields in records(text, fixed, parser.names):
                 parser.take(line, section, fields)
         except Fault as fault:
             faults.append(fault)
@@ -34,11 +34,15 @@ class _Parser:
         self.kinds: dict[str, str] = {}
         self.terms: dict[str, dict[str, float]] = {}
         self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
-        self.set_names: dict[str, str] = {}
+        self.names: set[str] = set()
+        self.sets: dict[str, dict[str, bool]] = {"RHS": {}, "RANGES": {}, "BOUNDS": {}}
+        self.in_first: dict[str, bool] = {}
+        self.passed_over: list[tuple[int, str, str]] = []  # the line, table and name
         self.column = ""
         self.marked = False
 
     def take(self, line: int, section: str, fields: list[str]) -> None:
+        self.model.line = line
         try:
             match section:
                 case "OBJSENSE":
@@ -50,7 +54,7 @@ class _Parser:
                 case "COLUMNS":
                     self._column(fields)
                 case "BOUNDS":
-                    self._one_set(section, take_bound(self.model, fields))
+                    self._bound(fields)
                 case _:
                     self._vector(section, fields)
         except Fault as fault:
@@ -70,8 +74,7 @@ class _Parser:
         kind, name = fields[0].upper(), fields[1]
         if name in self.kinds:
             raise Fault(f"row {quoted(name)} is a duplicate; give each row its own name.")
-        if name == "$":
-            raise Fault("a row is called '$', which begins a comment; rename it.")
+        self.names.add(name)
         self.kinds[name], self.terms[name] = kind, {}
         if kind != "N":
             self.model.add_row(name, Row(terms=self.terms[name], lower=0.0, upper=0.0))
@@ -85,6 +88,7 @@ class _Parser:
         if not self.column:
             raise Fault("the first line of COLUMNS has no column name.")
         self.model.add_variable(self.column)
+        self.names.add(self.column)
         if self.marked:
             self.model.integers.add(self.column)
         for row, value in self._pairs("COLUMNS", fields[1:]):
@@ -104,18 +108,33 @@ class _Parser:
             raise Fault(f"the marker {quoted(kind)} is unknown; write 'INTORG' or 'INTEND'.")
         self.marked = kind == "INTORG"
 
+    def _bound(self, fields: list[str]) -> None:
+        bound = parse_bound(fields, self.model.variables)
+        if not self._in_first_set("BOUNDS", bound.set_name):
+            self.passed_over += [(self.model.line, side, bound.column) for side in bound.sides]
+            return
+        self.model.mention(bound.column)
+        for side, value in bound.sides.items():
+            if conflict := self.model.bound(bound.column, side, value):
+                raise Fault(f"{conflict}, and solvers differ on which holds in MPS; keep one.")
+        if bound.integer:
+            self.model.integers.add(bound.column)
+
     def _vector(self, section: str, fields: list[str]) -> None:
-        if len(fields) % 2:
-            self._one_set(section, fields[0])
-            fields = fields[1:]
-        elif fields[0] not in self.kinds and fields[1] in self.kinds:
+        set_name = fields.pop(0) if len(fields) % 2 else None
+        if set_name is None and fields[0] not in self.kinds and fields[1] in self.kinds:
             raise Fault(f"a row of {section} lacks its value in {quoted(' '.join(fields))}.")
+        counts = self._in_first_set(section, set_name or "")
         for row, value in self._pairs(section, fields):
             kind = self.kinds[row]
             if kind != "N":
                 value = limit(value)
             elif section == "RANGES":
-                raise Fault(f"RANGES names {quoted(row)}, an N row, which has no limit to widen.")
+                self.model.warn("range", f"the range of {quoted(row)}, an N row, is ignored.")
+                continue
+            if not counts:
+                self.passed_over.append((self.model.line, section, row))
+                continue
             lifted = (kind, value) in (("L", math.inf), ("G", -math.inf))
             if section == "RHS" and math.isinf(value) and not lifted:
                 raise Fault(f"row {quoted(row)} cannot have an infinite right-hand side.")
@@ -123,23 +142,39 @@ class _Parser:
                 raise Fault(f"row {quoted(row)} has a duplicate value in {section}; keep one.")
 
     def _pairs(self, section: str, fields: list[str]) -> Iterator[tuple[str, float]]:
-        if len(fields) % 2 or not fields:
+        if len(fields) % 2:
             raise Fault(f"{section} needs a value after each row in {quoted(' '.join(fields))}.")
         for row, word in zip(fields[::2], fields[1::2], strict=True):
             if row not in self.kinds:
                 raise Fault(f"{section} names the row {quoted(row)}, which is not in ROWS.")
             yield row, number(word)
 
-    def _one_set(self, section: str, name: str) -> None:
-        """Refuse alternative sets, since some solvers take the first and others merge them."""
-        if name and self.set_names.setdefault(section, name) != name:
-            raise Fault(
-                f"{section} has two sets, {quoted(self.set_names[section])} and {quoted(name)}; "
-                "keep one, or give them one name."
+    def _in_first_set(self, section: str, name: str) -> bool:
+        """Whether a line is in the set that holds. One without a name is in that of the last."""
+        sets = self.sets[section]
+        if name and sets and name not in sets:
+            self.model.warn(
+                "set", f"only the first {section} set holds; {quoted(name)} is ignored."
             )
+        if name:
+            self.in_first[section] = sets.setdefault(name, not sets)
+        return self.in_first.get(section, True)
+
+    def _check_later_sets(self) -> None:
+        """Some solvers drop a later set, and others take from it what the first leaves open."""
+        stated = self.vectors | {"lower": self.model.lower, "upper": self.model.upper}
+        for line, table, name in self.passed_over:
+            if name not in stated[table]:
+                section = table if table in self.vectors else "BOUNDS"
+                raise Fault(
+                    f"a later {section} set limits {quoted(name)} where the first does not, which "
+                    "only some solvers heed; delete that set, or give the two one name.",
+                    line,
+                )
 
     def finish(self, text: str) -> Model:
         model, rhs, ranges = self.model, self.vectors["RHS"], self.vectors["RANGES"]
+        self._check_later_sets()
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise Fault(f"OBJNAME names {quoted(self.objective)}, which is not an N row.")
         if not rhs and {"RHS", "rhs"} & model.variables.keys():

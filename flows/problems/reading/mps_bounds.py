@@ -1,55 +1,57 @@
 """The BOUNDS section of an MPS file."""
 
 import math
+from collections.abc import Container
+from typing import NamedTuple
 
 from .model import Model
-from .words import Fault, not_linear, number, quoted
+from .words import Fault, is_number, not_linear, number, quoted
 
-_WITH_VALUE = {  # whether the value is the lower bound, and whether it is the upper one
-    "LO": (True, False),
-    "LI": (True, False),
-    "UP": (False, True),
-    "UI": (False, True),
-    "FX": (True, True),
+_WITH_VALUE = {
+    "LO": ("lower",),
+    "LI": ("lower",),
+    "UP": ("upper",),
+    "UI": ("upper",),
+    "FX": ("lower", "upper"),
 }
 _WITHOUT_VALUE = {
-    "FR": (-math.inf, math.inf),
-    "MI": (-math.inf, None),
-    "PL": (None, math.inf),
-    "BV": (0.0, 1.0),
+    "FR": {"lower": -math.inf, "upper": math.inf},
+    "MI": {"lower": -math.inf},
+    "PL": {"upper": math.inf},
+    "BV": {"lower": 0.0, "upper": 1.0},
 }
-_INTEGER = ("LI", "UI", "BV")
 
 
-def take_bound(model: Model, fields: list[str]) -> str:
-    """Record one line, and return the name of its set, which may be left out."""
+class Bound(NamedTuple):
+    """One line of the section. `sides` has the value of "lower", "upper" or both."""
+
+    set_name: str
+    column: str
+    sides: dict[str, float]
+    integer: bool
+
+
+def parse_bound(fields: list[str], columns: Container[str]) -> Bound:
     kind, *names = fields
     kind = kind.upper()
     if kind in ("SC", "SI"):
         raise not_linear("semi-continuous variables")
-    lower: float | None
-    upper: float | None
     if kind in _WITH_VALUE:
-        value = number(names.pop())
-        lower, upper = (value if applies else None for applies in _WITH_VALUE[kind])
+        sides = dict.fromkeys(_WITH_VALUE[kind], number(names.pop()))
     elif kind in _WITHOUT_VALUE:
-        lower, upper = _WITHOUT_VALUE[kind]
-        unnamed_set = names[0] in model.variables and names[-1] not in model.variables
+        sides = _WITHOUT_VALUE[kind]
+        unnamed_set = names[0] in columns and names[-1] not in columns and is_number(names[-1])
         if len(names) == 3 or (len(names) == 2 and unnamed_set):
             number(names.pop())  # some writers add a value, which means nothing
     else:
         known = ", ".join([*_WITH_VALUE, *_WITHOUT_VALUE])
         raise Fault(f"the bound type {quoted(fields[0])} is unknown; write one of {known}.")
-
-    if len(names) not in (1, 2):
+    if len(names) not in (1, 2) or not names[-1]:
         raise Fault(f"{quoted(' '.join(fields))} is not a bound: type, set, column and value.")
     column = names.pop()
-    if column not in model.variables:
-        raise Fault(f"BOUNDS names the column {quoted(column)}, which is not in COLUMNS.")
-    model.bound(column, lower, upper)
-    if kind in _INTEGER:
-        model.integers.add(column)
-    return names[0] if names else ""
+    return Bound(
+        set_name="".join(names), column=column, sides=sides, integer=kind in ("LI", "UI", "BV")
+    )
 
 
 def complete_bounds(model: Model) -> None:

@@ -2,16 +2,20 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
 
-from ..general import GeneralForm
 from ..program import LinearProgram, assemble
 from ..standard import standardise
 from . import lp, mps, text
+from .model import Model
+from .mps_lines import END
 from .words import Fault, maximizes, quoted
 
-_FIRST_WORD = re.compile(r"^[ \t]*([^\s*\\][^\s:\\]*)", re.MULTILINE)
+_FIRST_WORD = re.compile(r"^[ \t]*([^\s*$\\][^\s:\\]*)", re.MULTILINE)
 _MPS_OPENING = re.compile(r"NAME|ROWS|OBJSENSE?|OBJNAME", re.IGNORECASE)
+
+_WARNINGS_OF_A_KIND = 5
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
@@ -21,6 +25,9 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
         path: The file. Its content decides the format, whatever its extension.
         relax: Read integer and binary variables as continuous ones, within their bounds.
 
+    Warns:
+        UserWarning: For what solvers read alike but may be a slip, such as a bound stated twice.
+
     Raises:
         OSError: The file is missing or cannot be opened.
         ValueError: The file is faulty, ambiguous, too large, or not a linear program. The
@@ -29,7 +36,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
     path = Path(path)
     shown = str(path) if str(path).isprintable() else repr(str(path))
     try:
-        general = _general_form(text.load(path), relax)
+        model = _parse(text.load(path), relax)
     except Fault as fault:
         where = f", line {fault.line}" if fault.line else ""
         raise ValueError(f"{shown}{where}: {fault}") from None
@@ -37,10 +44,16 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
         plain = type(error)(f"{shown}: {(error.strerror or str(error)).lower()}.")
         plain.errno = error.errno
         raise plain from None
-    return assemble(*standardise(general))
+    for doubts in model.doubts.values():
+        for k, (line, doubt) in enumerate(doubts[:_WARNINGS_OF_A_KIND], 1):
+            more = f" {len(doubts) - k:,} more are like it." * (
+                _WARNINGS_OF_A_KIND == k < len(doubts)
+            )
+            warnings.warn(f"{shown}, line {line}: {doubt}{more}", stacklevel=2)
+    return assemble(*standardise(model.general_form()))
 
 
-def _general_form(content: str, relax: bool) -> GeneralForm:
+def _parse(content: str, relax: bool) -> Model:
     model = mps.parse(content) if _is_mps(content) else lp.parse(content)
     if not model.variables:
         raise Fault("the model has no variables.")
@@ -51,15 +64,15 @@ def _general_form(content: str, relax: bool) -> GeneralForm:
             f"the model has integer variables ({first}{others}); read its linear relaxation "
             "with relax=True (command line: --relax)."
         )
-    return model.general_form()
+    return model
 
 
 def _is_mps(content: str) -> bool:
     first = _FIRST_WORD.search(content)
     if first is None:
         raise Fault("the file holds only comments; it is empty of any model, or truncated.")
-    if maximizes(first[1]) is not None:
-        return content.rstrip().upper().endswith("ENDATA")
+    if maximizes(first[1]) is not None or first[1].startswith(("/*", "//")):
+        return END.search(content) is not None
     if _MPS_OPENING.fullmatch(first[1]):
         return True
     if first[1].isalpha() and first.end() == len(content):

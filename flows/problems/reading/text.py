@@ -38,10 +38,12 @@ _LEGACY = {
 _PLAIN = str.maketrans(
     dict.fromkeys("\r\u2028\u2029", "\n")
     | dict.fromkeys("\f\v\xa0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-")
+    | {"\u2212": "-"}
     | dict.fromkeys("\xad\u200b\u200e\u200f\u2060\ufeff", "")
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_DASH = re.compile("[\u2010-\u2013]")
+_WORD = rf"[^\W\d]\w*+(?:{_DASH.pattern}\w++)*+"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")  # CPLEX writes \x1a for a letter that it lacks
 
 
 def load(path: Path) -> str:
@@ -62,7 +64,19 @@ def load(path: Path) -> str:
         raise Fault("the file is empty; it holds no model.")
     if text.count("\n") > MAX_LINES:
         raise Fault(f"the file is past the size limit of {MAX_LINES:,} lines.")
-    return text
+    return _minus_signs(text) if _DASH.search(text) else text
+
+
+def _minus_signs(text: str) -> str:
+    """A typographic dash is a minus sign, unless it joins a word that never stands alone."""
+    words = set(re.findall(rf"{_WORD}(?!:)", text))
+
+    def mend(match: re.Match[str]) -> str:
+        parts = _DASH.split(match[0])
+        terms = all(not part or part[0].isdigit() or part in words for part in parts)
+        return "-".join(parts) if terms else match[0]
+
+    return re.sub(rf"\b{_WORD}|{_DASH.pattern}", mend, text)
 
 
 def _within_limit(file: io.BufferedIOBase, when: str) -> bytes:

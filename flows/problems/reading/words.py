@@ -32,13 +32,16 @@ def maximizes(word: str) -> bool | None:
     return word.lower().startswith("max") if _SENSE.fullmatch(word) else None
 
 
+def is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(word.lower().replace("d", "e")) is not None
+
+
 def number(word: str) -> float:
     """The value of `word`, which may be infinite or have Fortran's D for its exponent."""
-    plain = word.lower().replace("d", "e")
-    if not _NUMBER.fullmatch(plain):
+    if not is_number(word):
         hint = "; use a decimal point and no thousands separator" if "," in word else ""
         raise Fault(f"{quoted(word)} stands where a number belongs{hint}.")
-    return float(plain)
+    return float(word.lower().replace("d", "e"))
 
 
 def limit(value: float) -> float:

@@ -51,6 +51,14 @@ def test_solve(tmp_path, capsys):
     assert (tmp_path / "path.csv").read_text().startswith("t,objective,bread,cake")
 
 
+def test_a_warning_is_one_line_on_stderr(capsys):
+    assert main(["solve", str(FILES / "unused-variable.lp"), "--json"]) == 0
+    out, error = capsys.readouterr()
+    assert json.loads(out)["objective"] == pytest.approx(8)
+    assert error.startswith("barrier-newton: warning: ") and error.count("\n") == 1
+    assert "line 6: 'barley'" in error
+
+
 def test_an_unsolved_problem(capsys):
     assert main(["solve", str(FILES / "unbounded.lp"), "--json"]) == 1
     report = json.loads(capsys.readouterr().out)

@@ -7,6 +7,8 @@ import pytest
 
 from flows.problems.reading import read
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 
 def model(rows, objective="x + 2 y"):
     return f"Maximize\n gain: {objective}\nSubject To\n {rows}\nEnd\n"
@@ -72,7 +74,8 @@ def test_unused_variable_in_a_file_that_highs_wrote(tmp_path):
     writer.addCol(1.0, 0.0, 2.0, 0, [], [])
     writer.addCol(0.0, -3.0, 4.0, 0, [], [])
     writer.writeModel(str(tmp_path / "model.lp"))
-    g = read(tmp_path / "model.lp").general
+    with pytest.warns(UserWarning, match="unused variable"):
+        g = read(tmp_path / "model.lp").general
     assert (list(g.c), list(g.lower), list(g.upper)) == ([1, 0], [0, -3], [2, 4])
 
 
@@ -88,6 +91,69 @@ def test_awkward_names(general, name):
     g = general(model(rows, f"\n {name}\n + 2 x"), relax=True)
     assert (g.names, g.row_names) == ((name, "x"), (name, "row2"))
     assert (g.A.toarray().tolist(), list(g.lower)) == ([[1, 1], [1, 0]], [-inf, 0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("m³_a", "km/h", "t°C", "a→b", "Köln–Bonn", "(1,2)", "z{1}", "z('a',_'b')"),
+        *("z[a[1],b[c[2]]]", "z[a-b]", "z[-1].flow", "z[a:b]", "z[a<b]", "z[a*b]", "z[x,y]"),
+        "z[New York]",
+    ],
+)
+def test_names_as_tools_write_them(general, name):
+    g = general(model(f"{name} - 2 x <= 3\nBounds\n {name} <= 4", f"x + 5 {name}"))
+    assert (g.names, list(g.c), list(g.upper)) == (("x", name), [1, 5], [inf, 4])
+    assert g.A.toarray().tolist() == [[-2, 1]]
+
+
+@pytest.mark.parametrize("name", ["x/2", "x,y", "x²", "x·y", "y×2", "(x)", "x(1+y)", "x–z", "½x"])
+def test_a_name_that_looks_like_arithmetic_is_read_with_a_warning(general, name):
+    with pytest.warns(UserWarning, match="line 4: .* is read as the name of one variable"):
+        assert general(model(f"3 {name} <= 1")).names == ("x", "y", name)
+
+
+@pytest.mark.parametrize("row", ["x–y <= 1", "1x–1y <= 1", "x – y <= 10e–1", "x–y–1 <= 0"])
+def test_a_dash_between_terms_is_a_minus_sign(general, row):
+    g = general(model(row))
+    assert (g.A.toarray().tolist(), g.row_upper[0]) == ([[1, -1]], 1)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "/* a\n title */\n" + model("x /* and */ + y <= 3 /* z <= 1 */"),
+        model("x + y <= 3 \\ /* not open"),
+        model("x + y <= 3") + "Written on Monday\nobjective = 6\n",
+        model("Subject To\n x + y <= 3"),
+    ],
+)
+def test_comments_and_notes(general, content):
+    g = general(content)
+    assert (g.A.toarray().tolist(), list(g.row_upper), g.maximize) == ([[1, 1]], [3], True)
+
+
+@pytest.mark.parametrize(
+    ("lines", "lower", "upper", "warning"),
+    [
+        ("Bounds\n z <= 1", [0, 0, 0], [inf, inf, 1], "line 6: 'z' is in neither"),
+        ("Binary\n z", [0, 0, 0], [inf, inf, 1], "line 6: 'z' is in neither"),
+        ("Bounds\n x <= 1\n x <= 2", [0, 0], [2, inf], "line 7: .* 1 and then 2; the later"),
+        ("Bounds\n x = 1\n x <= 2", [1, 0], [2, inf], "duplicate upper"),
+        ("Bounds\n x >= 1\n x free", [-inf, 0], [inf, inf], "duplicate lower"),
+    ],
+)
+def test_slips_are_read_with_a_warning(general, lines, lower, upper, warning):
+    with pytest.warns(UserWarning, match=warning) as caught:
+        g = general(model(f"x <= 9\n{lines}"), relax=True)
+    assert (list(g.lower), list(g.upper)) == (lower, upper)
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_many_slips_of_a_kind_are_counted(general):
+    with pytest.warns(UserWarning) as caught:
+        general(model("x <= 1\nBounds" + "".join(f"\n z{k} free" for k in range(100))))
+    assert len(caught) == 5 and str(caught[-1].message).endswith("95 more are like it.")
 
 
 @pytest.mark.parametrize(
@@ -135,8 +201,6 @@ def test_integers_are_relaxed_only_on_request(general, lines, upper):
         (model("x <= 2 y\n + x <= 3"), "single number"),
         (model("x <= 1,000"), "thousands separator"),
         (model("2,5x <= 1"), "',5x' is not a plain name"),
-        (model("x/2 <= 1"), "'x/2'"),
-        (model("x,y <= 1"), "'x,y'"),
         (model("2(x + y) <= 1"), r"'\(x'"),
         (model("2×x <= 1"), "'×x'"),
         (model("x + nan <= 1"), "'nan'"),
@@ -144,10 +208,18 @@ def test_integers_are_relaxed_only_on_request(general, lines, upper):
         (model("x >= inf"), "infinite right-hand side"),
         (model("1 <= x >= 0"), "do not form a range"),
         (model("1 <= x\n - y <= 4"), "unclear where"),
-        (model("x <= 1\nBounds\n z <= 1"), "line 6: 'z' is in neither"),
-        (model("x <= 1\nGeneral\n z"), "'z' is in neither"),
         (model("x <= 1\nBounds\n 2 x <= 1"), "no coefficient"),
-        (model("x <= 1\nBounds\n x <= 1\n x <= 2"), "duplicate upper bound"),
+        (model("x <= 1\nBounds\n x <= 1\n x free"), "the one line -inf <= x <= 1,"),
+        (model("x[1 <= 1"), "brackets come in pairs"),
+        (model("x * 2 <= 1"), "coefficient goes before"),
+        (model("x <= 1 * cap"), "a comment begins with"),
+        (model("x <= 1 // cap"), "line 4: '//' does not begin a comment"),
+        (model("x <= 1\n# a cap\n y <= 1"), "line 5: '#' does not begin a comment"),
+        (model("x <= 1 /* cap"), "line 4: the comment .* is never closed"),
+        (model("x <= 1;"), "remove the semicolons"),
+        ("/* Objective function */\nmin: +2 x;\n\nc: +x >= 4;\n", "lp_solve's format"),
+        ("// diet\nmax: ;\nx <= 4;\n", "lp_solve's format"),
+        (model("x <= 1") + "Bounds\n", "follows End"),
         (model("x <= 1\nBonds\n x <= 1"), "line 6: expected"),
         (model("x <= 1\nMinimize\n y"), "second objective"),
         (model("x <= 1") + " y <= 1\n", "follows End"),

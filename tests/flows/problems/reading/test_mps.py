@@ -6,6 +6,8 @@ import pytest
 
 from flows.problems.reading import read
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 MODEL = """\
 NAME          demo
 ROWS
@@ -56,6 +58,13 @@ def general(tmp_path):
         "OBJNAME\n cost\n" + MODEL.replace(" N ", " N  spare\n N "),
         ending(" RHS mix 8"),
         MODEL + "\x1a",
+        *(MODEL.replace("\n", f" {mark}\n") for mark in ("$", "$cost in €", "* a remark", "*cap")),
+        MODEL.replace(MIX, MIX + " $ a remark\n$another\n  *a third\n x $ no entry\n"),
+        MODEL.replace("RHS\n", "RHS set\n"),
+        MODEL.replace(" E ", "LAZYCONS\n E "),
+        ending("QUADOBJ\nSOS"),
+        MODEL + "IMPORTANCES\nx 1\n 1 x 3\n",
+        MODEL + "Written on Monday\n",
     ],
 )
 def test_layouts(general, content):
@@ -74,7 +83,9 @@ def test_fixed_names_with_spaces_and_a_blank_continuation(general):
     assert (g.A.toarray().tolist(), list(g.upper), g.row_lower[1]) == (MATRIX, [inf, 9], 7)
 
 
-@pytest.mark.parametrize("name", ["NAME", "RHS", "MAX", "OBJSENSE", "$x", "=A1", "*x", "1"])
+@pytest.mark.parametrize(
+    "name", ["NAME", "RHS", "MAX", "OBJSENSE", "$x", "=A1", "*x", "1", "K\x1aln"]
+)
 def test_awkward_names(general, name):
     g = general(MODEL.replace("    y ", f" {name} "))
     assert (g.names, g.A.toarray().tolist()) == (("x", name), MATRIX)
@@ -136,6 +147,38 @@ def test_bounds(general, lines, bounds):
     assert (g.lower[1], g.upper[1]) == bounds
 
 
+@pytest.mark.parametrize("line", ["UP B y 4", "UP y 4", "UP           y                    4"])
+@pytest.mark.parametrize("comment", ["$", "$cap 2", "* at most"])
+def test_comments_after_bounds(general, line, comment):
+    g = general(ending(f"BOUNDS\n {line} {comment}\n MI B x {comment}\n MI y {comment}"))
+    assert (list(g.lower), list(g.upper)) == ([-inf, -inf], [inf, 4])
+
+
+@pytest.mark.parametrize(("row", "column"), [("$ed", "$"), ("*ed", "*y"), ("n $d", "y *")])
+def test_names_that_look_like_comments(general, row, column):
+    content = ending("BOUNDS\n UP B         y                    9   $ a remark")
+    g = general(content.replace("need", row.ljust(4)).replace("y   ", column.ljust(4)))
+    assert (g.names, g.row_names) == (("x", column), ("cap", row, "mix"))
+    assert (g.A.toarray().tolist(), list(g.upper), g.row_lower[1]) == (MATRIX, [inf, 9], 7)
+
+
+@pytest.mark.parametrize(
+    ("lines", "row_upper", "upper", "warning"),
+    [
+        ("BOUNDS\n UP B z 1", [6, inf, 8], [inf, inf, 1], "line 15: 'z' is in neither"),
+        ("BOUNDS\n FR x z", [6, inf, 8], [inf, inf, inf], "'z' is in neither"),
+        (" OTHER cap 1\n mix 2", [6, inf, 8], [inf, inf], "first RHS set holds; 'OTHER'"),
+        ("RANGES\n R need 1\n S need 2", [6, 8, 8], [inf, inf], "'S' is ignored"),
+        ("BOUNDS\n UP B y 1\n UP C y 2\n UP B x 3", [6, inf, 8], [3, 1], "'C' is ignored"),
+        ("RANGES\n R cost 1", [6, inf, 8], [inf, inf], "'cost', an N row, is ignored"),
+    ],
+)
+def test_slips_are_read_with_a_warning(general, lines, row_upper, upper, warning):
+    with pytest.warns(UserWarning, match=warning) as caught:
+        g = general(ending(lines))
+    assert (list(g.row_upper), list(g.upper), len(caught)) == (row_upper, upper, 1)
+
+
 MARKED = MODEL.replace("    y ", " M 'MARKER' 'INTORG'\n    y ")
 
 
@@ -171,16 +214,18 @@ def test_no_rows_and_empty_rows(general):
     [
         (MODEL.replace("x         mix", "x         max"), "line 9: COLUMNS names the row 'max'"),
         (ending("RANGES\n R cup 1"), "RANGES names the row 'cup'"),
-        (ending("RANGES\n R cost 1"), "'cost', an N row"),
-        (ending("BOUNDS\n UP B z 1"), "column 'z'"),
-        (ending("BOUNDS\n FR B z"), "column 'z'"),
         (ending("BOUNDS\n XX B y 1"), "'XX' is unknown"),
         (ending("BOUNDS\n UP B y"), "where a number belongs"),
         (ending("BOUNDS\n UP B y -1"), "'y' has a negative upper bound"),
         (ending("BOUNDS\n LO B y 1e30"), "lower bound 1e.30"),
         (ending("BOUNDS\n UP B y 1\n UP B y 2"), "duplicate upper bound"),
         (ending(" RHS cap 1"), "'cap' has a duplicate value"),
-        (ending(" OTHER cost 1"), "two sets, 'RHS' and 'OTHER'"),
+        (ending(" OTHER cost 1"), "line 14: a later RHS set limits 'cost'"),
+        (ending("BOUNDS\n UP B y 1\n LO C y 1"), "a later BOUNDS set limits 'y'"),
+        (MODEL.replace(MIX, " x mix 2 * 3\n"), r"the row '\*'"),
+        (MODEL.replace(MIX, " x $mix 3\n"), r"the row '\$mix'"),
+        (MODEL + " UP B y 1\n", "follows ENDATA"),
+        (MODEL + "NAME q\nQUADOBJ\n x x 1\nENDATA", "quadratic objective"),
         (ending(" RHS cost"), "lacks its value"),
         (ending(" RHS cost inf"), "infinite right-hand side"),
         (ending("BOUND\n UP B y 1"), "'BOUND' is neither a section"),

@@ -37,23 +37,36 @@ def saved(folder, data, name="model"):
     return folder / name
 
 
-@pytest.mark.parametrize("name", [name for name, value in EXPECTED.items() if value[0].isdigit()])
-def test_sample_has_its_optimum(name):
-    assert optimum(read(SAMPLES / name)) == pytest.approx(float(EXPECTED[name].split()[0]))
+REFUSED = {
+    "mistyped-row.mps": ", line 14: .*'flower'",
+    "empty.lp": ": .*empty",
+    "integer.lp": ": .*integer.*'cake'.*relax=True.*--relax",
+    "upper-then-free.lp": ", line 7: .*-inf <= shift <= -2",
+    "lp-solve-dialect.lp": ": .*lp_solve's format",
+}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, value in EXPECTED.items() if value[0].isdigit() and name not in REFUSED]
+)
+def test_sample_has_its_optimum(name, recwarn):
+    words = EXPECTED[name].split()
+    assert optimum(read(SAMPLES / name)) == pytest.approx(float(words[0]))
+    assert len(recwarn) == ("warning" in words)
+    assert all(words[-1] in str(each.message) for each in recwarn if "names" in words)
+
+
+def test_the_advice_on_a_free_variable_works(tmp_path):
+    content = (SAMPLES / "upper-then-free.lp").read_bytes()
+    content = content.replace(b"shift <= -2\n shift Free", b"-inf <= shift <= -2")
+    assert optimum(read(saved(tmp_path, content))) == pytest.approx(6)
 
 
 def test_unbounded_sample():
     assert "unbounded" in solved(read(SAMPLES / "unbounded.lp")).message
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [
-        ("mistyped-row.mps", ", line 14: .*'flower'"),
-        ("empty.lp", ": .*empty"),
-        ("integer.lp", ": .*integer.*'cake'.*relax=True.*--relax"),
-    ],
-)
+@pytest.mark.parametrize(("name", "cause"), REFUSED.items())
 def test_sample_is_refused_in_one_line(name, cause):
     with pytest.raises(ValueError, match=rf"\A.*{name}{cause}.*\Z"):
         read(SAMPLES / name)
@@ -108,6 +121,7 @@ def test_truncation_at_any_byte_is_refused(tmp_path, sample, pack):
         (b"\x1f\x8b" + b"?" * 30, "damaged"),
         ("max\n x\nend\n".encode("utf-16")[:-1], "not valid UTF-16"),
         (b"\nShopping list\n", "line 2: the file begins with 'Shopping'"),
+        (b"/* nothing */\n", "only comments"),
     ],
 )
 def test_other_files_are_refused(tmp_path, data, cause):
@@ -166,6 +180,7 @@ def test_samples_are_read_as_highs_reads_them(unconverted, name):
     assert_read_as_highs_reads(SAMPLES / name)
 
 
+@pytest.mark.filterwarnings("ignore:.*unused variable")
 @pytest.mark.skipif(not NETLIB.is_dir(), reason="NETLIB_DIR is not set")
 def test_netlib_is_read_as_highs_reads_it_in_both_formats(unconverted, tmp_path):
     paths = sorted(NETLIB.rglob("*.mps.gz"))
