@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .common import checks
-from .common.tables import Table, Tabular, brief
+from .common.arrays import ArrayLike
+from .common.tables import Cell, Table, Tabular, brief
 from .field import BarrierNewton, jacobian, parts
 from .problems.program import LinearProgram, users_kind
 
@@ -55,7 +55,7 @@ class Equilibrium(Tabular):
         """The eigenvalues of the map (1.3) whose fixed steps are the flow's rates."""
         return 1 + self.eigenvalues
 
-    def allows(self, x0: Any, u0: Any, v0: Any = None) -> bool:
+    def allows(self, x0: ArrayLike, u0: ArrayLike, v0: ArrayLike | None = None) -> bool:
         """Whether a start has the signs of x_B and v_N, as it must to end here.
 
         That is necessary, not sufficient. A pair with a zero keeps it, and its other member may
@@ -82,7 +82,7 @@ class Equilibrium(Tabular):
 class Equilibria(Tabular, tuple[Equilibrium, ...]):
     """A sequence of equilibria that prints as a table."""
 
-    def allowed(self, x0: Any, u0: Any, v0: Any = None) -> "Equilibria":
+    def allowed(self, x0: ArrayLike, u0: ArrayLike, v0: ArrayLike | None = None) -> "Equilibria":
         """Those that the signs of a start allow it to reach."""
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
 
@@ -172,8 +172,8 @@ def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:
     return combinations(range(lp.n), lp.m)
 
 
-def _given_bases(lp: LinearProgram, bases: Any) -> list[tuple[int, ...]]:
-    listed = list(bases)
+def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
+    listed: list = list(bases)
     if listed and np.ndim(listed[0]) == 0:
         listed = [listed]
     given = [tuple(sorted(checks.count("bases", j, least=0) for j in basis)) for basis in listed]
@@ -195,7 +195,7 @@ def _spectrum(flow: BarrierNewton, x: np.ndarray, u: np.ndarray, v: np.ndarray) 
 _HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 
 
-def _row(e: Equilibrium) -> list[Any]:
+def _row(e: Equilibrium) -> list[Cell]:
     values = [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)

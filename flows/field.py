@@ -1,31 +1,47 @@
-"""The barrier-Newton vector field."""
+"""The barrier-Newton vector field. With v = c - Aᵀu, the paper prints it as
+
+    dx/dt = τ D(x) [η(x, u) - e],        du/dt = α μ(x, u),                        (2.5)
+
+    η = D⁻¹(v) Aᵀμ,        μ = M⁻¹b,        M = A D(x) D⁻¹(v) Aᵀ.                  (1.5)
+
+That divides by v, so it is 0/0 at a solution and wherever v has a zero: just where one wants
+Jacobians and limits. It is the case λ = α/τ, solved for the derivatives, of
+
+    λ D(v) dx/dt - D(x) Aᵀ du/dt = -α D(x) v,                                      (2.1)
+                         A dx/dt = -τ (Ax - b).                                    (2.2)
+
+The matrix on the left is W of (1.3). It divides by nothing and is regular at a nondegenerate
+solution (Lemma 1), so the field is computed by solving with W, in `velocity`.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from .algebra.newton import Direction, Pivoted, System, gram_matrix, w_matrix
 from .common import checks
-from .integrals import Integrals, Rates, drift, integrals, residual, slack
+from .common.arrays import ArrayLike
+from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
 from .problems.program import LinearProgram, bare, densified
+
+Value = TypeVar("Value")
 
 
 def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:
     """System (2.1)-(2.2), with q' = -αq, solved for the derivatives. This is the field."""
-    return system.solve(-rates.alpha, rates.tau * r, rates.alpha * q)
+    return system.solve(-rates.alpha, r * rates.tau, q * rates.alpha)
 
 
 def newton_direction(lp: LinearProgram, x: Array, u: Array, v: Array) -> Direction:
     """The field at unit rates, in which du is μ and nu is -η of (1.5)."""
-    _, r, q = integrals(lp, 1.0, x, u, v)
-    return velocity(Rates(1.0, 1.0, 1.0), Pivoted(lp.A, x, v, 1.0), r, q)
+    return velocity(Rates(1.0, 1.0, 1.0), Pivoted(lp.A, x, v, 1.0), *residuals(lp, x, u, v))
 
 
 class BarrierNewton(eqx.Module):
@@ -45,12 +61,16 @@ class BarrierNewton(eqx.Module):
     """
 
     lp: LinearProgram
-    alpha: Any
-    tau: Any
-    lam: Any
+    alpha: float
+    tau: float
+    lam: float
 
     def __init__(
-        self, lp: LinearProgram, alpha: ArrayLike = 1.0, tau: ArrayLike = 1.0, lam: Any = None
+        self,
+        lp: LinearProgram,
+        alpha: ArrayLike = 1.0,
+        tau: ArrayLike = 1.0,
+        lam: ArrayLike | None = None,
     ) -> None:
         checks.require_float64()
         checks.instance("lp", lp, LinearProgram, "LinearProgram(A, b, c)")
@@ -62,11 +82,11 @@ class BarrierNewton(eqx.Module):
         if lp.n == 0:
             raise ValueError("lp fixes every variable, so it has no flow; use solve(lp).")
         self.lp = densified(lp)
-        self.alpha = checks.positive("alpha", alpha)[()]
-        self.tau = checks.positive("tau", tau)[()]
-        self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)[()]
+        self.alpha = checks.positive("alpha", alpha)
+        self.tau = checks.positive("tau", tau)
+        self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)
 
-    def __call__(self, t: Any, z: ArrayLike, args: Any = None) -> Float[Array, " n+m"]:
+    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Float[Array, " n+m"]:
         """dz/dt. It is finite wherever W is regular, at a nondegenerate solution too."""
         checks.require_float64()
         state = z if isinstance(z, np.ndarray | Array) else checks.numbers("z", z)
@@ -79,35 +99,45 @@ class BarrierNewton(eqx.Module):
         """The dual slack c - Aᵀu."""
         return self._at(_v, np.zeros(self.lp.n), u, None)
 
-    def eta(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows n"]:
+    def eta(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[Array, "*rows n"]:
         """The indicator η of (1.5), which tends to 1 on the basis and to 0 off it."""
         return self._at(_eta, x, u, v)
 
-    def mu(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows m"]:
+    def mu(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Float[Array, "*rows m"]:
         """μ = M⁻¹b of (1.5)."""
         return self._at(_mu, x, u, v)
 
-    def gram(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows m m"]:
+    def gram(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[Array, "*rows m m"]:
         """The Gram matrix M = A D(x/v) Aᵀ, which is infinite where v has a zero."""
         return self._at(_gram, x, u, v)
 
-    def W(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows n+m n+m"]:
+    def W(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[Array, "*rows n+m n+m"]:
         """The matrix W of (1.3)."""
         return self._at(_W, x, u, v)
 
-    def gap(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows"]:
+    def gap(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Float[Array, "*rows"]:
         """Φ = xᵀv, which is the duality gap where Ax = b."""
         return self._at(_gap, x, u, v)
 
-    def lyapunov(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Float[Array, "*rows"]:
+    def lyapunov(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[Array, "*rows"]:
         """The Lyapunov function F = ‖D^λ(x) v‖ + ‖Ax - b‖ of Theorem 2."""
         return self._at(_lyapunov, x, u, v)
 
-    def integrals(self, x: ArrayLike, u: ArrayLike, v: Any = None) -> Integrals:
+    def integrals(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Integrals:
         """`(products, primal, dual)`: the left sides of (2.3) and (2.4), and Aᵀu + v - c."""
         return self._at(integrals, x, u, v)
 
-    def drift(self, t: ArrayLike, x: ArrayLike, u: ArrayLike, v: Any = None) -> np.ndarray:
+    def drift(
+        self, t: ArrayLike, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> np.ndarray:
         """`Trajectory.drift` for rows of states from any source, such as your own solver."""
         times = checks.numbers("t", t).ravel()
         states = [np.atleast_2d(a).T for a in self._points(x, u, self.v(u) if v is None else v)]
@@ -115,12 +145,14 @@ class BarrierNewton(eqx.Module):
             raise ValueError(f"t has {times.size} entries; give one for each row of x and of u.")
         return np.concatenate(drift(*parts(self), times, *states)).T
 
-    def _points(self, x: Any, u: Any, v: Any) -> tuple[Any, Any, Any]:
+    def _points(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None) -> tuple[np.ndarray, ...]:
         n, m = self.lp.n, self.lp.m
-        v = None if v is None else checks.points("v", v, n)
-        return checks.points("x", x, n), checks.points("u", u, m), v
+        given = [] if v is None else [checks.points("v", v, n)]
+        return checks.points("x", x, n), checks.points("u", u, m), *given
 
-    def _at(self, quantity: Callable[..., Any], x: Any, u: Any, v: Any) -> Any:
+    def _at(
+        self, quantity: Callable[..., Value], x: ArrayLike, u: ArrayLike, v: ArrayLike | None
+    ) -> Value:
         checks.require_float64()
         return _rowwise(quantity, *parts(self), *self._points(x, u, v))
 
@@ -156,16 +188,18 @@ def jacobian(lp: LinearProgram, rates: Rates, x: Array, u: Array, v: Array) -> A
 
 
 @partial(jax.jit, static_argnums=0)
-def _rowwise(quantity: Callable[..., Any], lp: LinearProgram, rates: Rates, *point: Any) -> Any:
+def _rowwise(
+    quantity: Callable[..., Value], lp: LinearProgram, rates: Rates, *point: Array
+) -> Value:
     """A quantity of columns, with the points on its last axis, evaluated at rows."""
-    rows = jnp.broadcast_shapes(*(a.shape[:-1] for a in point if a is not None))
+    rows = jnp.broadcast_shapes(*(a.shape[:-1] for a in point))
 
     def columns(a: Array) -> Array:
         size = a.shape[-1]
         return jnp.broadcast_to(a, (*rows, size)).reshape(int(np.prod(rows)), size).T
 
-    x, u, v = jax.tree.map(columns, point)
-    values = quantity(lp, rates.lam, x, u, slack(lp, u) if v is None else v)
+    x, u, *v = map(columns, point)
+    values = quantity(lp, rates.lam, x, u, v[0] if v else slack(lp, u))
     return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0).reshape((*rows, *a.shape[:-1])), values)
 
 

@@ -4,13 +4,14 @@ Points are columns, as in `newton`. Apart from `drift`, the arithmetic here suit
 a sparse A alike.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from .common.arrays import Number, SameArray
 from .problems.program import LinearProgram
 
 UNDERFLOW = 1e-280
@@ -20,9 +21,9 @@ UNDERFLOW = 1e-280
 class Rates(NamedTuple):
     """The three rates of system (2.1)-(2.2)."""
 
-    alpha: Any
-    tau: Any
-    lam: Any
+    alpha: Number
+    tau: Number
+    lam: Number
 
     @property
     def slowest(self) -> Array:
@@ -30,30 +31,39 @@ class Rates(NamedTuple):
         return jnp.minimum(jnp.minimum(self.alpha, self.tau), self.alpha / self.lam)
 
 
-class Integrals(NamedTuple):
+class Integrals(NamedTuple, Generic[SameArray]):
     """What decays exponentially along the flow, or the drift from that decay."""
 
-    products: Any
+    products: SameArray
     """|x|^λ v, at the rate α (2.3)."""
-    primal: Any
+    primal: SameArray
     """r = Ax - b, at the rate τ (2.4)."""
-    dual: Any
+    dual: SameArray
     """q = Aᵀu + v - c, at the rate α; zero in the paper's flow."""
 
 
-def slack(lp: LinearProgram, u: Float[Any, "m points"]) -> Float[Any, "n points"]:
+def slack(lp: LinearProgram, u: Float[SameArray, "m points"]) -> Float[SameArray, "n points"]:
     """v = c - Aᵀu."""
     return lp.c[:, None] - lp.A.T @ u
 
 
-def residual(lp: LinearProgram, x: Float[Any, "n points"]) -> Float[Any, "m points"]:
+def residual(lp: LinearProgram, x: Float[SameArray, "n points"]) -> Float[SameArray, "m points"]:
     """r = Ax - b."""
     return lp.A @ x - lp.b[:, None]
 
 
-def integrals(lp: LinearProgram, lam: Any, x: Any, u: Any, v: Any) -> Integrals:
+def residuals(
+    lp: LinearProgram, x: SameArray, u: SameArray, v: SameArray
+) -> tuple[SameArray, SameArray]:
+    """r, and q = Aᵀu + v - c."""
+    return residual(lp, x), v - slack(lp, u)
+
+
+def integrals(
+    lp: LinearProgram, lam: Number, x: SameArray, u: SameArray, v: SameArray
+) -> Integrals[SameArray]:
     """The three quantities at some points."""
-    return Integrals(abs(x) ** lam * v, residual(lp, x), v - slack(lp, u))
+    return Integrals(abs(x) ** lam * v, *residuals(lp, x, u, v))
 
 
 class Level(NamedTuple):
@@ -68,10 +78,12 @@ class Level(NamedTuple):
     q0: Float[Array, "n points"]
 
     @classmethod
-    def through(cls, lp: LinearProgram, rates: Rates, x0: Any, u0: Any, v0: Any = None) -> "Level":
+    def through(
+        cls, lp: LinearProgram, rates: Rates, x0: Array, u0: Array, v0: Array | None = None
+    ) -> "Level":
         """The level of the given starts; without `v0` they start the paper's flow, with q = 0."""
         v = slack(lp, u0) if v0 is None else v0
-        _, r0, q0 = integrals(lp, rates.lam, x0, u0, v)
+        r0, q0 = residuals(lp, x0, u0, v)
         return cls(lp, rates, x0, u0, v, r0, jnp.zeros_like(q0) if v0 is None else q0)
 
     def r(self, t: Array) -> Float[Array, "m points"]:
@@ -90,7 +102,7 @@ class Level(NamedTuple):
 
 def drift(
     lp: LinearProgram, rates: Rates, t: np.ndarray, x: np.ndarray, u: np.ndarray, v: np.ndarray
-) -> Integrals:
+) -> Integrals[np.ndarray]:
     """How far each integral is from its exact decay since the first column, relatively.
 
     A product is compared with its own exact value, in logarithms so that no power underflows;
@@ -100,7 +112,7 @@ def drift(
     alpha, tau, lam = rates
     t = (t - t[0])[None]
     with np.errstate(all="ignore"):
-        _, r, q = integrals(lp, lam, x, u, v)
+        r, q = residuals(lp, x, u, v)
         log_x, log_v = np.log(abs(x)), np.log(abs(v))
         exact = lam * log_x[:, :1] + log_v[:, :1] - alpha * t
         signs = np.sign(v) * np.sign(v[:, :1])

@@ -5,13 +5,15 @@ and the `sign` of the determinant, NaN where it is zero. Points are the last axi
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Float
+
+Result = TypeVar("Result")
 
 
 def lapack_batch(order: int) -> int:
@@ -36,7 +38,7 @@ class LU:
     def solve(self, rhs: Float[Array, "k points"]) -> Float[Array, "k points"]:
         return self._each(lu_solve, self.factors, (rhs / self.size).T).T
 
-    def _each(self, routine: Callable[..., Any], *arguments: Any) -> Any:
+    def _each(self, routine: Callable[..., Result], *arguments: object) -> Result:
         order, points = self.size.shape
         batch = 1 << (lapack_batch(order).bit_length() - 1)  # a power of two, as blocks are
         if points <= batch:

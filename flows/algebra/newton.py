@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from ..common.arrays import AnyArray, Number
 from .factors import LDL, LU
 
 MAX_UNROLLED = 8
@@ -37,22 +38,24 @@ class System(Protocol):
 
     sign: Float[Array, "1 points"]
 
-    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None: ...
+    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None: ...
 
-    def solve(self, h: Array | float, r: Array, q: Array) -> Direction: ...
+    def solve(self, h: Number, r: Array, q: Array) -> Direction: ...
 
 
-def largest(a: Float[Array, "rows points"]) -> Float[Array, "1 points"]:
+def largest(a: Float[AnyArray, "rows points"]) -> Float[Array, "1 points"]:
     """The largest entry of each column, or zero if that is more."""
     return jnp.max(a, axis=0, keepdims=True, initial=0.0)
 
 
-def w_matrix(A: Array, x: Float[Array, " n"], v: Float[Array, " n"], lam: Array | float) -> Array:
+def w_matrix(A: AnyArray, x: Float[Array, " n"], v: Float[Array, " n"], lam: Number) -> Array:
     """W of (1.3) at one point."""
-    return jnp.block([[jnp.diag(lam * v), -x[:, None] * A.T], [A, jnp.zeros((len(A), len(A)))]])
+    return jnp.block(
+        [[jnp.diag(lam * v), -x[:, None] * A.T], [jnp.asarray(A), jnp.zeros((len(A), len(A)))]]
+    )
 
 
-def gram_matrix(A: Array, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
+def gram_matrix(A: AnyArray, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
     """M = A D(d) Aᵀ, where d = x/v."""
     return (A[None] * d.T[:, None, :]) @ A.T
 
@@ -60,18 +63,18 @@ def gram_matrix(A: Array, d: Float[Array, "n points"]) -> Float[Array, "points m
 class Pivoted:
     """LU factors of W. Regular at a nondegenerate solution and at zeros of x or v (Lemma 1)."""
 
-    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None:
+    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None:
         self.A, self.x, self.v, self.lam = A, x, v, lam
         x_size, v_size = (_nonzero(largest(abs(a))) for a in (x, v))
         self.basic = abs(x) / x_size > abs(v) / v_size
         # Rows of one size, whatever the units, make partial pivoting choose well.
         pairs = _nonzero(lam * abs(v) + abs(x) / x_size * v_size)
-        rows = jnp.broadcast_to(_nonzero(largest(abs(A).T).T), (len(A), x.shape[1]))
+        rows = jnp.broadcast_to(_nonzero(largest(jnp.abs(A).T).T), (len(A), x.shape[1]))
         W = jax.vmap(w_matrix, (None, 1, 1, 1))(A, x, v, lam * jnp.ones_like(v))
         self.factors = LU(W, jax.lax.stop_gradient(jnp.concatenate([pairs, rows])))
         self.sign = self.factors.sign
 
-    def solve(self, h: Array | float, r: Array, q: Array) -> Direction:
+    def solve(self, h: Number, r: Array, q: Array) -> Direction:
         x, v, basic = self.x, self.v, self.basic
         rhs = jnp.concatenate([x * (v * h + q), -r])
         dx, du = jnp.split(self.factors.solve(rhs), [len(x)])
@@ -87,7 +90,7 @@ class Pivoted:
 class Gram:
     """Factors of M, as in (1.5). Much faster, but lost at zeros of v and near degeneracy."""
 
-    def __init__(self, A: Array, x: Array, v: Array, lam: Array | float) -> None:
+    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None:
         self.A, self.x, self.v, self.lam = A, x, v, lam
         self.over_v = 1 / v
         self.d = x * self.over_v
@@ -102,7 +105,7 @@ class Gram:
         sign = self.factors.sign * jnp.prod(jnp.sign(v), axis=0, keepdims=True)
         self.sign = jnp.where(reliable, sign, jnp.nan)
 
-    def solve(self, h: Array | float, r: Array, q: Array) -> Direction:
+    def solve(self, h: Number, r: Array, q: Array) -> Direction:
         du = self.factors.solve(-self.lam * r - self.A @ (self.x * h + self.d * q))
         dv = -(self.A.T @ du) - q
         nu = dv * self.over_v

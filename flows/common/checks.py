@@ -1,12 +1,17 @@
-"""Turn what users type into float64 arrays, or say in one sentence what is wrong with it."""
+"""Turn what users type into float64 arrays, or say in one sentence what is wrong with it.
+
+What JAX is tracing passes through, and stands in for the NumPy array that it will be.
+"""
 
 import operator
-from typing import Any
+from typing import SupportsIndex, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
+
+from .arrays import ArrayLike, Matrix, MatrixLike
 
 
 def require_float64() -> None:
@@ -18,21 +23,23 @@ def require_float64() -> None:
         )
 
 
-def is_traced(value: Any) -> bool:
+def is_traced(value: object) -> bool:
     """Whether JAX is tracing any part of `value`, so that its numbers cannot be inspected."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def numbers(name: str, value: Any, *, infinite: bool = False, copy: bool = True) -> Any:
-    """`value` as a float64 array of finite numbers. A copy is read-only; tracers pass through."""
+def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = True) -> np.ndarray:
+    """`value` as a float64 array of finite numbers. A copy is read-only."""
     try:
-        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        array = np.asarray(
+            value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value
+        )
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError
         array = array.astype(np.float64, copy=copy)
     except (TypeError, ValueError):
         if is_traced(value):
-            return jnp.asarray(value, dtype=float)
+            return cast(np.ndarray, jnp.asarray(value, dtype=float))
         raise ValueError(
             f"{name} is not an array of real numbers; pass numbers, in rows of equal length."
         ) from None
@@ -48,7 +55,7 @@ def numbers(name: str, value: Any, *, infinite: bool = False, copy: bool = True)
     return array
 
 
-def vector(name: str, value: Any, size: int, each: str, *, infinite: bool = False) -> Any:
+def vector(name: str, value: object, size: int, each: str, *, infinite: bool = False) -> np.ndarray:
     """`value` as `size` numbers; a row, a column, and a scalar when `size` is 1, all do."""
     array = numbers(name, value, infinite=infinite)
     if array.size != size or sum(length > 1 for length in array.shape) > 1:
@@ -59,7 +66,7 @@ def vector(name: str, value: Any, size: int, each: str, *, infinite: bool = Fals
     return array.reshape(size)
 
 
-def points(name: str, value: Any, size: int) -> Any:
+def points(name: str, value: object, size: int) -> np.ndarray:
     """`value` as one point of `size` numbers, or as any array of them along its last axis."""
     array = numbers(name, value, copy=False)
     if array.shape[-1:] == (size,):
@@ -71,9 +78,9 @@ def points(name: str, value: Any, size: int) -> Any:
     raise ValueError(f"{name} has shape {array.shape}; give {size} numbers for each point.")
 
 
-def matrix(name: str, value: Any) -> Any:
+def matrix(name: str, value: MatrixLike) -> Matrix:
     """`value` as a matrix; a sparse one stays sparse, and a flat list is a single row."""
-    if sp.issparse(value) and value.ndim == 2:
+    if sp.issparse(value) and np.ndim(value) == 2:
         sparse = sp.csr_array(value, copy=True)
         sparse.sum_duplicates()
         sparse.data = numbers(f"{name}.data", sparse.data, copy=False)
@@ -85,29 +92,30 @@ def matrix(name: str, value: Any) -> Any:
     return array if array.ndim == 2 else array[None, :]
 
 
-def positive(name: str, value: Any) -> Any:
+def positive(name: str, value: ArrayLike) -> np.float64:
     """`value` as one number above zero."""
     array = numbers(name, value)
     if array.size != 1:
         raise ValueError(f"{name} has shape {array.shape}; give a single positive number.")
-    array = array.reshape(())
-    if not is_traced(array) and array <= 0:
-        raise ValueError(f"{name} is {array:g}; give a positive number.")
-    return array
+    number = array.reshape(1)[0]
+    if not is_traced(number) and number <= 0:
+        raise ValueError(f"{name} is {number:g}; give a positive number.")
+    return number
 
 
-def fraction(name: str, value: Any) -> Any:
+def fraction(name: str, value: ArrayLike) -> np.float64:
     """`value` as one number strictly between 0 and 1."""
-    number = positive(name, value)[()]
+    number = positive(name, value)
     if not is_traced(number) and number >= 1:
         raise ValueError(f"{name} is {number:g}; give a number between 0 and 1.")
     return number
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: SupportsIndex | float, least: int = 1) -> int:
     """`value` as a whole number of at least `least`."""
     try:
-        whole = operator.index(int(value) if isinstance(value, float) and value % 1 == 0 else value)
+        exact = int(value) if isinstance(value, float) and value % 1 == 0 else value
+        whole = operator.index(cast(SupportsIndex, exact))
     except TypeError:
         whole = least - 1
     if whole < least:
@@ -115,7 +123,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return whole
 
 
-def instance(name: str, value: Any, kind: type, example: str) -> None:
+def instance(name: str, value: object, kind: type, example: str) -> None:
     """Insist on the type of an argument; `example` shows how to make one."""
     if not isinstance(value, kind):
         raise TypeError(

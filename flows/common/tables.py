@@ -4,21 +4,24 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+Cell: TypeAlias = str | complex | np.generic | np.ndarray | Sequence["Cell"]
+"""Text, a number or a vector."""
 
-def brief(value: Any, digits: int = 6, most: int = 8) -> str:
+
+def brief(value: Cell, digits: int = 6, most: int = 8) -> str:
     """Text as it is, a number to `digits` digits, a long vector with its middle left out."""
     if isinstance(value, str):
         return str(value)
-    if np.ndim(value) == 0:
-        whole = np.asarray(value).dtype.kind in "iu"
-        return f"{int(value):,}" if whole else f"{value + 0.0:.{digits}g}"
-    if len(value) > most:
-        value = [*value[: most - 2], "…", value[-1]]
-    return "(" + ", ".join(brief(entry, digits, most) for entry in value) + ")"
+    if isinstance(value, Sequence) or np.ndim(value):
+        entries = list(value if isinstance(value, Sequence) else np.asarray(value))
+        entries = entries if len(entries) <= most else [*entries[: most - 2], "…", entries[-1]]
+        return "(" + ", ".join(brief(entry, digits, most) for entry in entries) + ")"
+    number = np.asarray(value)
+    return f"{int(number):,}" if number.dtype.kind in "iu" else f"{number + 0.0:.{digits}g}"
 
 
 def as_html(text: str) -> str:
@@ -31,7 +34,7 @@ class Table:
     """Rows of cells under a title and, if there is one, a header."""
 
     title: str
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[Cell]]
     header: Sequence[str] = ()
 
     def text(self) -> str:
@@ -41,7 +44,7 @@ class Table:
         return "\n".join([self.title, *body])
 
     def html(self) -> str:
-        def cell(tag: str, value: Any) -> str:
+        def cell(tag: str, value: Cell) -> str:
             return f'<{tag} style="text-align:left">{as_html(brief(value))}</{tag}>'
 
         lines = [("th", self.header), *(("td", row) for row in self.rows)]

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from jaxtyping import Float
 
 from ..common import checks
+from ..common.arrays import ArrayLike, Matrix, MatrixLike
 from .general import GeneralForm, from_linprog, numbered
 from .rank import redundant_rows
 from .standard import Origin, standardise
@@ -30,12 +31,12 @@ class LinearProgram(eqx.Module):
     form, and the problem remembers how to translate back (`to_user`, `objective`, `duals`).
     """
 
-    A: Any
-    b: Any
-    c: Any
+    A: Float[Matrix, "m n"]
+    b: Float[np.ndarray, " m"]
+    c: Float[np.ndarray, " n"]
     origin: Origin | None = eqx.field(static=True)
 
-    def __init__(self, A: Any, b: Any, c: Any) -> None:
+    def __init__(self, A: MatrixLike, b: ArrayLike, c: ArrayLike) -> None:
         self.A = checks.matrix("A", A)
         if self.A.shape[1] == 0:
             raise ValueError("A has no columns; give one for each variable.")
@@ -98,7 +99,7 @@ class LinearProgram(eqx.Module):
         """The names of the user's variables."""
         return numbered("x", self.n) if self.origin is None else self.origin.general.names
 
-    def with_costs(self, c: Any) -> "LinearProgram":
+    def with_costs(self, c: ArrayLike) -> "LinearProgram":
         """The same constraints with other costs, one for each of the user's variables."""
         c = checks.vector("c", c, len(self.names), "variable")
         if self.origin is None:
@@ -106,22 +107,22 @@ class LinearProgram(eqx.Module):
         origin = replace(self.origin, general=replace(self.origin.general, c=c))
         return assemble(self.A, self.b, origin.general.sense * origin.weights(c), origin)
 
-    def to_user(self, x: Any) -> Float[np.ndarray, "*batch variables"]:
+    def to_user(self, x: ArrayLike) -> Float[np.ndarray, "*batch variables"]:
         """The user's variables at standard-form points, given along the last axis."""
         x = checks.points("x", x, self.n)
         return x if self.origin is None else self.origin.to_user(x)
 
-    def to_standard(self, point: Any) -> Float[np.ndarray, "*batch n"]:
+    def to_standard(self, point: ArrayLike) -> Float[np.ndarray, "*batch n"]:
         """The standard-form x, slacks included, of points in the user's variables."""
         point = checks.points("point", point, len(self.names))
         return point if self.origin is None else self.origin.to_standard(point)
 
-    def objective(self, x: Any) -> Float[np.ndarray, "*batch"]:
+    def objective(self, x: ArrayLike) -> Float[np.ndarray, "*batch"]:
         """The user's objective, with its sense and constant, at standard-form points."""
         general = self.general
         return self.to_user(x) @ general.c + general.constant
 
-    def duals(self, u: Any) -> Float[np.ndarray, "*batch rows"]:
+    def duals(self, u: ArrayLike) -> Float[np.ndarray, "*batch rows"]:
         """`u` as shadow prices: the rate of the user's objective in each row's limit."""
         u = checks.points("u", u, self.m)
         return u if self.origin is None else self.general.sense * self.origin.multipliers(u)
@@ -144,7 +145,9 @@ def users_kind(lp: LinearProgram, kind: str) -> str:
     return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if turned else kind
 
 
-def assemble(A: Any, b: Any, c: Any, origin: Origin | None = None) -> LinearProgram:
+def assemble(
+    A: Matrix, b: np.ndarray, c: np.ndarray, origin: Origin | None = None
+) -> LinearProgram:
     """A problem from parts that are already checked."""
     lp = object.__new__(LinearProgram)
     for name, value in (("A", A), ("b", b), ("c", c), ("origin", origin)):
@@ -164,4 +167,4 @@ def densified(lp: LinearProgram) -> LinearProgram:
             f"lp has n + m = {lp.n + lp.m:,}, past the dense engines' limit of {MAX_DENSE:,}; "
             "use solve(lp), which keeps A sparse."
         )
-    return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin) if sp.issparse(lp.A) else lp
+    return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin) if isinstance(lp.A, sp.sparray) else lp

@@ -1,10 +1,10 @@
 """Find the rows of a matrix that the others already imply, whatever its units."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+
+from ..common.arrays import Matrix
 
 NEGLIGIBLE = 1e-11
 """What is left of a dependent row after elimination, at most, when the entries start near 1."""
@@ -14,14 +14,14 @@ CONFLICT = 1e-9
 """The share of its terms by which a dependent equation must miss to contradict the others."""
 
 
-def equilibrate(A: Any) -> tuple[np.ndarray, np.ndarray]:
+def equilibrate(A: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """Powers of two `R` and `C` that bring the entries of `D(R) A D(C)` near 1.
 
     Alternating geometric means take out the units of rows and columns. The largest entry of
     every row and column is then brought to about 1.
     """
     m, n = A.shape
-    if sp.issparse(A):
+    if isinstance(A, sp.sparray):
         A = A.tocsr()
         i, j, entries = np.repeat(np.arange(m), np.diff(A.indptr)), A.indices, A.data
         if not entries.all():
@@ -43,7 +43,7 @@ def equilibrate(A: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def redundant_rows(
-    A: Any, b: np.ndarray, terms: np.ndarray | None = None
+    A: Matrix, b: np.ndarray, terms: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The sorted rows to drop so that the rest of `Ax = b` is independent, and any conflict.
 
@@ -61,8 +61,8 @@ def redundant_rows(
     A = A[rows]
     R, C = equilibrate(A)
     alive = np.arange(len(rows))
-    rounds: list[Any] = []
-    if sp.issparse(A):
+    rounds: list[sp.csr_array] = []
+    if isinstance(A, sp.sparray):
         rest = A
         rest.data *= np.repeat(R, np.diff(rest.indptr)) * C[rest.indices]
         while True:
@@ -159,7 +159,7 @@ def _dense_dependence(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return order[:rank], order[rank:], weights
 
 
-def _conflict(rounds: list[Any], b: np.ndarray, terms: np.ndarray) -> np.ndarray | None:
+def _conflict(rounds: list[sp.csr_array], b: np.ndarray, terms: np.ndarray) -> np.ndarray | None:
     """The combination of rows, among those that vanish, that most clearly leaves some `b`."""
     miss, bound = b, terms
     for combine in rounds:

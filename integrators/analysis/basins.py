@@ -81,10 +81,10 @@ def basin_map(
     """
     lp = problem_of(system)
     plane = require_flat(make_region(lp, region, x0, u0, v0))
-    sizes = (resolution,) * 2 if np.ndim(resolution) == 0 else resolution
-    if np.shape(sizes) != (2,):
+    sizes = np.array([resolution] * 2 if np.ndim(resolution) == 0 else resolution, object)
+    if sizes.shape != (2,):
         raise ValueError(f"resolution is {resolution!r}; give one number, or (columns, rows).")
-    columns, rows = (checks.count("resolution", size) for size in sizes)  # type: ignore[union-attr]
+    columns, rows = (checks.count("resolution", size) for size in sizes)
     starts = plane.starts(lp, cells(*plane.grid(columns, rows)))
     attractors, labels, t = destinations(system, starts, max_steps, executor, progress)
     if isinstance(system, BarrierNewton):

@@ -67,7 +67,7 @@ def end_time(t1: Any) -> float:
 
 def tolerances(rtol: Any, atol: Any) -> tuple[np.float64, np.float64]:
     """The ODE engines' tolerances, by default 1e-10 and none."""
-    rtol = checks.positive("rtol", 1e-10 if rtol is None else rtol)[()]
+    rtol = checks.positive("rtol", 1e-10 if rtol is None else rtol)
     (atol,) = checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")
     if not 3e-14 <= rtol < 1:
         raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -97,7 +98,7 @@ def _by_roots(flow: BarrierNewton, starts: arguments.Starts, ts: Any) -> list[Tr
 
 def _level(flow: BarrierNewton, starts: arguments.Starts) -> Level:
     with np.errstate(all="ignore"):
-        return Level.through(*parts(flow), *(None if a is None else a.T for a in starts))
+        return Level.through(*parts(flow), *jax.tree.map(np.transpose, starts))
 
 
 def _trajectories(

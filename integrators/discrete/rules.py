@@ -87,9 +87,9 @@ class FixedSteps(StepRule):
     lam: Any
 
     def __init__(self, alpha: float, tau: float, lam: float | None = None) -> None:
-        self.alpha = checks.positive("alpha", alpha)[()]
-        self.tau = checks.positive("tau", tau)[()]
-        self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)[()]
+        self.alpha = checks.positive("alpha", alpha)
+        self.tau = checks.positive("tau", tau)
+        self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
         return self.alpha, self.tau
@@ -112,7 +112,7 @@ class VanishingDamping(InteriorRule):
 
     def __init__(self, rho: float = 0.5, power: float = 1.0) -> None:
         self.rho = checks.fraction("rho", rho)
-        self.power = checks.positive("power", power)[()]
+        self.power = checks.positive("power", power)
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
         return at.damped(self.rho / (at.k + 1.0) ** self.power)
@@ -131,7 +131,7 @@ class CappedDamping(InteriorRule):
     as_printed: bool = eqx.field(static=True)
 
     def __init__(self, kappa: float = 1.0, delta: float = 0.5, as_printed: bool = False) -> None:
-        self.kappa = checks.positive("kappa", kappa)[()]
+        self.kappa = checks.positive("kappa", kappa)
         self.delta = checks.fraction("delta", delta)
         self.as_printed = bool(as_printed)
 
@@ -147,7 +147,7 @@ class GapDamping(InteriorRule):
     kappa: Any
 
     def __init__(self, kappa: float = 1.0) -> None:
-        self.kappa = checks.positive("kappa", kappa)[()]
+        self.kappa = checks.positive("kappa", kappa)
 
     def __call__(self, at: Iterate) -> tuple[Any, Any]:
         return at.damped(self.kappa * at.gap / (1 + self.kappa * at.gap))

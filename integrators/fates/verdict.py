@@ -168,7 +168,7 @@ def vetted(level: Level, state: State, outcome: Array) -> Array:
     lp, (alpha, _, lam) = level.lp, level.rates
     x_size, v_size = sizes(lp, state.x, state.v)
 
-    def spent(a: Array, size: Array, rate: Array, needed: int) -> Array:
+    def spent(a: Array, size: Array, rate: Any, needed: int) -> Array:
         left = jnp.sum(abs(a) > 1e-11 * size, axis=0, keepdims=True)
         return (left < needed) & (rate * state.t > 25)
 
