@@ -6,16 +6,20 @@ text that describes the rest. Nothing is pickled, so loading a file never runs c
 
 import dataclasses
 import json
-import zlib
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
-from zipfile import BadZipFile
+from typing import Any, TypeAlias, TypeVar
+from zipfile import ZipFile, ZipInfo
 
 import jax
 import numpy as np
 import scipy.sparse as sp
 
 from flows import GeneralForm, LinearProgram
+from flows.common import checks
 from flows.problems.program import assemble
 from flows.problems.standard import Origin
 
@@ -25,20 +29,18 @@ from .atomic import PathLike, replacing
 FORMAT = 1
 """Renaming or adding a field of a storable class needs a new number, and a migration in `load`."""
 
-_MAKERS: dict[str, Any] = {"LinearProgram": assemble, "GeneralForm": GeneralForm, "Origin": Origin}
+MAX_BYTES = 8_000_000_000
+"""The most that `load` unpacks unless it is told otherwise; a small file may hold gigabytes."""
+
+_MAKERS: dict[str, Callable[..., object]] = {
+    "LinearProgram": assemble,
+    "GeneralForm": GeneralForm,
+    "Origin": Origin,
+}
 _CLASSES: set[type] = {LinearProgram, GeneralForm, Origin}
 
-# What zipfile, NumPy and JSON raise on bytes that are not what they expect.
-_DAMAGE = (
-    LookupError,
-    TypeError,
-    ValueError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    BadZipFile,
-    zlib.error,
-)
+Node: TypeAlias = "bool | int | float | str | list[Node] | Mapping[str, Node] | None"
+"""A part of the layout."""
 
 T = TypeVar("T", bound=type)
 
@@ -57,34 +59,78 @@ class Saved:
         """Write the result, with its problem and settings, to an .npz file."""
         if Path(path).suffix.lower() == ".csv":
             raise ValueError(f"path {path} names a CSV file; use to_csv, or a name ending in .npz.")
-        arrays: dict[str, Any] = {}
-        layout = json.dumps(_encode(self, "", arrays))
-        with replacing(path) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, format=FORMAT, layout=layout, allow_pickle=False, **arrays)
+        arrays = {"format": np.array(FORMAT)}
+        arrays["layout"] = np.array(json.dumps(_encode(self, "", arrays)))
+        with replacing(path) as scratch:
+            with scratch.open("wb") as file:
+                np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+            with ZipFile(scratch) as archive:
+                size = _unpacked_size(archive)
+        if size > MAX_BYTES:
+            warnings.warn(f"{_too_large(path, size, MAX_BYTES)}.", stacklevel=2)
 
 
-def load(path: PathLike) -> Any:
-    """The result in a file written by `save`.
+def load(path: PathLike, *, max_bytes: int = MAX_BYTES) -> Any:
+    """The result in a file written by `save`, whose every checksum is tested first.
 
-    A step rule of your own comes back as its `repr`, since files hold no code.
+    A file that would unpack to more than `max_bytes` is refused. A step rule of your own comes
+    back as its `repr`, since files hold no code.
     """
+    max_bytes = checks.count("max_bytes", max_bytes)
     with Path(path).expanduser().open("rb") as file:
-        try:
-            arrays = np.lib.npyio.NpzFile(file, allow_pickle=False)
-            version = int(arrays["format"])
+        with _blaming(path):
+            archive = ZipFile(file)
+        if (size := _unpacked_size(archive)) > max_bytes:
+            raise ValueError(f"{_too_large(path, size, max_bytes)} if you trust it.")
+        with _blaming(path):
+            if entry := archive.testzip():
+                raise ValueError(f"{entry} fails its checksum")
+            version = int(_array(archive, archive.getinfo("format.npy")))
             if version == FORMAT:
+                arrays = {e.filename[: -len(".npy")]: _array(archive, e) for e in archive.filelist}
                 return _decode(json.loads(str(arrays["layout"])), arrays)
-        except _DAMAGE as error:
-            raise ValueError(
-                f"{path} is damaged or was not written by save; give a saved result's .npz file."
-            ) from error
     raise ValueError(
         f"{path} has format {version} and this release reads {FORMAT}; upgrade barrier-newton."
     )
 
 
-def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
-    def parts(**named: Any) -> dict[str, Any]:
+@contextmanager
+def _blaming(path: PathLike) -> Iterator[None]:
+    """zipfile, NumPy and JSON raise errors of every kind on bytes that they do not expect."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{path} is damaged or was not written by save; give a saved result's .npz file."
+        ) from error
+
+
+def _unpacked_size(archive: ZipFile) -> int:
+    return sum(entry.file_size for entry in archive.filelist)
+
+
+def _too_large(path: PathLike, size: int, limit: int) -> str:
+    return (
+        f"{path} unpacks to {size / 1e9:.3g} GB, past the size limit of {limit / 1e9:.3g} GB; "
+        f"open it with load(path, max_bytes={size})"
+    )
+
+
+def _array(archive: ZipFile, entry: ZipInfo) -> np.ndarray:
+    """NumPy allocates what a header asks for, so that is first held to the entry's size."""
+    with archive.open(entry) as file:
+        np.lib.format.read_magic(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if file.tell() + math.prod(shape) * dtype.itemsize != entry.file_size:
+            raise ValueError(f"{entry.filename} has not the size that its header states")
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
+    def parts(**named: object) -> dict[str, Node]:
         prefix = f"{name}." if name else ""
         return {key: _encode(part, prefix + key, arrays) for key, part in named.items()}
 
@@ -99,35 +145,38 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ma.MaskedArray):
         return {"masked": parts(data=value.data, mask=np.ma.getmaskarray(value))}
     if isinstance(value, np.ndarray | jax.Array):
+        if value.dtype == object:
+            raise TypeError(f"{name} holds Python objects, which cannot be saved; use numbers.")
         arrays[name] = np.asarray(value)
         return {"array": name}
-    if sp.issparse(value):
+    if isinstance(value, sp.sparray | sp.spmatrix):
         csr = parts(data=value.data, indices=value.indices, indptr=value.indptr, shape=value.shape)
         return {"csr": csr}
-    if type(value) in _CLASSES:
+    if type(value) in _CLASSES and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"class": type(value).__name__, "fields": parts(**fields)}
     return repr(value)
 
 
-def _decode(node: Any, arrays: Any) -> Any:
-    def parts(named: dict[str, Any]) -> dict[str, Any]:
+def _decode(node: Node, arrays: dict[str, np.ndarray]) -> object:
+    def parts(named: Mapping[str, Node]) -> dict[str, object]:
         return {key: _decode(part, arrays) for key, part in named.items()}
 
     match node:
         case list():
             return tuple(_decode(part, arrays) for part in node)
-        case {"fate": word}:
+        case {"fate": str(word)}:
             return Fate(word)
-        case {"array": name}:
+        case {"array": str(name)}:
             return arrays[name]
-        case {"masked": named}:
-            return np.ma.MaskedArray(**parts(named))
-        case {"csr": named}:
+        case {"masked": dict(named)}:
+            masked = parts(named)
+            return np.ma.MaskedArray(masked["data"], mask=np.asarray(masked["mask"]))
+        case {"csr": dict(named)}:
             csr = parts(named)
             matrix = sp.csr_array((csr["data"], csr["indices"], csr["indptr"]), csr["shape"])
             matrix.check_format()
             return matrix
-        case {"class": kind, "fields": named}:
+        case {"class": str(kind), "fields": dict(named)}:
             return _MAKERS[kind](**parts(named))
     return node

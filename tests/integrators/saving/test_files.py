@@ -1,5 +1,8 @@
 import csv
 import dataclasses
+import io
+import re
+import zipfile
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import integrators as bn
 from flows import BarrierNewton, LinearProgram, examples
+from integrators.saving import npz
 from tests.oracles import DATA
 
 NAMED = LinearProgram.from_linprog(
@@ -91,6 +95,57 @@ def test_bad_files(tmp_path):
             bn.load(file)
     np.savez(file, format=2)
     with pytest.raises(ValueError, match=r"format 2 .* upgrade"):
+        bn.load(file)
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED])
+def test_a_flipped_bit_gives_the_same_result_or_one_line(tmp_path, method):
+    run, file = bn.load(DATA / "format-1" / "run.npz"), tmp_path / "run.npz"
+    random = np.random.default_rng(0)
+    # zipfile reads ahead, so only the header of a long array is parsed before its checksum.
+    run = dataclasses.replace(run, x=random.random((800, 2)))
+    run.save(file)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(file) as source, zipfile.ZipFile(buffer, "w", method) as copy:
+        for name in source.namelist():
+            copy.writestr(name, source.read(name))
+        header = 8 * copy.getinfo("x.npy").header_offset
+    whole, refused = buffer.getvalue(), 0
+    for bit in [*range(header, header + 1000, 3), *random.integers(8 * len(whole), size=600)]:
+        data = bytearray(whole)
+        data[bit // 8] ^= 1 << bit % 8
+        file.write_bytes(data)
+        try:
+            loaded = bn.load(file)
+        except ValueError as error:
+            assert re.fullmatch(r".*run\.npz is damaged.*", str(error))
+            refused += 1
+        else:
+            assert_equal(loaded, run)
+    assert refused > 700
+
+
+def test_the_size_limit_is_told_on_saving_and_can_be_raised(tmp_path, monkeypatch):
+    run, file = bn.load(DATA / "format-1" / "run.npz"), tmp_path / "run.npz"
+    monkeypatch.setattr(npz, "MAX_BYTES", 1000)
+    with pytest.warns(UserWarning, match="size limit") as caught:
+        run.save(file)
+    advised = int(re.search(r"max_bytes=(\d+)", str(caught[0].message))[1])
+    assert_equal(bn.load(file, max_bytes=advised), run)
+    with pytest.raises(ValueError, match=f"size limit.*max_bytes={advised}"):
+        bn.load(file, max_bytes=advised - 1)
+
+
+def test_huge_claims_are_refused_before_anything_is_allocated(tmp_path):
+    file, header = tmp_path / "huge.npz", {"descr": "<f8", "fortran_order": False}
+    with zipfile.ZipFile(file, "w") as archive, archive.open("format.npy", "w") as entry:
+        np.lib.format.write_array_header_1_0(entry, header | {"shape": (10**15,)})
+    with pytest.raises(ValueError, match="damaged"):
+        bn.load(file)
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("x.npy", b"")
+        archive.getinfo("x.npy").file_size = 9 * 10**9
+    with pytest.raises(ValueError, match="9 GB, past the size limit of 8 GB"):
         bn.load(file)
 
 
