@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -76,7 +75,7 @@ def _check_output(flag: str, path: Path | None, kinds: tuple[str, ...], source: 
         raise ValueError(f"{flag} {path} is the problem's own file; give another name.")
 
 
-def _as_json(answer: Answer) -> dict[str, Any]:
+def _as_json(answer: Answer) -> dict[str, object]:
     general = answer.path.lp.general
 
     def named(names: tuple[str, ...], values: np.ndarray | None) -> dict[str, float] | None:

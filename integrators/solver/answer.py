@@ -1,7 +1,7 @@
 """What `solve` returns."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from jaxtyping import Float
@@ -24,7 +24,8 @@ class Answer(Tabular):
 
     Attributes:
         status: "optimal", "infeasible", "unbounded" or "unfinished".
-        reason: One sentence on what was checked, or on why the search ended.
+        reason: One sentence on what was checked, or on why the search ended. For an infeasible
+            problem it says by how much.
         names: The variables' names.
         path: The Newton iterates of one run along the flow, in standard form.
         steps: The Newton steps of all runs.
@@ -58,7 +59,7 @@ class Answer(Tabular):
     gap: float | None = None
 
     def _table(self) -> Table:
-        rows: list[tuple[str, Any]] = [("reason", self.reason)]
+        rows: list[tuple[str, str | float | np.ndarray]] = [("reason", self.reason)]
         if self.objective is not None:
             rows.append(("objective", f"{self.objective:.10g}"))
         if self.x is not None:

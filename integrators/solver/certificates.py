@@ -47,6 +47,14 @@ class Certifier:
 
         return _prove(g.A.T, guess, self.R, np.isfinite(g.upper), np.isfinite(g.lower), gains)
 
+    def shortfall(self, y: np.ndarray) -> float:
+        """How far the ceiling is below the floor; every point misses the rows by this in total."""
+        g, z = self.general, self.general.A.T @ y
+        limit = np.where(y > 0, g.row_lower, g.row_upper)[y != 0]
+        bound = np.where(z > 0, g.upper, g.lower)
+        counts = np.abs(z) > LEAK * (abs(g.A.T) @ np.abs(y))
+        return float(y[y != 0] @ limit - z[counts] @ bound[counts])
+
     def ray(self, guess: np.ndarray) -> np.ndarray | None:
         """A direction near `guess` that improves the objective and meets no limit, if any."""
         g = self.general

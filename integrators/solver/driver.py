@@ -1,7 +1,6 @@
 """Decide a linear program's status from runs along the flow."""
 
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from flows.common import checks
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Fate
 from .answer import Answer, Status
+from .elastic import elastic, violation
 from .search import Run, Search
 
 
@@ -49,28 +49,28 @@ def solve(lp: LinearProgram, *, tol: float = 1e-8, max_steps: int = 1000) -> Ans
 def _without_steps(search: Search) -> Answer | None:
     """The answer to a problem with crossed limits, contradictory equalities or nothing to move."""
     lp, verifier, g = search.lp, search.verifier, search.verifier.general
-    answer = partial(_answer, search, Run())
     for names, lower, upper in (
         (g.names, g.lower, g.upper),
         (g.row_names, g.row_lower, g.row_upper),
     ):
         for k in np.flatnonzero(lower > upper)[:1]:
             reason = (
-                f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, {upper[k]}."
+                f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, "
+                f"{upper[k]}, by {lower[k] - upper[k]:.3g}."
             )
-            return answer("infeasible", reason, certificate=np.zeros(len(g.row_names)))
+            answer = _answer(search, Run(), "infeasible", reason)
+            return replace(answer, certificate=np.zeros(len(g.row_names)))
     if lp.origin is not None and lp.origin.conflict is not None:
         y = search.certifier.farkas(lp.origin.conflict)
         if y is not None:
-            return answer("infeasible", "The equalities contradict each other.", certificate=y)
+            return _infeasible(search, Run(), y, "the equalities contradict each other")
     if lp.n > 0:
         return None
     solution = verifier.solution(g.lower, np.zeros(len(g.row_names)))
     if solution.error <= search.tol:
         return _optimal(search, Run(solution=solution))
-    return answer(
-        "unfinished", "Every variable is fixed, and a row misses by too little to be sure."
-    )
+    reason = "Every variable is fixed, and a row misses by too little to be sure."
+    return _answer(search, Run(), "unfinished", reason)
 
 
 def _by_following(search: Search) -> Answer:
@@ -95,11 +95,11 @@ def _by_following(search: Search) -> Answer:
         if settled is not None and feasible is not None:
             if settled.ray is None:
                 return _optimal(search, settled)
-            return _answer(
-                search,
-                settled,
-                "unbounded",
-                "From the feasible point x, the objective improves for ever along the certificate.",
+            reason = (
+                "From the feasible point x, the objective improves for ever along the certificate."
+            )
+            return replace(
+                _answer(search, settled, "unbounded", reason),
                 x=feasible,
                 certificate=settled.ray,
                 primal_residual=search.verifier.feasibility(feasible)[1],
@@ -113,11 +113,9 @@ def _by_following(search: Search) -> Answer:
 def _optimal(search: Search, run: Run) -> Answer:
     found, g = run.solution, search.verifier.general
     assert found is not None
-    return _answer(
-        search,
-        run,
-        "optimal",
-        f"The residuals and the gap are within {search.tol:g} on the original problem.",
+    reason = f"The residuals and the gap are within {search.tol:g} on the original problem."
+    return replace(
+        _answer(search, run, "optimal", reason),
         objective=float(g.c @ found.x + g.constant),
         x=found.x + 0.0,
         duals=g.sense * found.y + 0.0,
@@ -128,9 +126,25 @@ def _optimal(search: Search, run: Run) -> Answer:
     )
 
 
-def _infeasible(search: Search, run: Run, y: np.ndarray) -> Answer:
-    reason = "No point within the bounds meets the sum of the rows weighted by the certificate."
-    return _answer(search, run, "infeasible", reason, certificate=y)
+def _infeasible(
+    search: Search,
+    run: Run,
+    y: np.ndarray,
+    cause: str = "no point within the bounds meets them",
+) -> Answer:
+    """The certificate only bounds the violation, often loosely, so the least one is sought too."""
+    general, least = search.verifier.general, search.certifier.shortfall(y)
+    amount = f"at least {least:.3g}"
+    if search.steps < search.max_steps:
+        second = Search(elastic(general), search.tol, search.max_steps - search.steps)
+        found = second.optimise(*next(second.starts())).solution
+        search.steps += second.steps
+        if found is not None:
+            most = max(least, violation(general, found.x[: len(general.names)]))
+            least = max(least, most - found.gap * second.verifier.objective_size(found.x))
+            amount = f"about {most:.3g}" if most < 2 * least else f"{least:.3g} to {most:.3g}"
+    reason = f"Infeasible by {amount}, summed over the rows: {cause}, as the certificate proves."
+    return replace(_answer(search, run, "infeasible", reason), certificate=y)
 
 
 def _excuse(search: Search, run: Run) -> str:
@@ -146,7 +160,7 @@ def _excuse(search: Search, run: Run) -> str:
     return f"{cause} before a solution or a certificate passed its check."
 
 
-def _answer(search: Search, run: Run, status: Status, reason: str, **found: Any) -> Answer:
+def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
     points = run.points or [search.first_point()]
     t, x, u, v, eta = (
         np.array([getattr(point, name) for point in points]) for name in ("t", "x", "u", "v", "eta")
@@ -172,6 +186,4 @@ def _answer(search: Search, run: Run, status: Status, reason: str, **found: Any)
         steps=len(points) - 1,
     )
     names, steps = search.lp.names, search.steps
-    return Answer(
-        status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1], **found
-    )
+    return Answer(status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1])

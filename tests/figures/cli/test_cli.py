@@ -59,6 +59,16 @@ def test_a_warning_is_one_line_on_stderr(capsys):
     assert "line 6: 'barley'" in error
 
 
+def test_rounded_data_can_be_recognised(capsys):
+    assert main(["solve", str(FILES / "barely-infeasible.lp")]) == 1
+    assert "Infeasible by about 1e-06" in capsys.readouterr().out
+
+
+def test_a_feasible_set_without_a_vertex(capsys):
+    assert main(["solve", str(FILES / "strip.lp"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["objective"] == 0
+
+
 def test_an_unsolved_problem(capsys):
     assert main(["solve", str(FILES / "unbounded.lp"), "--json"]) == 1
     report = json.loads(capsys.readouterr().out)

@@ -107,10 +107,28 @@ def test_infeasible_problems_come_with_their_certificate_and_no_values(lp, weigh
     assert all(value is None for value in (answer.objective, answer.x, answer.duals, answer.gap))
 
 
+@pytest.mark.parametrize(
+    ("name", "amount"),
+    [
+        ("equalities", "0.5"),
+        ("everything fixed", "1"),
+        ("the dual too", "2"),
+        ("narrowly", "1e-06"),
+    ],
+)
+def test_infeasible_says_by_how_much(name, amount):
+    assert solve(INFEASIBLE[name][0]).reason.startswith(f"Infeasible by about {amount},")
+
+
+def test_without_steps_to_spare_the_certificate_bounds_the_amount():
+    answer = solve(INFEASIBLE["equalities"][0], max_steps=1)
+    assert answer.reason.startswith("Infeasible by at least 0.5,") and answer.steps == 1
+
+
 def test_crossed_bounds_are_named():
     answer = solve(build([1, 1], [[1, 1]], [9], bounds=[(0, 1), (3, 2)], names=["a", "b"]))
     assert answer.status == "infeasible"
-    assert "lower limit of b, 3.0" in answer.reason
+    assert "lower limit of b, 3.0, is above its upper limit, 2.0, by 1." in answer.reason
 
 
 def test_an_unbounded_problem_comes_with_a_point_and_a_ray():

@@ -158,7 +158,20 @@ def test_netlib(name, optimum):
 @needs_netlib
 @pytest.mark.parametrize("name", netlib_infeasible())
 def test_netlib_infeasible(name):
-    check(read(NETLIB / "infeasible" / name).general, "infeasible", None)
+    lp = read(NETLIB / "infeasible" / name)
+    g = lp.general
+    check(g, "infeasible", None)
+    slack = sp.eye_array(g.A.shape[0])
+    added = 2 * slack.shape[0]
+    stretched = replace(
+        g,
+        A=sp.csr_array(sp.hstack([g.A, slack, -slack])),
+        c=np.append(0 * g.c, np.ones(added)),
+        lower=np.append(g.lower, np.zeros(added)),
+        upper=np.append(g.upper, np.full(added, np.inf)),
+        constant=0.0,
+    )
+    assert f"by about {highs(stretched)[1]:.3g}," in solve(lp).reason
 
 
 @needs_netlib
