@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (OSError, ValueError, MemoryError) as error:
+    except (OSError, ValueError, MemoryError, Warning) as error:  # as under -W error
         print(f"barrier-newton: {error or 'out of memory'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -11,9 +11,10 @@ from .words import UNSIGNED, Fault, quoted
 
 
 def _nested(opening: str, closing: str, inside: str) -> str:
+    """Groups are atomic, since Python before 3.11.5 gets possessive repeats wrong."""
     pattern = ""
     for _ in range(8):
-        pattern = rf"{opening}(?:{inside}{'|' if pattern else ''}{pattern})*+{closing}"
+        pattern = rf"{opening}(?>(?:{inside}{'|' if pattern else ''}{pattern})*){closing}"
     return pattern
 
 
@@ -26,7 +27,7 @@ _SUBSCRIPT = "|".join(
         _nested(r"\(", r"\)", r"[^\s()<>=≤≥*^]"),
     ]
 )
-NAME = rf"{_LETTER}(?:(?=[(\[])(?:{_SUBSCRIPT})|{_LETTER})*+"
+NAME = rf"{_LETTER}(?>(?:(?=[(\[])(?:{_SUBSCRIPT})|{_LETTER})*)"
 
 _SUBSCRIPTS = re.compile(rf"(?<=.)(?:{_SUBSCRIPT})")
 _OPERATORS = re.compile(r"[,;/()·²³\u2010-\u2013]")

@@ -37,7 +37,7 @@ _HEADING = re.compile(
 )
 _COMMENT = re.compile(r"\\.*|/\*(?s:.*?)(\*/|\Z)")
 _STATEMENT = re.compile(r"[<>≤≥]|^[^:]*:.*=|^\s*\S+\s+free$", re.IGNORECASE)
-_LP_SOLVE = re.compile(rf"(?:\s|//.*)*+(?:{SENSE}\s*:)?[^;:<>=]*;", re.IGNORECASE)
+_LP_SOLVE = re.compile(rf"(?>(?:\s|//.*)*)(?:{SENSE}\s*:)?[^;:<>=]*;", re.IGNORECASE)
 _TRUNCATED = "the file has no End line, so it seems truncated; if it is whole, add one."
 
 

@@ -42,7 +42,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\xad\u200b\u200e\u200f\u2060\ufeff", "")
 )
 _DASH = re.compile("[\u2010-\u2013]")
-_WORD = rf"[^\W\d]\w*+(?:{_DASH.pattern}\w++)*+"
+_WORD = rf"[^\W\d](?>\w*(?:{_DASH.pattern}\w+)*)"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")  # CPLEX writes \x1a for a letter that it lacks
 
 
