@@ -1,6 +1,8 @@
 """Tables that print as aligned text in a terminal and as HTML in a notebook."""
 
 import re
+import sys
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -10,6 +12,24 @@ import numpy as np
 
 Cell: TypeAlias = str | complex | np.generic | np.ndarray | Sequence["Cell"]
 """Text, a number or a vector."""
+
+_IN_ASCII = {"…": "...", "×": "x", "≤": "<=", "≥": ">=", "−": "-", "±": "+-", "→": "->", "∞": "inf"}
+
+
+def printable(text: str) -> str:
+    """Text that standard output can encode; on an ASCII pipe, α ≤ x₁ becomes alpha <= x1."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelled(match: re.Match[str]) -> str:
+        if match[0].encode(encoding, "ignore").decode(encoding):
+            return match[0]
+        name = unicodedata.name(match[0], "").lower().replace("lamda", "lambda")
+        if name.startswith(("greek small letter", "greek capital letter")):
+            return name.split()[-1].title() if match[0].isupper() else name.split()[-1]
+        plain = _IN_ASCII.get(match[0]) or unicodedata.normalize("NFKC", match[0])
+        return (plain if plain.isascii() else match[0]).encode("ascii", "backslashreplace").decode()
+
+    return re.sub(r"[^\x00-\x7f]", spelled, text)
 
 
 def brief(value: Cell, digits: int = 6, most: int = 8) -> str:
@@ -38,10 +58,11 @@ class Table:
     header: Sequence[str] = ()
 
     def text(self) -> str:
-        lines = [[brief(cell) for cell in row] for row in (self.header, *self.rows) if len(row)]
+        rows = (row for row in (self.header, *self.rows) if len(row))
+        lines = [[printable(brief(cell)) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         body = ("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([self.title, *body])
+        return "\n".join([printable(self.title), *body])
 
     def html(self) -> str:
         def cell(tag: str, value: Cell) -> str:

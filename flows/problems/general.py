@@ -1,14 +1,28 @@
 """A linear program as its author wrote it: ranges, bounds, names and a sense."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 from jaxtyping import Float
 
 from ..common import checks
+from ..common.arrays import ArrayLike, MatrixLike
+
+
+@runtime_checkable
+class _Box(Protocol):
+    """`scipy.optimize.Bounds`, which is slow to import."""
+
+    lb: ArrayLike
+    ub: ArrayLike
+
+
+BoundsLike: TypeAlias = (
+    ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | _Box | None
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +38,8 @@ class GeneralForm:
     row_upper: Float[np.ndarray, " rows"]
     lower: Float[np.ndarray, " variables"]
     upper: Float[np.ndarray, " variables"]
-    names: tuple[str, ...]
-    row_names: tuple[str, ...]
+    names: tuple[str, ...] = field(repr=False)  # there may be many, in any script
+    row_names: tuple[str, ...] = field(repr=False)
     constant: float = 0.0
     maximize: bool = False
 
@@ -41,17 +55,29 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
 
 
 def from_linprog(
-    c: Any,
-    A_ub: Any,
-    b_ub: Any,
-    A_eq: Any,
-    b_eq: Any,
-    bounds: Any,
+    *,
+    c: ArrayLike,
+    A_ub: MatrixLike | None,
+    b_ub: ArrayLike | None,
+    A_eq: MatrixLike | None,
+    b_eq: ArrayLike | None,
+    bounds: BoundsLike,
+    integrality: ArrayLike | None,
     maximize: bool,
     names: Sequence[str] | None,
     constant: float,
 ) -> GeneralForm:
     """The problem that `scipy.optimize.linprog` would see; inequalities precede equalities."""
+    if checks.is_traced([c, A_ub, b_ub, A_eq, b_eq, bounds, constant]):
+        raise TypeError(
+            "from_linprog cannot convert numbers that JAX is tracing; under jit, vmap or grad "
+            "use the standard form, LinearProgram(A, b, c)."
+        )
+    if integrality is not None and np.any(integrality):
+        raise ValueError(
+            "integrality asks for variables that are not continuous, which a linear program "
+            "cannot have; leave it out to get the linear relaxation."
+        )
     c = checks.numbers("c", c)
     if c.size == 0:
         raise ValueError("c is empty; give one cost for each variable.")
@@ -76,13 +102,16 @@ def from_linprog(
     )
 
 
-def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[sp.csr_array, np.ndarray]:
-    if (A is None) != (b is None):
+def _rows(
+    kind: str, A: MatrixLike | None, b: ArrayLike | None, n: int
+) -> tuple[sp.csr_array, np.ndarray]:
+    lonely = A is None or b is None
+    A = checks.matrix(f"A_{kind}", [] if A is None else A)
+    b = checks.numbers(f"b_{kind}", [] if b is None else b, infinite=kind == "ub")
+    if 0 in A.shape:
+        A = np.zeros((0, n))
+    if lonely and (A.shape[0] or b.size):
         raise ValueError(f"A_{kind} and b_{kind} go together; give both or neither.")
-    if A is not None:
-        A = checks.matrix(f"A_{kind}", A)
-    if A is None or 0 in A.shape:
-        A, b = np.zeros((0, n)), [] if b is None else b
     if A.shape[1] != n:
         raise ValueError(f"A_{kind} has {A.shape[1]} columns; give {n}, one for each entry of c.")
     b = checks.vector(f"b_{kind}", b, A.shape[0], f"row of A_{kind}", infinite=kind == "ub")
@@ -91,16 +120,21 @@ def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[sp.csr_array, np.ndarray]:
     return sp.csr_array(A), b
 
 
-def _bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
-    if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
+def _bounds(bounds: BoundsLike, n: int) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(bounds, _Box):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-    pairs = np.array((0, None) if bounds is None else bounds, dtype=object)
-    if pairs.shape not in ((2,), (1, 2), (n, 2)):
+    pairs = np.array([] if bounds is None else bounds, dtype=object)
+    if pairs.size == 0:
+        pairs = np.array((0, None))
+    if pairs.shape not in ((2,), (1, 2), (2, 1), (n, 2)):
         raise ValueError(
             f"bounds has shape {pairs.shape}; give one (lower, upper) pair, or {n} of them."
         )
-    pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)
-    lower, upper = np.broadcast_to(checks.numbers("bounds", pairs, infinite=True), (n, 2)).T
+    try:
+        pairs = pairs.reshape(-1, 2).astype(float)  # None becomes NaN, and either is no bound
+    except (TypeError, ValueError):
+        raise ValueError("bounds is not made of (lower, upper) pairs of numbers or None.") from None
+    lower, upper = np.broadcast_to(np.where(np.isnan(pairs), [-np.inf, np.inf], pairs), (n, 2)).T
     if (lower == np.inf).any() or (upper == -np.inf).any():
         raise ValueError("bounds has a lower bound of inf or an upper one of -inf; use None.")
     return lower.copy(), upper.copy()

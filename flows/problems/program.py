@@ -1,8 +1,7 @@
 """The linear program (1.1)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -11,7 +10,8 @@ from jaxtyping import Float
 
 from ..common import checks
 from ..common.arrays import ArrayLike, Matrix, MatrixLike
-from .general import GeneralForm, from_linprog, numbered
+from ..common.tables import printable
+from .general import BoundsLike, GeneralForm, from_linprog, numbered
 from .rank import redundant_rows
 from .standard import Origin, standardise
 
@@ -54,12 +54,17 @@ class LinearProgram(eqx.Module):
     @classmethod
     def from_linprog(
         cls,
-        c: Any,
-        A_ub: Any = None,
-        b_ub: Any = None,
-        A_eq: Any = None,
-        b_eq: Any = None,
-        bounds: Any = (0, None),
+        c: ArrayLike,
+        A_ub: MatrixLike | None = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: MatrixLike | None = None,
+        b_eq: ArrayLike | None = None,
+        bounds: BoundsLike = (0, None),
+        method: str = "highs",
+        callback: object = None,
+        options: Mapping[str, object] | None = None,
+        x0: ArrayLike | None = None,
+        integrality: ArrayLike | None = None,
         *,
         maximize: bool = False,
         names: Sequence[str] | None = None,
@@ -68,9 +73,21 @@ class LinearProgram(eqx.Module):
         """A problem from the arguments of `scipy.optimize.linprog`, dense or sparse.
 
         `maximize` sets the sense, `names` labels the variables in tables and plots, and
-        `constant` is added to the objective.
+        `constant` is added to the objective. `method`, `callback`, `options` and `x0` steer
+        SciPy's solvers and are ignored. An `integrality` other than zero is refused.
         """
-        general = from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds, maximize, names, constant)
+        general = from_linprog(
+            c=c,
+            A_ub=A_ub,
+            b_ub=b_ub,
+            A_eq=A_eq,
+            b_eq=b_eq,
+            bounds=bounds,
+            integrality=integrality,
+            maximize=maximize,
+            names=names,
+            constant=constant,
+        )
         return assemble(*standardise(general))
 
     @property
@@ -131,9 +148,9 @@ class LinearProgram(eqx.Module):
         if not hasattr(self.A, "shape"):  # JAX fills pytrees with placeholders
             return super().__repr__()
         if self.origin is None:
-            return f"LinearProgram(minimise, {self.m} × {self.n}, standard form)"
+            return printable(f"LinearProgram(minimise, {self.m} × {self.n}, standard form)")
         rows, variables = self.general.A.shape
-        return (
+        return printable(
             f"LinearProgram({'maximise' if self.general.maximize else 'minimise'}, "
             f"{rows} × {variables}; {self.m} × {self.n} in standard form)"
         )

@@ -1,5 +1,8 @@
 """`from_linprog`, the conversion to standard form and back, and the default start."""
 
+import inspect
+
+import jax
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -137,11 +140,49 @@ def test_sparse_input_and_scipy_bounds_give_the_same_problem():
         ({"A_eq": [[1, 1]], "b_eq": [np.inf]}, "b_eq holds NaN or inf"),
         ({"bounds": [(0, 1)] * 3}, "bounds has shape"),
         ({"names": ["a", "a"]}, "names does not fit c"),
+        ({"bounds": [(0, 1), (0, 1, 2)]}, "bounds is not made of"),
+        ({"integrality": [0, 1]}, "integrality .* relaxation"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         LinearProgram.from_linprog(**{"c": [1, 1], **arguments})
+
+
+def test_the_arguments_are_those_of_linprog():
+    ours, theirs = (inspect.signature(f).parameters for f in (LinearProgram.from_linprog, linprog))
+    assert [(p.name, p.kind, p.default) for p in ours.values()][: len(theirs)] == [
+        (p.name, p.kind, p.default) for p in theirs.values()
+    ]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"bounds": np.array([[np.nan, 2], [1, np.nan]])},
+        {"bounds": []},
+        {"bounds": [[-1], [2]]},
+        {"b_eq": []},
+        {"A_eq": np.zeros((0, 2))},
+        {"method": "highs-ds", "options": {"presolve": False}, "integrality": [0, 0]},
+    ],
+)
+def test_what_linprog_takes_means_the_same(arguments):
+    arguments = {"c": [1, 2], "A_ub": [[-1, -1]], "b_ub": [3], **arguments}
+    lp = LinearProgram.from_linprog(**arguments)
+    x = linprog(lp.c, A_eq=lp.A, b_eq=lp.b).x
+    assert lp.objective(x) == pytest.approx(linprog(**arguments).fun)
+
+
+@pytest.mark.parametrize("transform", [jax.grad, jax.jit])
+@pytest.mark.parametrize("name", ["c", "A_ub", "b_ub", "bounds", "constant"])
+def test_tracing_is_refused_with_the_remedy(transform, name):
+    def cost(value):
+        traced = {"bounds": (0, value), "constant": value}.get(name, [value])
+        return LinearProgram.from_linprog(**{"c": [1], "A_ub": [1], "b_ub": [1], name: traced}).c[0]
+
+    with pytest.raises(TypeError, match=r"standard form, LinearProgram\(A, b, c\)"):
+        transform(cost)(1.0)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
