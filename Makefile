@@ -37,5 +37,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --only-binary heyoka --editable ".[$*]"
 	@touch $@
