@@ -85,10 +85,11 @@ def _end(lines: Lines, margin: int, text: str) -> int:
         raise Fault(_TRUNCATED)
     (_, end), *notes = lines[ends[-1] :]
     for number, line in notes:
-        if _STATEMENT.search(line) or _HEADING.fullmatch(line.strip()):
+        # An indented "end" may be a variable.
+        if _STATEMENT.search(line) or _HEADING.fullmatch(line.strip()) or _indent(end) > margin:
             raise Fault(f"{quoted(line.strip())} follows End; move or remove it.", number)
-    if _indent(end) > margin and (notes or text.endswith(end)):
-        raise Fault(_TRUNCATED)  # a variable called "end", or one such as "endurance" cut short
+    if _indent(end) > margin and text.endswith(end):
+        raise Fault(_TRUNCATED)  # cut in the middle of a name such as "endurance"
     return ends[-1]
 
 

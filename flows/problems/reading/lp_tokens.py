@@ -23,7 +23,7 @@ _HINTS = {
     "[": "; a name's brackets come in pairs, with no space before them",
     ";": "; remove the semicolons",
 }
-_PRODUCT = re.compile(rf"\^\s*2|(?<![\w.])(?![\d.]){NAME}\s*\*\s*[^\W\d]")
+_PRODUCT = re.compile(r"\^\s*2|(?:(?<![\w.])[^\W\d]\w*|[\])])\s*\*\s*[^\W\d]")
 
 
 class Tokens:
