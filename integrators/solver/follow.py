@@ -59,7 +59,7 @@ def follow(
         if velocity is None:
             return
         eta = 1 + velocity[0] / x
-        yield Point(t, x, u, v, velocity[1], eta)
+        yield Point(t=t, x=x, u=u, v=v, du=velocity[1], eta=eta)
 
         # What has strayed from the first integrals; chasing roundoff would only amplify it.
         # Where the dual has no interior, as for a free variable, roundoff of the wrong sign would

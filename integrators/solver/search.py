@@ -70,7 +70,7 @@ class Search:
         """The default start, for a path without steps; at rest if its velocity overflows."""
         x0, v0 = (np.nan_to_num(part) for part in self.start(1.0, 1.0))
         u0 = np.zeros(self.lp.m)
-        at_rest = Point(0.0, x0, u0, v0, u0, np.ones(self.lp.n))
+        at_rest = Point(t=0.0, x=x0, u=u0, v=v0, du=u0, eta=np.ones(self.lp.n))
         return next(follow(self.system, self.b, self.c, x0, v0), at_rest)
 
     def optimise(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Run:

@@ -83,7 +83,8 @@ class Verifier:
         gap += np.abs(z) @ np.abs(x - np.where(is_error, 0.0, bound))
         # At a very large x the objective itself has lost its digits.
         gap += np.finfo(float).eps * np.abs(self.c) @ np.abs(x)
-        return Solution(x, y, z, primal, float(dual), float(gap / self.objective_size(x)))
+        gap = float(gap / self.objective_size(x))
+        return Solution(x=x, y=y, z=z, primal_residual=primal, dual_residual=float(dual), gap=gap)
 
     def objective_size(self, x: np.ndarray) -> float:
         """What the gap is relative to. Neither a large constant nor a runaway x loosens it."""
