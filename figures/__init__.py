@@ -16,9 +16,10 @@ if TYPE_CHECKING:
         draw_singular_set,
         draw_trajectories,
     )
+    from .layers.field import draw_field, draw_nullclines
     from .paper.plates import paper_figure
     from .pictures.animation import animate
-    from .pictures.charts import draw_convergence, draw_orbits, draw_study
+    from .pictures.charts import draw_convergence, draw_dimension, draw_orbits, draw_study
     from .pictures.maps import draw_basins, draw_step_map
     from .pictures.panels import diagnostics
     from .pictures.portraits import polytope, portrait
@@ -30,9 +31,12 @@ __all__ = [
     "draw_basins",
     "draw_central_path",
     "draw_convergence",
+    "draw_dimension",
     "draw_equilibria",
     "draw_feasible_set",
+    "draw_field",
     "draw_iterates",
+    "draw_nullclines",
     "draw_orbits",
     "draw_singular_set",
     "draw_step_map",
@@ -47,6 +51,7 @@ __all__ = [
 
 _MODULES = (
     "layers.artists",
+    "layers.field",
     "pictures.portraits",
     "pictures.panels",
     "pictures.maps",

@@ -11,8 +11,9 @@ from jaxtyping import Complex, Float
 
 from .common import checks
 from .common.arrays import ArrayLike
-from .common.tables import Cell, Table, Tabular, brief
+from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .field import BarrierNewton, jacobian, parts
+from .problems.coordinates import column_names, in_users_terms
 from .problems.program import LinearProgram, users_kind
 
 MAX_BASES = 20_000
@@ -72,6 +73,9 @@ class Equilibrium(Tabular):
 
         return fits(self.x, x0, v0) and fits(self.v, v0, x0)
 
+    def _columns(self) -> Columns:
+        return Equilibria([self])._columns()
+
     def _table(self) -> Table:
         return Table(
             "Equilibrium",
@@ -85,6 +89,14 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
     def allowed(self, x0: ArrayLike, u0: ArrayLike, v0: ArrayLike | None = None) -> "Equilibria":
         """Those that the signs of a start allow it to reach."""
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
+
+    def _columns(self) -> Columns:
+        own: Columns = {"basis": [_named_basis(e) for e in self]}
+        own |= {key: [getattr(e, key) for e in self] for key in ("kind", "eigenvalues")}
+        if not self:
+            return own
+        lp, x, u = self[0].lp, np.array([e.x for e in self]), np.array([e.u for e in self])
+        return joined(own | {"objective": lp.objective(x)}, in_users_terms(lp, x, u))
 
     def _table(self) -> Table:
         shown = self[:60]
@@ -195,8 +207,20 @@ def _spectrum(flow: BarrierNewton, x: np.ndarray, u: np.ndarray, v: np.ndarray) 
 _HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 
 
+def _named_basis(e: Equilibrium) -> tuple[str, ...]:
+    names = column_names(e.lp)
+    return tuple(names[j] for j in e.basis)
+
+
 def _row(e: Equilibrium) -> list[Cell]:
     values = [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
-    return [e.basis, e.kind, brief(x, 4), brief(u, 4), objective, spectrum or "none: degenerate"]
+    return [
+        _named_basis(e),
+        e.kind,
+        brief(x, 4),
+        brief(u, 4),
+        objective,
+        spectrum or "none: degenerate",
+    ]

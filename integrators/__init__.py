@@ -3,8 +3,9 @@
 from .analysis.basins import BasinMap, basin_map
 from .analysis.central_path import central_path
 from .analysis.fractions import Fractions, basin_fractions
-from .analysis.regions import singular_set
+from .analysis.measures import basin_entropy, boundary_dimension
 from .analysis.sensitivity import lyapunov_exponents
+from .analysis.slices import singular_set
 from .analysis.step_studies import Orbits, StepMap, orbits, step_map
 from .analysis.studies import Study, parameter_study
 from .analysis.theorem2 import check_theorem_2
@@ -44,8 +45,10 @@ __all__ = [
     "Study",
     "Trajectory",
     "VanishingDamping",
+    "basin_entropy",
     "basin_fractions",
     "basin_map",
+    "boundary_dimension",
     "central_path",
     "check_theorem_2",
     "iterate",

@@ -111,7 +111,7 @@ class Controls:
             reach = 2 * max(1.0, *map(abs, values), 0.0)
             self.vectors[name] = [
                 self._slider(
-                    f"{name}[{k}]" if name == "u0" else f"c: {text}",
+                    f"{name}: {text}",
                     -reach,
                     reach,
                     self._entry_setter(name, k),

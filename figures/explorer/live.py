@@ -4,11 +4,13 @@ import io
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from integrators import iterate
+from integrators.analysis.framing import State
+from integrators.analysis.regions import region_through
+from integrators.analysis.slices import singular_curves
 
-from ..layers import views
+from ..layers import style
 from .controls import Controls
 from .model import Model
 from .scene import SIZE
@@ -17,7 +19,7 @@ from .view import Explorer
 
 class LiveExplorer(Explorer):
     def __init__(self, model: Model) -> None:
-        super().__init__(model, Figure(SIZE))
+        super().__init__(model, style.Journal(SIZE))
         self._warmed: set[tuple[str, tuple[str, str]]] = set()
         self.controls = Controls(self)
 
@@ -37,7 +39,7 @@ class LiveExplorer(Explorer):
         if key not in self._warmed:
             self._warmed.add(key)
             x0, u0, v0 = np.ones(lp.n), np.zeros(lp.m), np.ones(lp.n)
-            views.singular_through(lp, setup.axes, setup.limits, views.State(x0, u0, v0))
+            singular_curves(lp, region_through(lp, setup.axes, setup.limits, State(x0, u0, v0)))
             setup.follow((tuple(zip(self.settings.coordinates, self.model.home, strict=True)),))
             if setup.rule is not None:
                 iterate(lp, x0, u0, setup.rule, 2, v0=v0)

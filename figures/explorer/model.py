@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from flows import BarrierNewton, Equilibria, LinearProgram, default_start, equilibria, examples
+from flows import BarrierNewton, Equilibria, LinearProgram, equilibria
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import Projection, plane
-from flows.problems.polytope import vertices
 from integrators import (
     BasinMap,
     CappedDamping,
@@ -27,6 +26,7 @@ from integrators import (
     iterate,
     trace_all,
 )
+from integrators.analysis.framing import State, base_start, frame
 from integrators.analysis.regions import make_region
 from integrators.discrete.rules import InteriorRule
 
@@ -129,15 +129,8 @@ class Model:
     def __init__(self, problem: LinearProgram | BarrierNewton) -> None:
         flow = problem if isinstance(problem, BarrierNewton) else BarrierNewton(problem)
         self.lp = lp = flow.lp
-        self.v0: np.ndarray | None = None
-        try:
-            self.x0, u0 = examples.interior_start(lp)
-        except ValueError:
-            self.x0, u0, self.v0 = default_start(lp)
-        axes = plane(lp, None)
-        if lp.origin is not None and len(lp.names) == 2:
-            corners = vertices(lp, axes, np.zeros(2))
-            self.x0 = lp.to_standard(corners.mean(axis=0)) if len(corners) > 2 else self.x0
+        base, axes = base_start(lp), plane(lp, None)
+        self.x0, u0, self.v0 = base.x, base.u, base.v if base.extended(lp) else None
         alpha, tau, lam = float(flow.alpha), float(flow.tau), float(flow.lam)
         place = tuple(u0.tolist()), tuple(lp.general.c.tolist()), (axes[0].name, axes[1].name)
         settings = Settings(
@@ -162,7 +155,7 @@ class Model:
     @property
     def home(self) -> list[float]:
         """Where the base start lies in the plane."""
-        return [float(a) for a in self._base_point(self.setup.axes, np.array(self.settings.u0))]
+        return self._base(np.array(self.settings.u0)).on(self.lp, self.setup.axes).tolist()
 
     def change(self, **changes: Any) -> None:
         """Change some settings, or raise and change none. Zooming is not a step to undo."""
@@ -208,15 +201,12 @@ class Model:
         if undoable and before != (settings, clicks):
             self._history.append(before)
 
-    def _base_point(self, axes: Projection, u0: np.ndarray) -> np.ndarray:
-        v0 = self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0
-        return np.array([axis.of(self.lp, self.x0, u0, v0) for axis in axes])
+    def _base(self, u0: np.ndarray) -> State:
+        return State(self.x0, u0, self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0)
 
     def _window(self, axes: Projection, u0: np.ndarray) -> tuple[tuple[float, float], ...]:
-        """Around the user's polygon; otherwise symmetric about zero, to show every sign."""
-        points = [vertices(self.lp, axes, np.zeros(2)), self._base_point(axes, u0)[None]]
+        """That of a portrait; outside the user's variables it is mirrored, to show every sign."""
         if all(axis.kind == "variable" for axis in axes):
-            return tuple(map(tuple, views.window(points, margin=0.3).tolist()))
-        sizes = np.maximum(abs(np.vstack(points)).max(axis=0), 1.0)
-        reach = sizes * [2 if axis.kind in "uv" else 4 for axis in axes]
+            return tuple(map(tuple, frame(self.lp, axes, self._base(u0)).tolist()))
+        reach = 2 * abs(frame(self.lp, axes, self._base(u0), margin=0.0)).max(axis=1)
         return tuple((-size, size) for size in reach.tolist())

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 
 from flows import BarrierNewton, LinearProgram
 
+from ..layers.style import Journal
 from .model import Model
 from .scene import SIZE
 from .view import Explorer
@@ -33,7 +34,7 @@ def explore(problem: LinearProgram | BarrierNewton, **settings: Any) -> Explorer
     view = _live(model)
     if view is None:
         print(STATIC)
-        view = Explorer(model, plt.figure(figsize=SIZE))
+        view = Explorer(model, plt.figure(figsize=SIZE, FigureClass=Journal))
     view.update()
     return view
 

@@ -25,8 +25,9 @@ class Scene:
         self.ax = figure.add_axes((0.075, 0.23, 0.54, 0.715))
         self.panels = [figure.add_axes((0.72, y, 0.265, 0.215)) for y in (0.73, 0.405, 0.08)]
         self.ax.set_autoscale_on(False)
-        self.image = self.ax.imshow(np.ones((1, 1, 3)), origin="lower", aspect="auto", alpha=0.5)
+        self.image = self.ax.imshow(np.ones((1, 1, 3)), origin="lower", aspect="auto")
         self.motion = Motion(self.ax)
+        self._heading = figure.text(0.075, 0.95, "", va="bottom", font=style.font(self.ax, 9))
         self.colours: dict[tuple[int, ...], ColorType] = {}
         self._setup: Setup | None = None
         self._results: object = None
@@ -52,26 +53,22 @@ class Scene:
     def _draw_backdrop(self, setup: Setup, basins: BasinMap) -> None:
         ax, lp = self.ax, setup.lp
         self._keep_colours(basins)
-        pixels, patches = maps.paint(basins, "attractor", self.colours)
+        pixels, patches = maps.paint(basins, ax, colours=self.colours, strength=0.6)
         self.image.set(data=pixels, extent=setup.limits.ravel())
         views.set_limits(ax, setup.limits)
         _remove(self._backdrop)
-        feasible = artists.draw_feasible_set(lp, setup.axes, ax, color=style.INK, alpha=0.16)
+        feasible = artists.draw_feasible_set(lp, setup.axes, ax)
         marks = artists.draw_equilibria(setup.equilibria, setup.axes, ax)
         singular = artists.draw_singular_set(
             basins.singular_set(), ax, label=r"$\det\,M = 0$ at $t = 0$"
         )
         self._backdrop = feasible + marks + singular
-        style.label(
-            ax, *(style.symbol(lp, axis) for axis in setup.axes), title=maps.describe(basins)
-        )
-        for patch in patches:
-            patch.set_alpha(0.5)
+        style.label(ax, *(style.symbol(lp, axis) for axis in setup.axes))
+        phrases, notes = maps.describe(basins)
+        self._heading.set_text("\n".join(["; ".join(phrases), " ".join(notes)][: 1 + bool(notes)]))
         patches = patches if len(patches) <= 9 else patches[:6] + patches[-3:]
         kinds = [mark for mark in marks if mark.get_label() in ("minimum", "maximum")]
-        style.legend(
-            ax, [*patches, *kinds, *singular[:1], self.motion.singular], columns=3, size=8.5
-        )
+        style.legend(ax, [*patches, *kinds, *singular[:1], self.motion.singular], size=8.5)
 
     def _keep_colours(self, basins: BasinMap) -> None:
         """An attractor keeps its colour, unless a new one needs it while it is out of sight."""
@@ -103,13 +100,13 @@ class Scene:
         if selected is None:
             return
         components, integrals, last = self.panels
+        dual = selected.fate == "escaped" and views.diverging(selected) == ["u"]
+        panels.draw_components(selected, "v" if dual else "x", components)
         if isinstance(selected, Trajectory):
-            panels.draw_components(selected, selected.x, "x", components)
             panels.draw_products(selected, integrals)
             panels.draw_drift(selected, last)
         else:
-            panels.draw_run(selected, components, integrals, last)
-        style.label(components, title="Components")
+            panels.draw_run(selected, integrals, last)
         for ax in self.panels[:2]:
             ax.set_xlabel("")
         self._cursors = [ax.axvline(0, color=style.GREY, lw=0.8) for ax in self.panels]

@@ -1,7 +1,7 @@
 """The layers of a phase portrait. Each works alone, takes `ax`, and returns its artists.
 
-`coordinates` names the two axes: variables by name or index, or "x1", "u2", "v1" as in the paper.
-Further keywords go to matplotlib.
+`coordinates` names two or three axes: variables by name or index, or "x1", "u2", "v1" as in the
+paper. Further keywords go to matplotlib.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,18 +11,20 @@ import numpy as np
 from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, Polygon
+from matplotlib.patheffects import withTickedStroke
 from matplotlib.typing import ColorType
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from flows import Equilibrium, LinearProgram
 from flows.common import checks
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import faces, shadow, vertices
+from flows.problems.polytope import Points, faces, halfspaces, shadow
 from flows.problems.program import users_kind
-from integrators import Run, Trajectory, central_path
+from flows.problems.standard import FREE
+from integrators import Answer, Run, Trajectory, central_path
+from integrators.analysis.framing import State, landmarks, window
 
-from . import style, views
-from .style import INK
+from . import captions, style, views
 
 _MARKERS = {
     "minimum": ("*", 14),
@@ -30,6 +32,8 @@ _MARKERS = {
     "vertex": ("o", 5),
     "infeasible": ("s", 4.5),
 }
+_ESCAPES = {"x": "v", "u": "^", "xu": "d"}
+_STAR: dict[str, Any] = {"mfc": style.YELLOW, "mew": 0.9, "ls": "", "zorder": 6}
 
 
 def draw_trajectories(
@@ -40,7 +44,8 @@ def draw_trajectories(
 ) -> list[Artist]:
     """Projected trajectories in the colours of their fates.
 
-    A dot marks the start, an arrow the direction, and a cross an end on the singular set.
+    A dot marks the start and an arrow points forward in time. A cross is an end on the singular
+    set, and a triangle the last that is seen of an escape, with what diverges as its label.
     """
     paths = views.listed("paths", paths, Trajectory)
     if not paths:
@@ -48,13 +53,19 @@ def draw_trajectories(
     axes, ax = _prepare(paths, coordinates, ax)
     drawn: list[Artist] = []
     for path in paths:
-        points = views.project(path.lp, axes, path)
-        own = {"color": style.FATE_COLOURS[path.fate], "label": str(path.fate), "lw": 1.1}
-        (line,) = _plot(ax, points, look, **own, marker="o", ms=2.8, markevery=[0], zorder=3)
-        colour = getp(line, "color")
-        drawn += [line, *_arrow(ax, points, colour)]
+        points, backward = views.project(path.lp, axes, path), path.t[-1] < 0
+        name, colour = path.fate + ", backward" * int(backward), style.FATE_COLOURS[path.fate]
+        dot = {"marker": "o", "ms": 2.8, "markevery": [0], "zorder": 3}
+        drawn += plot(ax, points, look, color=colour, label=name, lw=style.WIDTH, **dot)
+        colour = getp(drawn[-1], "color")
+        drawn += _arrow(ax, points[::-1] if backward else points, colour)
+        seen = points[views.inside(views.limits_of(ax), points)]
+        end = {"color": colour, "mfc": style.paper(ax), "ms": 5, "ls": "", "zorder": 3}
         if path.fate == "singular":
-            drawn += _plot(ax, points[-1:], {}, marker="x", ms=5, color=colour, zorder=3)
+            drawn += plot(ax, points[-1:], {}, marker="x", **end)
+        elif path.fate == "escaped" and len(seen) and not backward:
+            marker = _ESCAPES["".join(views.diverging(path))]
+            drawn += plot(ax, seen[-1:], {}, marker=marker, label=views.divergence(path), **end)
     return drawn
 
 
@@ -64,49 +75,69 @@ def draw_iterates(
     ax: Axes | None = None,
     **look: Any,
 ) -> list[Artist]:
-    """The iterates of discrete runs, joined in order; lay them over a portrait to compare."""
+    """The iterates of discrete runs, joined in order. Each method has its colour and name."""
     runs = views.listed("runs", runs, Run)
     if not runs:
         return []
     axes, ax = _prepare(runs, coordinates, ax)
-    own = {"color": style.ORANGE, "marker": "o", "ms": 3.6, "mec": "white", "mew": 0.4, "lw": 1.0}
-    return [
-        line
-        for run in runs
-        for line in _plot(
-            ax, views.project(run.lp, axes, run), look, **own, label="iterates", zorder=4
-        )
-    ]
+    drawn: list[Artist] = []
+    for run in runs:
+        name = look.get("label", f"iterates of {captions.method(run.rule)}")
+        own = {"color": style.colour_for(ax, name), "label": name, "mec": style.paper(ax)}
+        points = views.project(run.lp, axes, run)
+        drawn += plot(ax, points, look, **own, marker="o", ms=3.6, mew=0.4, lw=1.0, zorder=4)
+    return drawn
 
 
 def draw_feasible_set(
     lp: LinearProgram, coordinates: views.Coordinates = None, ax: Axes | None = None, **look: Any
 ) -> list[Artist]:
-    """The feasible set projected on the axes, as far as the window goes: X, or U for u and v."""
+    """The feasible set projected on the axes, as far as the window goes: X, or U for u and v.
+
+    Over a map it is an outline, so that the map keeps its colours.
+    """
     checks.instance("lp", lp, LinearProgram, "the problem")
     axes = views.axes_of(lp, coordinates)
-    ax = _labelled(ax, lp, axes)
+    ax = views.labelled(ax, lp, axes)
     if ax.get_autoscale_on():
-        corners = vertices(lp, axes, np.zeros(len(axes)))
-        views.fit(ax, [corners if len(corners) else np.zeros((1, len(axes)))], ax.has_data())
-    box = views.limits_of(ax)
-    own: dict[str, Any] = {
-        "facecolor": style.PALE,
-        "edgecolor": style.GREY,
-        "label": "feasible set",
-        "zorder": 1,
-    }
-    if len(axes) == 3:
-        own |= {"facecolor": (0.6, 0.6, 0.6, 0.1), "linewidth": 0.9}
-        found = faces(lp, box)
-        return [ax.add_collection(Poly3DCollection(found, **own | look), False)] if found else []
-    corners = shadow(lp, axes, box + 0.02 * np.ptp(box, axis=1, keepdims=True) * [-1, 1])
+        zero = State(np.zeros(lp.n), np.zeros(lp.m), np.zeros(lp.n))
+        corners = landmarks(lp, axes, zero)
+        views.fit(ax, window([corners if len(corners) else zero.on(lp, axes)]))
+    box = window([views.limits_of(ax).T], margin=0.02)
+    own = style.pen(ax, label="feasible set", zorder=1, lw=1.0, edgecolor=style.GREY)
+    polygons = faces(lp, box, axes)
+    corners = polygons[0] if polygons else np.empty((0, len(axes)))
+    if len(axes) == 3 and len(corners) > 2:
+        # Where the window cuts the set, it stays open.
+        sides = [p for p in polygons if not np.isclose(p[..., None], box).all(axis=0).any()]
+        solid = Poly3DCollection(sides, facecolor=(0.6, 0.6, 0.6, 0.1), **own)
+        solid.set(**look)
+        return [ax.add_collection(solid, False)]
     if len(corners) > 2:
-        polygon = Polygon(corners, **own)
-        polygon.set(**look)
+        polygon = Polygon(corners, facecolor=style.tint(ax, 0.11), fill=not ax.images, **own)
+        polygon.set(**{"edgecolor": style.tint(ax, 0.8 if ax.images else 0.55)} | look)
         return [ax.add_artist(polygon)]
-    thick = {"color": "#BDBDBD", "lw": 5, "solid_capstyle": "round", "marker": "o", "ms": 4}
-    return _plot(ax, corners, look, **thick, label="feasible set", zorder=1) if len(corners) else []
+    thick = {"color": style.tint(ax, 0.6 if ax.images else 0.3), "solid_capstyle": "round"}
+    own = {**thick, "lw": 5, "marker": "o", "ms": 4, "label": "feasible set", "zorder": 1}
+    return plot(ax, corners, look, **own) if len(corners) else []
+
+
+def draw_no_optimum(answer: Answer, ax: Axes) -> None:
+    """Why, in two variables: a ray that improves for ever, or each constraint's forbidden side."""
+    box = views.limits_of(ax)
+    centre, width = box.mean(axis=1), np.ptp(box, axis=1)
+    if answer.x is not None and answer.certificate is not None:
+        step = answer.certificate / abs(answer.certificate / width).max()
+        ray = np.array([answer.x, answer.x + step])
+        plot(ax, ray, {}, color=style.YELLOW, lw=4, label="improves for ever", zorder=1.5)
+    elif answer.status == "infeasible":
+        hatch = [withTickedStroke(spacing=7, angle=60, length=0.8)]
+        for g, h in zip(*halfspaces(answer.path.lp), strict=True):
+            normal, distance = g * width, h - g @ centre
+            if abs(distance) < (size := np.hypot(*normal)):
+                ends = (normal * distance / size + np.outer([-1, 1], normal[::-1] * [1, -1])) / size
+                own = {"color": style.GREY, "label": "constraints", "path_effects": hatch}
+                plot(ax, centre + width * ends, {}, **own, lw=0.9, zorder=1)
 
 
 def draw_equilibria(
@@ -115,87 +146,102 @@ def draw_equilibria(
     ax: Axes | None = None,
     **look: Any,
 ) -> list[Artist]:
-    """Equilibria, with a marker for each kind in the user's sense."""
-    points = views.listed("points", points, Equilibrium)
+    """Equilibria, with a marker for each kind in the user's sense.
+
+    A basis that lacks the positive half of a free variable is no corner, and is left out.
+    """
+    points = [point for point in views.listed("points", points, Equilibrium) if _is_corner(point)]
     if not points:
         return []
     lp = points[0].lp
     axes = views.axes_of(lp, coordinates)
-    ax = _labelled(ax, lp, axes)
-    views.fit(ax, [views.project(lp, axes, point) for point in points], ax.has_data())
+    ax = views.labelled(ax, lp, axes)
+    views.fit(ax, window(views.project(lp, axes, point) for point in points))
     drawn: list[Artist] = []
     for kind, (marker, size) in _MARKERS.items():
         name = users_kind(lp, kind)  # the star is for the optimum, whichever its sense
         places = [views.project(lp, axes, point) for point in points if point.kind == name]
         if places:
-            face = style.YELLOW if kind == "minimum" else "white"
-            own = {"marker": marker, "ms": size, "mfc": face, "mec": INK, "mew": 0.9, "ls": ""}
-            drawn += _plot(ax, np.array(places), look, **own, label=name, zorder=6)
+            own = _STAR | ({} if kind == "minimum" else {"mfc": style.paper(ax), "zorder": 5.5})
+            own |= {"marker": marker, "ms": size, "mec": style.ink(ax), "label": name}
+            drawn += plot(ax, np.array(places), look, **own)
     return drawn
+
+
+def draw_optimum(answer: Answer, axes: Projection, ax: Axes, star: bool) -> None:
+    """The point that `solve` found, and the edge or face that is as good, if there is one."""
+    lp, box = answer.path.lp, views.limits_of(ax)
+    if all(axis.kind in ("x", "variable") for axis in axes):
+        face = shadow(lp, axes, box, support=answer.eta > 0.5)
+        if len(face) > 1:
+            own = {"color": style.YELLOW, "lw": 4, "label": "optimal set", "zorder": 1.5}
+            plot(ax, np.vstack([face, face[:1]]), {}, **own)
+    if star:
+        own = _STAR | {"marker": "*", "ms": 15, "mec": style.ink(ax), "label": "optimum"}
+        plot(ax, views.project(lp, axes, answer.path)[-1:], {}, **own)
 
 
 def draw_singular_set(
     lines: Iterable[np.ndarray], ax: Axes | None = None, **look: Any
 ) -> list[Artist]:
-    """The curves from `singular_set`, dashed."""
-    ax, lines = style.axes(ax), list(lines)
+    """The curves from `singular_set`, dashed; in three dimensions, the mesh of a surface."""
+    lines, ax = list(lines), ax or style.axes(None)
     if any(map(len, lines)):
-        views.fit(ax, lines, ax.has_data())
-    own = {"color": INK, "ls": (0, (5, 3)), "lw": 1.2, "label": r"$\det\,M = 0$", "zorder": 2}
-    return [artist for line in lines for artist in _plot(ax, line, look, **own)]
+        views.fit(ax, window(lines))
+    own = {"color": style.ink(ax), "ls": (0, (5, 3)), "lw": 1.2, "label": r"$\det\,M = 0$"}
+    if ax.name == "3d":
+        own |= {"color": style.tint(ax, 0.75, style.VIOLET), "ls": "-", "lw": 0.55}
+    return [artist for line in lines for artist in plot(ax, line, look, **own, zorder=2)]
 
 
 def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: Any) -> list[Artist]:
     """The central path of a problem in two or three variables, if it has one."""
     axes = views.axes_of(lp, range(len(lp.names)))
-    ax, points = _labelled(ax, lp, axes), central_path(lp)
+    ax, points = views.labelled(ax, lp, axes), central_path(lp)
     if not len(points):
         return []
-    views.fit(ax, [points], ax.has_data())
+    views.fit(ax, window([points]))
     own = {"color": style.GREEN, "lw": 2.2, "ls": (0, (1, 1)), "label": "central path"}
-    return _plot(ax, points, look, **own, zorder=5)
+    return plot(ax, points, look, **own, zorder=5)
+
+
+def plot(ax: Axes, points: Points, look: dict[str, Any], **own: Any) -> list[Artist]:
+    """A line that leaves the window as it is, in the user's `look` where that is given."""
+    clip: dict[str, Any] = {"axlim_clip": True} if points.shape[1] == 3 else {}
+    (line,) = ax.plot(*points.T, scalex=False, scaley=False, **style.pen(ax, **own), **clip)
+    line.set(**look)
+    return [line]
+
+
+def _is_corner(point: Equilibrium) -> bool:
+    origin = point.lp.origin
+    if origin is None or point.kind in ("minimum", "maximum"):
+        return True
+    (halves,) = np.nonzero(origin.role == FREE)
+    basic = [j for j in halves if j in point.basis and point.x[j] >= 0]
+    return {*origin.source[halves]} == {*origin.source[basic]}
 
 
 def _prepare(
     curves: Sequence[views.Curve], coordinates: views.Coordinates, ax: Axes | None
 ) -> tuple[Projection, Axes]:
     axes = views.axes_of(curves[0].lp, coordinates)
-    ax = _labelled(ax, curves[0].lp, axes)
-    views.fit(ax, [views.worth_seeing(curve, axes) for curve in curves], ax.has_data())
+    ax = views.labelled(ax, curves[0].lp, axes)
+    views.fit(ax, window([views.worth_seeing(curves, axes)]))
     return axes, ax
 
 
-def _labelled(ax: Axes | None, lp: LinearProgram, axes: Projection) -> Axes:
-    ax = style.axes(ax, dimensions=len(axes))
-    if not ax.get_xlabel():
-        style.label(ax, *(style.symbol(lp, axis) for axis in axes))
-    return ax
-
-
-def _plot(ax: Axes, points: np.ndarray, look: dict[str, Any], **own: Any) -> list[Artist]:
-    """A line that leaves the window as it is, in the user's `look` where that is given."""
-    clip: dict[str, Any] = {"axlim_clip": True} if points.shape[1] == 3 else {}
-    lines = ax.plot(*points.T, scalex=False, scaley=False, **own, **clip)
-    lines[0].set(**look)
-    return [*lines]
-
-
-def _arrow(ax: Axes, points: np.ndarray, colour: ColorType) -> list[Artist]:
+def _arrow(ax: Axes, points: Points, colour: ColorType) -> list[Artist]:
     """An arrowhead part of the way along what can be seen of a plane curve."""
     box = views.limits_of(ax)
-    unit = (points - box[:, 0]) / np.ptp(box, axis=1)
-    inside = ((unit >= 0) & (unit <= 1)).all(axis=1)
-    chords = np.linalg.norm(np.diff(unit, axis=0), axis=1) * (inside[1:] & inside[:-1])
+    seen = views.inside(box, points)
+    chords = np.linalg.norm(np.diff(points / np.ptp(box, axis=1), axis=0), axis=1)
+    chords *= seen[1:] & seen[:-1]
     if points.shape[1] == 3 or chords.sum() < 0.04:
         return []
     k = int(np.searchsorted(np.cumsum(chords), 0.4 * chords.sum()))
     tip = (points[k] + points[k + 1]) / 2
     tail = tip - (points[k + 1] - points[k]) * 1e-3 / chords[k]
-    look: dict[str, Any] = {
-        "arrowstyle": "-|>",
-        "mutation_scale": 13,
-        "shrinkA": 0,
-        "shrinkB": 0,
-        "lw": 0,
-    }
-    return [ax.add_artist(FancyArrowPatch(tuple(tail), tuple(tip), color=colour, zorder=3, **look))]
+    arrow = FancyArrowPatch(tuple(tail), tuple(tip), arrowstyle="-|>", shrinkA=0, shrinkB=0)
+    arrow.set(color=colour, lw=0, zorder=3, mutation_scale=9 + style.pen(ax, lw=4)["lw"])
+    return [ax.add_artist(arrow)]

@@ -1,15 +1,24 @@
-"""Colours, type and labels. All of it is set on the artists, never in matplotlib's settings."""
+"""Colours, type and labels. All of it is set on the artists, never in matplotlib's settings.
 
+A figure of our own has a journal's type and line widths. Any other follows the user's settings.
+"""
+
+import re
 from collections.abc import Sequence
+from typing import Any
 
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
+from mpl_toolkits.mplot3d import Axes3D
 
 from flows import LinearProgram
 from flows.common.arrays import ArrayLike
@@ -19,65 +28,130 @@ from flows.problems.general import numbered
 
 # The palette of Okabe and Ito, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-SKY, VERMILION, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
-INK, GREY, PALE = "#1A1A1A", "#7F7F7F", "#E6E6E6"
-SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
-FATE_COLOURS = {"converged": BLUE, "escaped": VERMILION, "singular": PURPLE, "unfinished": GREY}
+SKY, VERMILION, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#7F7F7F"
+WINE, OLIVE, TEAL, VIOLET = "#AA3366", "#999933", "#44AA99", "#806BA0"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, OLIVE, GREY)
+METHOD_COLOURS = (ORANGE, WINE, SKY, OLIVE, TEAL, GREY)
+FATE_COLOURS = {"converged": BLUE, "escaped": VERMILION, "singular": VIOLET, "unfinished": GREY}
 
 FAMILY = ["STIXGeneral", "DejaVu Sans"]
+WIDTH = 1.1
+"""That of a trajectory's line, which on the user's axes is their own."""
 
 
-def font(size: float = 11) -> FontProperties:
-    return FontProperties(family=FAMILY, size=size, math_fontfamily="stix")
+class Journal(Figure):
+    """A figure that we made."""
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), layout="constrained")
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=Journal)
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (5.0, 5.0), dimensions: int = 2) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (5.0, 5.4), dimensions: int = 2) -> Axes:
     """`ax`, or new axes on a figure of their own."""
+    if ax is None and dimensions == 3:
+        return _in_space(new_figure(5.8, 5.8).add_subplot(projection="3d", computed_zorder=False))
     if ax is None:
-        options = {"projection": "3d", "computed_zorder": False} if dimensions == 3 else {}
-        return new_figure(*size).add_subplot(**options)
-    if (ax.name == "3d") != (dimensions == 3):
-        raise ValueError(f"ax does not have {dimensions} dimensions; pass axes that do, or None.")
+        return new_figure(*size).add_subplot()
+    if not isinstance(ax, Axes) or (ax.name == "3d") != (dimensions == 3):
+        raise ValueError(f"ax is not axes in {dimensions} dimensions; pass such axes, or None.")
     return ax
 
 
-def label(ax: Axes, *names: str, title: str | None = None) -> None:
-    """Name the axes, and set their ticks in the same type."""
+def ours(ax: Axes) -> bool:
+    return isinstance(ax.get_figure(root=True), Journal)
+
+
+def font(ax: Axes, size: float, theirs: str | float = "medium") -> FontProperties:
+    """Our type in one size, or the user's in another."""
+    if ours(ax):
+        return FontProperties(family=FAMILY, size=size, math_fontfamily="stix")
+    return FontProperties(size=theirs)
+
+
+def paper(ax: Axes) -> ColorType:
+    """The colour behind the data."""
+    behind = ax.get_facecolor(), ax.figure.get_facecolor(), "white"
+    return next(to_hex(colour) for colour in behind if to_rgba(colour)[3])
+
+
+def ink(ax: Axes) -> ColorType:
+    return "#1A1A1A" if np.mean(to_rgb(paper(ax))) > 0.5 else "#F0F0F0"
+
+
+def tint(ax: Axes, strength: float, colour: ColorType | None = None) -> ColorType:
+    """A colour, by default the ink, thinned toward the paper."""
+    full, none = np.array(to_rgb(colour or ink(ax))), np.array(to_rgb(paper(ax)))
+    return tuple(none + strength * (full - none))
+
+
+def pen(ax: Axes, **look: Any) -> dict[str, Any]:
+    """Keywords for matplotlib, with widths and sizes in proportion to the user's on their axes."""
+    if ours(ax):
+        return look
+    wide, large = mpl.rcParams["lines.linewidth"] / WIDTH, mpl.rcParams["lines.markersize"] / 6
+    scales = {"lw": wide, "ms": large, "mew": large}
+    return look | {key: look[key] * scale for key, scale in scales.items() if key in look}
+
+
+def colour_for(ax: Axes, name: str, palette: Sequence[str] = METHOD_COLOURS) -> ColorType:
+    """The colour that a name has on these axes, or else the first that no line has."""
+    named = {line.get_label(): line.get_color() for line in ax.lines}
+    return named.get(name, next((c for c in palette if c not in named.values()), palette[-1]))
+
+
+def label(ax: Axes, *names: str, title: str | None = None, pad: float | None = None) -> None:
+    """Name the axes; on our own figures, set their ticks in the same type."""
+    look: dict[str, Any] = {"fontproperties": font(ax, 12)} if ours(ax) else {}
     for axis, name in zip("xyz", names, strict=False):
-        getattr(ax, f"set_{axis}label")(name, fontproperties=font(12))
-        getattr(ax, f"{axis}axis").get_offset_text().set_fontproperties(font(10))
+        getattr(ax, f"set_{axis}label")(name, **look)
     if title is not None:
-        ax.set_title(title, fontproperties=font(12))
-    ax.tick_params(which="both", labelfontfamily=FAMILY, labelsize=10)
-    for tick in ax.xaxis.get_major_ticks() + ax.yaxis.get_major_ticks():
-        tick.label1.set_math_fontfamily("stix")
+        ax.set_title(title, pad=pad, **look)
+    if ours(ax):
+        ax.tick_params(which="both", labelfontfamily=FAMILY, labelsize=10)
+        for scale in (ax.xaxis, ax.yaxis):
+            scale.get_offset_text().set_fontproperties(font(ax, 10))
+            for tick in scale.get_major_ticks():
+                tick.label1.set_math_fontfamily("stix")
 
 
-def legend(
-    ax: Axes, handles: Sequence[Artist] | None = None, columns: int = 2, size: float = 10
-) -> Legend | None:
-    """A legend under the axes, where it hides nothing, with each label once."""
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) -> Legend | None:
+    """A legend with each label once: under the axes, if the figure will make room, else inside."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
-    once = {handle.get_label(): handle for handle in reversed(handles)}
-    names = list(dict.fromkeys(str(handle.get_label()) for handle in handles))
-    if not names:
+    once = {str(handle.get_label()): handle for handle in handles}
+    if not once:
         return None
-    below = ScaledTranslation(0, -0.05 if ax.name == "3d" else -0.5, ax.figure.dpi_scale_trans)
+    prop, entries = font(ax, size, mpl.rcParams["legend.fontsize"]), list(once.values())
+    if not (ours(ax) or ax.figure.get_layout_engine()):
+        return ax.legend(entries, list(once))
+    widths, columns = [length(name) + 7 for name in once], min(len(once), 4)
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > 1.1 * room(ax, prop):
+        columns -= 1
+    ticks = font(ax, 10, mpl.rcParams["xtick.labelsize"]).get_size()
+    drop = 0.05 if ax.name == "3d" else (14 + ticks + float(ax.xaxis.label.get_fontsize())) / 72
     return ax.legend(
-        [once[name] for name in names],
-        names,
+        entries,
+        list(once),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=ax.transAxes + below,
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans),
         ncols=columns,
         frameon=False,
-        prop=font(size),
-        columnspacing=1.4,
+        prop=prop,
+        columnspacing=1.0,
+        handletextpad=0.5,
     )
+
+
+def room(ax: Axes, prop: FontProperties) -> float:
+    """About how many letters fit across the axes."""
+    letter = (0.39 if ours(ax) else 0.53) * prop.get_size()
+    return 72 * ax.bbox.width / ax.figure.dpi / letter
+
+
+def length(text: str) -> int:
+    """About how many letters wide a text is, once its mathematics is typeset."""
+    return len(re.sub(r"\\[a-z]+", "a", text).translate(dict.fromkeys(map(ord, "$_^{}\\"))))
 
 
 def plain(text: str, most: int = 40) -> str:
@@ -96,8 +170,24 @@ def symbol(lp: LinearProgram, axis: Coordinate, start: bool = False) -> str:
 def numbers(values: ArrayLike, digits: int = 3) -> str:
     """A number or a short vector, with true minus signs."""
     array = np.asarray(values)
-    return minus(brief(array.item() if array.size == 1 else values, digits, 5))
+    if array.dtype.kind == "f":  # 1250, not 1.25e+03
+        rounded = [float(f"{value:.{digits}g}") for value in array.flat]
+        array, digits = np.reshape(rounded, array.shape), max(digits, 6)
+    return minus(brief(array.item() if array.size == 1 else array, digits, 5))
 
 
 def minus(text: str) -> str:
     return text.replace("-", "−")
+
+
+def _in_space(ax: Axes3D) -> Axes:
+    ax.view_init(elev=16, azim=-38)
+    ax.set_box_aspect((1, 1, 1), zoom=0.9)
+    ax.grid(False)
+    ax.locator_params(nbins=4)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.pane.set_alpha(0.0)
+        axis.set_rotate_label(False)
+        axis.label.set_rotation(0)
+        axis.labelpad = 9
+    return ax

@@ -1,40 +1,46 @@
 """Project results on a plot's coordinates, and choose a window that shows them."""
 
 from collections.abc import Iterable, Sequence, Sized
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from flows import Equilibrium, LinearProgram
+from flows import BarrierNewton, Equilibrium, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
-from integrators import Answer, Run, Trajectory, singular_set
+from flows.problems.polytope import Limits, Points
+from integrators import Answer, Run, Trajectory
+from integrators.analysis.framing import State, window
+
+from . import style
 
 Coordinates = Sequence[CoordinateLike] | None
 Curve = Trajectory | Run
 Curves = Curve | Answer | Iterable["Curves"]
 Result = TypeVar("Result")
 
-
-class State(NamedTuple):
-    x: np.ndarray
-    u: np.ndarray
-    v: np.ndarray
+_MAKERS = {Trajectory: "trace", Run: "iterate", Equilibrium: "equilibria"}
+_INSTEAD = {
+    LinearProgram: "; portrait(BarrierNewton(lp)) and polytope(lp) draw a problem",
+    BarrierNewton: "; portrait(flow) draws a flow",
+    Trajectory: "; draw_trajectories and portrait draw trajectories",
+    Run: "; draw_iterates and portrait draw runs",
+}
 
 
 def listed(name: str, results: object, *kinds: type[Result]) -> list[Result]:
     """One result or any nesting of them, as a flat list; an `Answer` stands for its path."""
-    if isinstance(results, Answer):
-        results = results.path
+    results = results.path if isinstance(results, Answer) else results
     if isinstance(results, kinds):
         return [results]
     if not isinstance(results, Iterable) or isinstance(results, str):
+        makers = " or ".join(_MAKERS[kind] for kind in kinds)
         raise TypeError(
-            f"{name} holds a {type(results).__name__}; pass what trace or iterate returned, "
-            "or a list of those."
+            f"{name} holds a {type(results).__name__}, not what {makers} returns"
+            f"{_INSTEAD.get(type(results), '; pass that')}."
         )
     return [result for part in results for result in listed(name, part, *kinds)]
 
@@ -45,69 +51,67 @@ def curves(name: str, results: Curves) -> list[Curve]:
 
 
 def axes_of(lp: LinearProgram, coordinates: Coordinates) -> Projection:
-    """Two coordinates, or the three variables of a problem that has three."""
-    if (
-        isinstance(coordinates, Sized)
-        and not isinstance(coordinates, str)
-        and len(coordinates) == 3
-    ):
-        found = tuple(coordinate(lp, each) for each in coordinates)
-        if len(lp.names) == 3 and found == tuple(coordinate(lp, k) for k in range(3)):
-            return found
-    return plane(lp, coordinates)
+    """Two or three different coordinates."""
+    if isinstance(coordinates, str) or not isinstance(coordinates, Sized) or len(coordinates) < 3:
+        return plane(lp, coordinates)
+    found = tuple(coordinate(lp, each) for each in coordinates)
+    if not len(found) == len(set(found)) == 3:
+        raise ValueError(f"coordinates is {coordinates!r}; give two or three different ones.")
+    return found
 
 
-def project(
-    lp: LinearProgram, axes: Projection, state: State | Curve | Equilibrium
-) -> Float[np.ndarray, "*rows dimensions"]:
-    """The coordinates of anything that has `x`, `u` and `v`."""
+def labelled(ax: Axes | None, lp: LinearProgram, axes: Projection) -> Axes:
+    """`ax` or new axes, named for some coordinates unless they have names already."""
+    ax = style.axes(ax, dimensions=len(axes))
+    if not ax.get_xlabel():
+        style.label(ax, *(style.symbol(lp, axis) for axis in axes))
+    return ax
+
+
+def project(lp: LinearProgram, axes: Projection, state: State | Curve | Equilibrium) -> Points:
     return np.stack([axis.of(lp, state.x, state.u, state.v) for axis in axes], axis=-1)
 
 
-def worth_seeing(curve: Curve, axes: Projection) -> Float[np.ndarray, "rows dimensions"]:
-    """A curve's points, without the far part of an escape or the far start that `solve` takes."""
-    points = project(curve.lp, axes, curve)
-    if getattr(curve, "engine", "") == "solve":
-        return points[-1:]
-    if curve.fate == "escaped":
-        return points[(abs(points - points[0]) <= 1 + 2 * abs(points[0]).max()).all(axis=1)]
-    return points
+def worth_seeing(shown: Sequence[Curve], axes: Projection, *landmarks: Points) -> Points:
+    """The points to keep in sight. What runs away may widen the window by half on each side."""
+    kept, wild = [*landmarks], []
+    for curve in shown:
+        points = project(curve.lp, axes, curve)
+        if getattr(curve, "engine", "") == "solve":  # it starts far away
+            kept += [points[-1:]] * (curve.fate == "converged" or not landmarks)
+        elif curve.fate == "converged" or (curve.fate, type(curve)) == ("unfinished", Trajectory):
+            kept.append(points)
+        else:
+            kept.append(points[:1])
+            wild.append(points)
+    box = window(kept, margin=0.5)
+    return np.vstack(kept + [points[inside(box, points)] for points in wild])
 
 
-def window(points: Iterable[np.ndarray], margin: float = 0.07) -> Float[np.ndarray, "dimensions 2"]:
-    """Limits around some points."""
-    cloud = np.vstack(list(points))
-    low, high = cloud.min(axis=0), cloud.max(axis=0)
-    flat = high - low <= 1e-6 * np.maximum(abs(low), 1e-3)
-    pad = np.where(flat, np.maximum(0.1 * abs(low), 1.0), margin * (high - low))
-    return np.column_stack([low - pad, high + pad])
-
-
-def checked_limits(limits: ArrayLike, dimensions: int) -> Float[np.ndarray, "dimensions 2"]:
+def checked_limits(limits: ArrayLike, dimensions: int) -> Limits:
     box = checks.numbers("limits", limits)
     if box.shape != (dimensions, 2) or (box[:, 0] >= box[:, 1]).any():
         raise ValueError(f"limits is {limits!r}; give (low, high) for each of {dimensions} axes.")
     return box
 
 
-def limits_of(ax: Axes) -> Float[np.ndarray, "dimensions 2"]:
+def limits_of(ax: Axes) -> Limits:
     return np.sort([getattr(ax, f"get_{name}lim")() for name in "xyz"[: 2 + (ax.name == "3d")]])
 
 
-def set_limits(ax: Axes, limits: np.ndarray) -> None:
+def set_limits(ax: Axes, limits: Limits, auto: bool = False) -> None:
     for name, (low, high) in zip("xyz", limits, strict=False):
-        getattr(ax, f"set_{name}lim")(low, high)
+        getattr(ax, f"set_{name}lim")(low, high, auto=auto)
 
 
-def fit(ax: Axes, points: Iterable[np.ndarray], drawn: bool) -> None:
-    """Widen the window to hold some points, unless its limits were set by hand."""
+def fit(ax: Axes, box: Limits) -> None:
+    """Widen the window to hold a box, unless its limits were set by hand."""
     if ax.get_autoscalex_on() and ax.get_autoscaley_on():
-        box = window(points)
-        if drawn:
-            both = np.hstack([box, limits_of(ax)])
-            box = np.column_stack([both.min(axis=1), both.max(axis=1)])
-        for name, limits in zip("xyz", box, strict=False):
-            getattr(ax, f"set_{name}lim")(*limits, auto=True)
+        set_limits(ax, window([box.T, limits_of(ax).T], 0.0) if ax.has_data() else box, auto=True)
+
+
+def inside(box: Limits, points: Points) -> np.ndarray:
+    return np.asarray(((points >= box[:, 0]) & (points <= box[:, 1])).all(axis=-1))
 
 
 def clock(curve: Curve) -> Float[np.ndarray, " rows"]:
@@ -115,19 +119,31 @@ def clock(curve: Curve) -> Float[np.ndarray, " rows"]:
     return curve.t if isinstance(curve, Trajectory) else np.arange(len(curve.x))
 
 
-def state_at(path: Curve, t: float) -> State:
-    """The state at a time, between the rows; the last row after the end."""
+def start_of(curve: Curve) -> State:
+    return State(*getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0]))
+
+
+def state_at(curve: Curve, t: float) -> State:
+    """The state at a time, between the rows; the nearest row beyond them."""
+    order = np.argsort(clock(curve))
     x, u, v = (
-        np.array([np.interp(t, clock(path), column) for column in rows.T])
-        for rows in (path.x, path.u, path.v)
+        np.array([np.interp(t, clock(curve)[order], column) for column in rows[order].T])
+        for rows in (curve.x, curve.u, curve.v)
     )
     return State(x, u, v)
 
 
-def singular_through(
-    lp: LinearProgram, axes: Projection, limits: np.ndarray, state: State
-) -> list[np.ndarray]:
-    """The singular set in the plane of `axes` that passes through a state."""
-    follows_u = any(axis.kind == "u" for axis in axes)
-    region = {axis.name: limit for axis, limit in zip(axes, limits, strict=True)}
-    return singular_set(lp, region, state.x, state.u, v0=None if follows_u else state.v)
+def diverging(curve: Curve) -> list[str]:
+    """Which of "x" and "u" an escape takes to infinity; u goes when v does.
+
+    A part counts if its late growth, in logarithms, is at least a quarter of the other's.
+    """
+    growth = {}
+    for name, rows in (("x", abs(curve.x)), ("u", abs(curve.v))):
+        early = rows[: (len(rows) + 1) // 2].max(axis=0)
+        growth[name] = np.log((rows[-1, early > 0] / early[early > 0]).max(initial=1.0))
+    return [name for name in growth if growth[name] >= max(growth.values()) / 4]
+
+
+def divergence(curve: Curve) -> str:
+    return "$" + ", ".join(rf"\Vert {name} \Vert" for name in diverging(curve)) + r" \to \infty$"

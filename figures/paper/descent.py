@@ -19,17 +19,17 @@ def draw_rectangle(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
     style.label(ax.figure.colorbar(bands, ax=ax, pad=0.02).ax, "", r"$\varphi(\alpha, \tau)$")
 
     corners = {"p": (0, 0), "q": (0, tau), "r": (alpha, tau), "s": (alpha, 0)}
-    ax.plot(*np.transpose([*corners.values(), (0, 0)]), color=style.INK, lw=1.2)
+    ax.plot(*np.transpose([*corners.values(), (0, 0)]), color=style.ink(ax), lw=1.2)
     if tau >= 1:
         corners |= {"f": (0, 1), "g": (alpha, 1)}
-        ax.plot([0, alpha], [1, 1], color=style.INK, lw=1.2)
+        ax.plot([0, alpha], [1, 1], color=style.ink(ax), lw=1.2)
     for name, (a, t) in corners.items():
-        ax.plot(a, t, "o", ms=5, color=style.INK)
+        ax.plot(a, t, "o", ms=5, color=style.ink(ax))
         offset = (14 if a else -12, 0 if name in "fg" else 7 if t else -7)
         text = ax.annotate(f"${name}$", (a, t), offset, textcoords="offset points")
-        text.set(font=style.font(13), ha="center", va="center")
+        text.set(font=style.font(ax, 13), ha="center", va="center")
     name = rf"the minimum, $\varphi^0$ = {at.phi(*rule(at)):.3f}"
-    ax.plot(*rule(at), "*", ms=15, mfc="white", mec=style.INK, label=name)
+    ax.plot(*rule(at), "*", ms=15, mfc="white", mec=style.ink(ax), label=name)
     ax.set(xlim=(-0.12 * alpha, 1.12 * alpha), ylim=(-0.1 * tau, 1.1 * tau))
     style.label(ax, r"$\alpha$", r"$\tau$", title=_setting(at, rule))
     style.legend(ax)
@@ -53,14 +53,14 @@ def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
     ):
         ax.plot(L, values, color=colour, ls=dashes, lw=1.4, label=name, zorder=3)
     ax.plot(L, np.min(list(lines.values()), axis=0), color="#CCCCCC", lw=7, label="their minimum")
-    ax.plot(peak, slope * peak, "o", ms=7, color=style.INK, label="its maximum", zorder=4)
+    ax.plot(peak, slope * peak, "o", ms=7, color=style.ink(ax), label="its maximum", zorder=4)
     ax.annotate(
         r"$L = \dfrac{\Phi + N}{1 + \bar\alpha}$" if slope >= 0 else "$L = 0$",
         (peak, slope * peak),
         (0, 44 if slope >= 0 else -40),
         textcoords="offset points",
         ha="center",
-        font=style.font(11),
+        font=style.font(ax, 11),
         arrowprops={"arrowstyle": "-", "lw": 0.6, "shrinkB": 5},
         path_effects=[withStroke(linewidth=4, foreground="white")],
     )
@@ -68,7 +68,7 @@ def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
     sign = r"\geq" if slope >= 0 else "<"
     case = rf"$\bar\tau - \bar\alpha + \bar\alpha\bar\tau {sign} 0$"
     style.label(ax, "$L$", "terms of (4.12)", title=f"{_setting(at, rule)}, {case}")
-    style.legend(ax, columns=3)
+    style.legend(ax)
 
 
 def _setting(at: Iterate, rule: SteepestDescent) -> str:

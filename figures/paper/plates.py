@@ -88,7 +88,7 @@ def _steepest_descent(ax: Axes) -> None:
         for x0 in ((0.15, 0.15), (0.1, 1.1), (0.4, 2.3), (1.5, 2.2), (2.3, 1.0))
     ]
     ax.set(xlim=(-0.1, 2.55), ylim=(-0.15, 2.55))
-    artists.draw_iterates(runs, ax=ax, color=style.VERMILION)
+    artists.draw_iterates(runs, ax=ax, color=style.VERMILION, label="iterates")
     flow = BarrierNewton(lp)
     paths = [trace(flow, run.x[0], -3) for run in runs]
     artists.draw_trajectories(paths, ax=ax, color=style.SKY, label="the flow", lw=0.9)
@@ -109,7 +109,7 @@ def _finish(ax: Axes) -> None:
     }
     for handle in handles:
         handle.set_label(names.get(str(handle.get_label()), handle.get_label()))
-    style.legend(ax, handles, columns=3)
+    style.legend(ax, handles)
 
 
 def _step(draw: Callable[..., None], number: int, ax: Axes) -> None:

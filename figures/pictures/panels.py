@@ -1,4 +1,4 @@
-"""One trajectory against time: its components, its first integrals and their drift."""
+"""One trajectory or run against time: its components, its first integrals and their drift."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,59 +7,73 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from flows import LinearProgram
 from flows.integrals import integrals
-from flows.problems.coordinates import Coordinate
-from flows.problems.standard import FREE, SLACK
+from flows.problems.coordinates import column_names
 from integrators import Answer, Run, Trajectory
+from integrators.analysis.framing import window
 
-from ..layers import style, views
+from ..layers import captions, style, views
 
 FEW = 6
 """Up to this many components have a colour and a name each; more are sorted by η."""
 
-_EXACT: dict[str, Any] = {"color": style.INK, "lw": 0.9, "ls": (0, (4, 3)), "zorder": 4}
+_EXACT: dict[str, Any] = {"lw": 0.9, "ls": (0, (4, 3)), "zorder": 4}
 
 
-def diagnostics(path: Trajectory | Answer) -> Figure:
-    """x, v and η against t; the first integrals beside their exact decay; and the drift.
+def diagnostics(path: views.Curve | Answer, *, legend: bool = True) -> Figure:
+    """x, v and η against time, over the first integrals beside their exact decay, and the drift.
 
-    `path` is a trajectory, or an answer of `solve`. With many variables the curves are coloured
-    by where η ends, at 1 for basic variables and at 0 for the rest.
+    `path` is a trajectory, an answer of `solve`, or a run, whose lower row has its products, errors
+    and steps. With many variables the curves are coloured by where η ends, at 1 for basic
+    variables and at 0 for the rest. The title says how it ended, and what diverges in an escape.
     """
-    (path,) = views.listed("path", [path], Trajectory)
-    figure = style.new_figure(10.5, 6.2)
-    (x, v, eta), (products, residuals, drift) = figure.subplots(2, 3, sharex=True)
-    handles = draw_components(path, path.x, "x", x)
-    draw_components(path, path.v, "v", v)
-    _curves(path, path.eta, eta)
-    reach = 9 if path.lp.n <= FEW else 1  # η is unbounded near the singular set and far starts
-    eta.set_ylim(
-        *views.window([np.clip(path.eta, -reach, 1 + reach).reshape(-1, 1), np.array([[0], [1]])])[
-            0
-        ]
-    )
+    if len(curves := views.curves("path", path)) != 1:
+        raise ValueError("path is not one trajectory or run; pass one, or draw many with portrait.")
+    curve, figure = curves[0], style.new_figure(10.5, 6.4)
+    (x, v, eta), (products, middle, last) = figure.subplots(2, 3, sharex=True)
+    handles = draw_components(curve, "x", x)
+    draw_components(curve, "v", v)
+    _curves(curve, curve.eta, eta)
+    reach = 9 if curve.lp.n <= FEW else 1  # η is unbounded near the singular set and far starts
+    eta.set_ylim(*window([np.append(np.clip(curve.eta, -reach, 1 + reach), [0, 1])[:, None]])[0])
     style.label(eta, "", r"$\eta$", title="Indicator (1.5)")
-    draw_products(path, products)
-    _draw_residuals(path, residuals)
-    draw_drift(path, drift)
-    for ax, title in ((x, "Primal variables"), (v, "Dual slacks")):
-        style.label(ax, "", title=title)
-    labels = [str(handle.get_label()) for handle in handles]
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=FEW, frameon=False, prop=style.font(11)
-    )
+    if isinstance(curve, Trajectory):
+        draw_products(curve, products)
+        _draw_residuals(curve, middle)
+        draw_drift(curve, last)
+    else:
+        _curves(curve, abs(curve.x * curve.v), products)
+        _logarithmic(products, abs(curve.x * curve.v))
+        style.label(products, "$k$", r"$|x\,v|$", title="Products")
+        draw_run(curve, middle, last)
+    for ax in (x, v):
+        ax.set_xlabel("")
+    figure.suptitle(_ending(curve), fontproperties=style.font(x, 12))
+    if legend:
+        labels, prop = [str(handle.get_label()) for handle in handles], style.font(x, 11)
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=FEW, frameon=False, prop=prop
+        )
+    for key in (ax.get_legend() for ax in figure.axes if not legend):
+        if key:
+            key.remove()
     return figure
 
 
-def draw_components(path: Trajectory, values: np.ndarray, name: str, ax: Axes) -> list[Line2D]:
+def draw_components(curve: views.Curve, name: str, ax: Axes) -> list[Line2D]:
     """x or v; on a logarithmic scale if there are many or they grow large. Returns the key."""
-    wide = path.lp.n > FEW or path.fate == "escaped" or path.engine == "solve"
-    handles = _curves(path, abs(values) if wide else values, ax)
+    values = curve.x if name == "x" else curve.v
+    wide = curve.lp.n > FEW or curve.fate == "escaped" or getattr(curve, "engine", "") == "solve"
+    handles = _curves(curve, abs(values) if wide else values, ax)
     if wide:
         _logarithmic(ax, abs(values))
-    style.label(ax, "$t$", f"$|{name}|$" if wide else f"${name}$")
+    clock, title = (
+        "$k$" if isinstance(curve, Run) else "$t$",
+        "Primal variables" if name == "x" else "Dual slacks",
+    )
+    style.label(ax, clock, f"$|{name}|$" if wide else f"${name}$", title=title)
     return handles
 
 
@@ -70,7 +84,10 @@ def draw_products(path: Trajectory, ax: Axes) -> None:
     if first.size:
         first = first if path.lp.n <= FEW else np.array([first.min(), first.max()])
         exact = ax.plot(
-            path.t, np.outer(np.exp(-path.alpha * (path.t - path.t[0])), first), **_EXACT
+            path.t,
+            np.outer(np.exp(-path.alpha * (path.t - path.t[0])), first),
+            c=style.ink(ax),
+            **_EXACT,
         )
         _key(ax, exact[:1], [r"exact, $\propto e^{-\alpha t}$"])
     _logarithmic(ax, products)
@@ -80,7 +97,7 @@ def draw_products(path: Trajectory, ax: Axes) -> None:
 def draw_drift(path: Trajectory, ax: Axes) -> None:
     names = ("(2.3)", "(2.4)", "$q$")
     worst = np.column_stack([part.max(axis=1, initial=0.0) for part in path.drifts])
-    ax.set_prop_cycle(color=[style.INK, style.VERMILION, style.SKY])
+    ax.set_prop_cycle(color=[style.ink(ax), style.VERMILION, style.SKY])
     lines = ax.plot(path.t, np.maximum(worst, 1e-17), lw=1.0)
     ax.set(yscale="log", ylim=(3e-18, 1e6 * max(worst.max(), 1e-13) ** 0.9))
     _key(ax, lines, names, ncols=3, loc="upper center", columnspacing=0.9, handlelength=1.1)
@@ -88,18 +105,16 @@ def draw_drift(path: Trajectory, ax: Axes) -> None:
     style.label(ax, "$t$", "relative error", title="Drift" + enforced)
 
 
-def draw_run(run: Run, components: Axes, errors: Axes, steps: Axes) -> None:
-    """A discrete run's x, its gap and residual, and its steps, against the iteration."""
-    components.set_prop_cycle(color=style.SERIES)
-    components.plot(run.x, ".-", ms=3, lw=1.0)
-    style.label(components, "$k$", "$x$")
+def draw_run(run: Run, errors: Axes, steps: Axes) -> None:
+    """A discrete run's gap and residual, and its steps, against the iteration."""
     for ax, series in (
         (errors, {r"$|\Phi|$": abs(run.gap), r"$\Vert Ax - b \Vert$": run.residual}),
         (steps, {r"$\alpha_k$": run.alpha, r"$\tau_k$": run.tau}),
     ):
-        ax.set_prop_cycle(color=[style.INK, style.VERMILION], linestyle=["-", "--"])
+        ax.set_prop_cycle(color=[style.ink(ax), style.VERMILION], linestyle=["-", "--"])
         _key(ax, ax.plot(np.column_stack(list(series.values())), marker=".", ms=3, lw=1.0), series)
     _logarithmic(errors, np.append(abs(run.gap), run.residual))
+    steps.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.label(errors, "$k$", "", title="Gap and residual")
     style.label(steps, "$k$", "", title="Steps")
 
@@ -114,22 +129,25 @@ def _draw_residuals(path: Trajectory, ax: Axes) -> None:
     ):
         if norm is r or norm[0] > 1e-12 * abs(path.v[0]).max(initial=0.0):
             lines += ax.plot(path.t, np.maximum(norm, 1e-17), color=colour, lw=1.6)
-            exact = ax.plot(path.t, norm[0] * np.exp(-rate * (path.t - path.t[0])), **_EXACT)
+            exact = ax.plot(
+                path.t, norm[0] * np.exp(-rate * (path.t - path.t[0])), c=style.ink(ax), **_EXACT
+            )
             names.append(name)
     _logarithmic(ax, np.array([line.get_ydata() for line in lines]))
     _key(ax, lines + exact, [*names, "exact"])
     style.label(ax, "$t$", "residual", title="First integrals (2.4)")
 
 
-def _curves(path: Trajectory, values: np.ndarray, ax: Axes) -> list[Line2D]:
-    lp, dot = path.lp, "o" if len(path.t) == 1 else ""
+def _curves(path: views.Curve, values: np.ndarray, ax: Axes) -> list[Line2D]:
+    lp, clock = path.lp, views.clock(path)[: len(values)]
+    dot = "." if len(clock) == 1 or (isinstance(path, Run) and len(clock) < 40) else ""
     if lp.n <= FEW:
         ax.set_prop_cycle(color=style.SERIES)
-        lines = ax.plot(path.t, values, lw=1.6, marker=dot)
-        for line, name in zip(lines, _column_names(lp), strict=True):
-            line.set_label(name)
+        lines = ax.plot(clock, values, lw=1.6, marker=dot)
+        for line, name in zip(lines, column_names(lp), strict=True):
+            line.set_label(style.plain(name))
         return lines
-    basic, handles = path.eta[-1] > 0.5, []
+    basic, handles = (path.eta[-1:] > 0.5).any(axis=0), []
     names = (r"basic, $\eta \to 1$", r"nonbasic, $\eta \to 0$")
     if path.fate != "converged":
         names = (r"$\eta > 1/2$ at the end", r"$\eta \leq 1/2$ at the end")
@@ -138,7 +156,7 @@ def _curves(path: Trajectory, values: np.ndarray, ax: Axes) -> list[Line2D]:
         count = int(group.sum())
         gapped = np.vstack([values[:, group], np.full((1, count), np.nan)]).T
         for part in np.array_split(gapped, min(max(count, 1), 200)):
-            t = np.tile(np.append(path.t, np.nan), len(part))
+            t = np.tile(np.append(clock, np.nan), len(part))
             alpha = float(np.clip(3 / np.sqrt(min(count, 400) + 1), 0.1, 0.9))
             ax.plot(
                 t,
@@ -153,21 +171,10 @@ def _curves(path: Trajectory, values: np.ndarray, ax: Axes) -> list[Line2D]:
     return handles
 
 
-def _column_names(lp: LinearProgram) -> list[str]:
-    origin = lp.origin
-    if origin is None:
-        return [f"$j = {k + 1}$" for k in range(lp.n)]
-    variables = [
-        style.symbol(lp, Coordinate("variable", k, name)) for k, name in enumerate(lp.names)
-    ]
-    quantities = variables + [
-        f"slack of {style.plain(name, 20)}" for name in origin.general.row_names
-    ]
-    return [
-        quantities[source]
-        + {FREE: " (+)" if sign > 0 else " (−)", SLACK: ", to its bound"}.get(role, "")
-        for source, sign, role in zip(origin.source, origin.sign, origin.role, strict=True)
-    ]
+def _ending(curve: views.Curve) -> str:
+    words = [style.plain(f"{curve.fate}: {curve.reason.rstrip('.')}", 120)]
+    words += [views.divergence(curve)] * (curve.fate == "escaped")
+    return "; ".join([captions.method(curve.rule), *words] if isinstance(curve, Run) else words)
 
 
 def _logarithmic(ax: Axes, values: np.ndarray) -> None:
@@ -178,4 +185,4 @@ def _logarithmic(ax: Axes, values: np.ndarray) -> None:
 
 
 def _key(ax: Axes, lines: list[Line2D], names: Iterable[str], **options: Any) -> None:
-    ax.legend(lines, names, frameon=False, prop=style.font(10), **options)
+    ax.legend(lines, names, frameon=False, prop=style.font(ax, 10), **options)

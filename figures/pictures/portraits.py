@@ -1,24 +1,34 @@
 """Finished pictures of state space, made from the layers."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from itertools import product
+from typing import Literal
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from mpl_toolkits.mplot3d import Axes3D
 
-from flows import BarrierNewton, LinearProgram, equilibria, examples
+from flows import BarrierNewton, LinearProgram, equilibria
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import faces, shadow, vertices
-from integrators import Run, Trajectory, solve, trace_all
-from integrators.analysis.regions import make_region
+from flows.problems.polytope import Limits
+from integrators import Answer, FixedSteps, Run, Trajectory, basin_map, solve, trace_all
+from integrators.analysis.framing import State, base_start, frame, landmarks, window, with_room
+from integrators.analysis.regions import Region, region_through
+from integrators.analysis.slices import singular_curves, singular_surface
+from integrators.discrete.rules import checked_rule
 
-from ..layers import artists, style, views
+from ..layers import artists, captions, style, views
+from ..layers.field import draw_field, draw_nullclines
+from . import maps
 
 MAX_EQUILIBRIA = 100
 """A portrait marks the equilibria of a problem with up to this many bases."""
+
+MAX_SINGULAR = 60
+"""It draws the singular set up to this n + m, as that takes a determinant at every pixel."""
 
 
 def portrait(
@@ -28,60 +38,86 @@ def portrait(
     u0: ArrayLike | None = None,
     limits: ArrayLike | None = None,
     title: str | None = None,
+    field: bool | Literal["arrows"] = False,
+    basins: bool = False,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """A phase portrait: trajectories, the feasible set, the equilibria and the singular set.
 
     Args:
-        paths: Trajectories and runs of one problem. Given a flow instead, the portrait starts
-            its own trajectories around the edge of the window, all from `u0`.
-        coordinates: The two axes: variables by name or index, or "x1", "u2", "v1".
+        paths: Trajectories and runs of one problem. Given a flow instead, the portrait starts its
+            own around the edge of the interior, or around the edge of `limits`.
+        coordinates: Two or three axes: variables by name or index, or "x1", "u2", "v1".
+        u0: That of a flow's starts; the default makes v0 positive. In a maximisation u is minus
+            the printed duals, so a u0 that leads to the optimum is mostly negative.
         limits: (low, high) for each axis.
-        title: The default says which u0 the projected curves start from.
+        title: The default says what the starts share, with notes on what might mislead.
+        field: Whether to add streamlines and nullclines, or "arrows" in place of streamlines.
+        basins: Whether to put the basin map underneath.
+        legend: Whether to add one.
         ax: Where to draw; the default is a new figure.
 
-    The singular set is that of t = 0, and is drawn when all the starts lie in the plane.
-
-    Returns:
-        The axes.
+    The field, the basins and the singular set are those of the slice through the first start at
+    t = 0. The singular set is drawn when all the starts lie in that slice. Returns the axes.
     """
+    if field not in (True, False, "arrows"):
+        raise ValueError(f"field is {field!r}; give True, False or 'arrows'.")
+    flow, curves = None, []
     if isinstance(paths, BarrierNewton):
-        paths = _around_the_edge(paths, views.plane(paths.lp, coordinates), u0, limits)
+        flow = paths
     elif u0 is not None:
         raise ValueError("u0 is for a portrait of a flow; trajectories have their own already.")
-    curves = views.curves("paths", paths)
-    if not curves:
+    elif not (curves := views.curves("paths", paths)):
         raise ValueError("paths is empty; pass at least one trajectory, or a flow.")
-    lp = curves[0].lp
-    axes = views.plane(lp, coordinates)
+    lp = (flow or curves[0]).lp
+    axes = views.axes_of(lp, coordinates)
+    if len(axes) == 3 and (field or basins):
+        raise ValueError("The field and the basins are drawn in a plane; give two coordinates.")
+
     few = math.comb(lp.n, lp.m) <= MAX_EQUILIBRIA
     points = list(equilibria(BarrierNewton(lp))) if few else []
-    if limits is None:
-        shown = [views.project(lp, axes, e) for e in points if e.kind != "infeasible"]
-        limits = views.window(shown + [views.worth_seeing(curve, axes) for curve in curves])
-    box = views.checked_limits(limits, 2)
+    corners = [views.project(lp, axes, point) for point in points if point.kind != "infeasible"]
+    box = None if limits is None else views.checked_limits(limits, len(axes))
+    if flow:
+        base, hold = base_start(lp, u0=u0), len(axes) == 3 and u0 is not None
+        box = frame(lp, axes, base, also=corners) if box is None else box
+        curves += _around(flow, axes, box, base, interior=limits is None, hold_u=hold)
+    answer, starts = solve(lp), [views.start_of(curve) for curve in curves]
+    if box is None:
+        box = window([views.worth_seeing(curves, axes, _landmarks(answer, axes), *corners)])
+    region = region_through(lp, axes, box, starts[0])
+    in_slice = all(_holds(lp, axes, region, start) for start in starts)
 
-    ax = style.axes(ax)
+    ax = views.labelled(style.axes(ax, (5.4, 5.8), len(axes)), lp, axes)
     views.set_limits(ax, box)
+    patches = _draw_slice(curves[0], axes, region, ax, field, basins)
     _draw_curves(curves, axes, ax)
-    artists.draw_feasible_set(lp, axes, ax)
-    starts = [_start(curve) for curve in curves]
-    if _in_plane(lp, axes, starts):
-        lines = views.singular_through(lp, axes, box, starts[0])
-        artists.draw_singular_set(lines, ax, label=r"$\det\,M = 0$ at $t = 0$")
-    visible = [
-        e
-        for e in points
-        if (abs(views.project(lp, axes, e) - box.mean(1)) <= np.ptp(box, 1) / 2).all()
-    ]
+    _draw_problem(answer, axes, ax, star=not few)
+    if in_slice and lp.n + lp.m <= MAX_SINGULAR:
+        lines = (singular_curves if len(axes) == 2 else singular_surface)(lp, region)
+        when = " at $t = 0$" * (len(axes) < lp.n + lp.m)
+        artists.draw_singular_set(lines, ax, label=r"$\det\,M = 0$" + when)
+    visible = [point for point in points if views.inside(box, views.project(lp, axes, point))]
     artists.draw_equilibria(visible, axes, ax)
-    style.label(ax, title=_origin(starts) if title is None else title)
-    style.legend(ax, columns=3)
+    if title is None:
+        phrases = captions.held(lp, region) if in_slice or field or basins else []
+        unseen = "x" if any(axis.kind in "uv" for axis in axes) else "u"
+        notes = captions.warnings(answer, starts) + [captions.SLICE.format(unseen)] * bool(field)
+        captions.write(ax, _rates(curves) + (phrases or captions.duals(lp, starts)), notes)
+    else:
+        style.label(ax, title=title)
+    if legend:
+        style.legend(ax, ax.get_legend_handles_labels()[0] + patches)
     return ax
 
 
 def polytope(
-    lp: LinearProgram, *paths: views.Curves, limits: ArrayLike | None = None, ax: Axes | None = None
+    lp: LinearProgram,
+    *paths: views.Curves,
+    limits: ArrayLike | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """The feasible polygon or polytope of two or three variables, its central path and optimum.
 
@@ -91,107 +127,113 @@ def polytope(
     if len(lp.names) not in (2, 3):
         raise ValueError(
             f"lp has {len(lp.names)} variables, and a polytope needs two or three; "
-            "use diagnostics, or a portrait in two of them."
+            "use diagnostics, or a portrait in two or three of them."
         )
     axes, curves = views.axes_of(lp, range(len(lp.names))), views.curves("paths", paths)
     answer = solve(lp)
     if limits is None:
-        centre = np.zeros(len(axes)) if answer.x is None else answer.x
-        corners = vertices(lp, axes, centre)
-        near = [views.worth_seeing(c, axes) for c in curves if getattr(c, "engine", "") != "solve"]
-        limits = _with_room(lp, axes, views.window([corners, centre, *near]))
-    ax = style.axes(ax, (5.6, 5.4), len(axes))
+        seen = views.worth_seeing(curves, axes, _landmarks(answer, axes))
+        limits = with_room(lp, axes, window([seen]))
+    ax = views.labelled(style.axes(ax, (5.6, 5.4), len(axes)), lp, axes)
     views.set_limits(ax, views.checked_limits(limits, len(axes)))
-    artists.draw_feasible_set(lp, axes, ax)
-    _draw_curves(curves, axes, ax, label="trajectories", color=style.BLUE)
-    title = (
-        "No optimum was found"
-        if answer.status == "unfinished"
-        else f"The problem is {answer.status}"
-    )
+    _draw_problem(answer, axes, ax, star=True)
+    box = views.limits_of(ax)
+    curves = [curve for curve in curves if views.inside(box, views.project(lp, axes, curve)).any()]
+    _draw_curves(curves, axes, ax)
+    known, notes = answer.status != "unfinished", []
+    title = f"The problem is {answer.status}" if known else "No optimum was found"
     if answer.x is not None and answer.objective is not None:
         artists.draw_central_path(lp, ax)
-        (star,) = ax.plot(*answer.x[:, None], "*", label="optimum", zorder=6)
-        star.set(ms=15, mfc=style.YELLOW, mec=style.INK, mew=0.9)
         point = np.where(abs(answer.x) > 1e-7 * np.ptp(limits, axis=1), answer.x, 0.0)
         sense = "Maximum" if lp.general.maximize else "Minimum"
         title = f"{sense} {style.numbers(answer.objective, 6)} at {style.numbers(point, 4)}"
-    style.label(ax, title=title)
-    if isinstance(ax, Axes3D):
-        ax.view_init(elev=16, azim=-38)
-        ax.set_box_aspect((1, 1, 1), zoom=0.9)
-        ax.grid(False)
-        ax.locator_params(nbins=4)
-        for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-            axis.pane.set_alpha(0.0)
-            axis.set_rotate_label(False)
-            axis.label.set_rotation(0)
-    style.legend(ax, columns=3)
+        notes = captions.warnings(answer, [views.start_of(curve) for curve in curves])
+    captions.write(ax, [title], notes)
+    if legend:
+        style.legend(ax)
     return ax
 
 
-def _draw_curves(curves: list[views.Curve], axes: Projection, ax: Axes, **look: Any) -> None:
-    artists.draw_trajectories([c for c in curves if isinstance(c, Trajectory)], axes, ax, **look)
-    artists.draw_iterates([c for c in curves if isinstance(c, Run)], axes, ax)
+def _landmarks(answer: Answer, axes: Projection) -> np.ndarray:
+    """Those of the feasible set, with the point that `solve` found in it, or else the origin."""
+    lp = answer.path.lp
+    x = lp.to_standard(np.zeros(len(lp.names)) if answer.x is None else answer.x)
+    u = answer.path.u[-1] * (answer.status == "optimal")
+    base = State(x, u, lp.c - u @ lp.A)
+    return np.vstack([landmarks(lp, axes, base), base.on(lp, axes)])
 
 
-def _with_room(lp: LinearProgram, axes: Projection, box: np.ndarray) -> np.ndarray:
-    """The window, widened on the sides where the feasible set goes on."""
-    wide = box + 0.4 * np.ptp(box, axis=1, keepdims=True) * [-1, 1]
-    parts = [shadow(lp, axes, wide)] if len(axes) == 2 else faces(lp, wide)
-    both = np.vstack([box.T, *parts])
-    return np.column_stack([both.min(axis=0), both.max(axis=0)])
+def _draw_problem(answer: Answer, axes: Projection, ax: Axes, star: bool) -> None:
+    lp = answer.path.lp
+    artists.draw_feasible_set(lp, axes, ax)
+    if answer.status == "optimal":
+        artists.draw_optimum(answer, axes, ax, star)
+    elif len(axes) == 2 and tuple(axis.name for axis in axes) == lp.names:
+        artists.draw_no_optimum(answer, ax)
 
 
-def _around_the_edge(
-    flow: BarrierNewton, axes: Projection, u0: ArrayLike | None, limits: ArrayLike | None
+def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes) -> None:
+    """One flow has the colours of its fates; several flows or methods have one colour each."""
+    flows: dict[str, list[Trajectory]] = {}
+    for path in (curve for curve in curves if isinstance(curve, Trajectory)):
+        flows.setdefault(captions.rates(path.alpha, path.tau, path.lam), []).append(path)
+    for name, paths in flows.items():
+        own = {"color": style.colour_for(ax, name, style.SERIES), "label": name}
+        artists.draw_trajectories(paths, axes, ax, **own if len(flows) > 1 else {})
+    runs = [curve for curve in curves if isinstance(curve, Run)]
+    several = len({captions.method(run.rule) for run in runs}) > 1
+    artists.draw_iterates(runs, axes, ax, **{} if several else {"label": "iterates"})
+
+
+def _draw_slice(
+    first: views.Curve, axes: Projection, region: Region, ax: Axes, field: bool | str, basins: bool
+) -> list[Artist]:
+    """The basins and the field of a curve's system. Returns the map's entries for the legend."""
+    lp, x0, u0, v0 = first.lp, region.x0, region.u0, region.v0
+    rule = first.rule if isinstance(first, Run) else None
+    flow = first.flow if isinstance(first, Trajectory) else BarrierNewton(lp)
+    flow = rule.flow(lp) if isinstance(rule, FixedSteps) else flow
+    if field:
+        draw_field(flow, axes, ax, x0=x0, u0=u0, v0=v0, arrows=field == "arrows")
+        draw_nullclines(flow, axes, ax, x0=x0, u0=u0, v0=v0)
+    if not basins:
+        return []
+    system = flow if rule is None else (lp, checked_rule(rule))
+    ranges = {axis.name: ends for axis, ends in zip(axes, region.limits, strict=True)}
+    return maps.underlay(basin_map(system, ranges, x0, u0, v0=v0), ax)
+
+
+def _around(
+    flow: BarrierNewton, axes: Projection, box: Limits, base: State, interior: bool, hold_u: bool
 ) -> list[Trajectory]:
-    lp = flow.lp
-    if u0 is None:
-        try:
-            u0 = examples.interior_start(lp)[1]
-        except ValueError:
-            u0 = None  # the extended flow's default start will do
-    if limits is None:
-        corners = vertices(lp, axes, np.zeros(2))
-        box = views.window([corners, np.zeros((1, 2))], margin=0.0)
-        primal = np.array([[axis.kind in ("x", "variable")] for axis in axes])
-        limits = box + np.ptp(box, axis=1, keepdims=True) * np.where(
-            primal, [0, lp.origin is None], [-0.5, 0.5]
-        )
-    box = views.checked_limits(limits, 2)
-    region = make_region(
-        lp, {a.name: limit for a, limit in zip(axes, box, strict=True)}, None, u0, None
-    )
-    angles = np.linspace(0, 2 * np.pi, 20, endpoint=False) + 0.1
-    ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    square = 0.46 * ring / abs(ring).max(axis=1, keepdims=True)
-    x0s, u0s, v0s = region.starts(lp, box.mean(axis=1) + square * np.ptp(box, axis=1))
+    """Twenty trajectories from near the window's edge, or from as near as starts are interior."""
+    lp, region, width = flow.lp, region_through(flow.lp, axes, box, base), np.ptp(box, axis=1)
+    moving = np.array([not (hold_u and axis.kind == "u") for axis in axes])
+    if flat := moving.sum() == 2:
+        angles = np.linspace(0, 2 * np.pi, 721) + 0.1
+        ring = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.eye(len(axes))[moving]
+    else:  # the corners of a cube and the middles of its edges
+        ring = np.array([p for p in product((-1, 0, 1), repeat=3) if np.count_nonzero(p) > 1])
+    middle = np.where(moving | (not flat), box.mean(axis=1), base.on(lp, axes))
+    centre = base.on(lp, axes) if interior else middle
+    rays = middle + 0.5 * width * ring / abs(ring).max(axis=1, keepdims=True) - centre
+    x = region.starts(lp, np.vstack([centre, centre + rays]))[0]
+    if interior and x[0].min() > 0:  # x is linear along each ray
+        rays /= (1 - x[1:] / x[0]).max(axis=1, keepdims=True, initial=1)
+    if flat:
+        length = np.linalg.norm(np.diff(rays / width, axis=0), axis=1).cumsum()
+        rays = rays[np.searchsorted(length, np.arange(20) / 20 * length[-1])]
+    x0s, u0s, v0s = region.starts(lp, centre + 0.92 * rays)
     return trace_all(flow, x0s, u0s, v0s=v0s)
 
 
-def _start(curve: views.Curve) -> views.State:
-    return views.State(*getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0]))
+def _holds(lp: LinearProgram, axes: Projection, region: Region, start: State) -> bool:
+    """Whether a start is one of a region's, but for the region's limits."""
+    x, u, v = region.starts(lp, start.on(lp, axes)[None])
+    return np.allclose(np.hstack([x, u, lp.c - u @ lp.A if v is None else v]), np.hstack(start))
 
 
-def _in_plane(lp: LinearProgram, axes: Projection, starts: list[views.State]) -> bool:
-    """Whether the starts differ from the first along the axes alone."""
-    x, u, v = map(np.array, zip(*starts, strict=True))
-    if lp.n + lp.m > 60:
-        return False
-    follows_u = any(axis.kind == "u" for axis in axes)
-    region = make_region(
-        lp, {a.name: (0, 1) for a in axes}, x[0], u[0], None if follows_u else v[0]
-    )
-    xs, us, vs = region.starts(lp, np.column_stack([axis.of(lp, x, u, v) for axis in axes]))
-    return np.allclose(
-        np.hstack([xs, us, lp.c - us @ lp.A if vs is None else vs]), np.hstack([x, u, v])
-    )
-
-
-def _origin(starts: list[views.State]) -> str:
-    """Which u0 some curves start from."""
-    u0s = np.unique([start.u for start in starts], axis=0)
-    if len(u0s) <= (3 if u0s.shape[1] == 1 else 1):
-        return "$u_0$ = " + ", ".join(style.numbers(u0) for u0 in u0s)
-    return f"$u_0$ from {style.numbers(u0s.min(axis=0))} to {style.numbers(u0s.max(axis=0))}"
+def _rates(curves: Sequence[views.Curve]) -> list[str]:
+    """The rates of the only flow, unless they are the default."""
+    rates = {(c.alpha, c.tau, c.lam) for c in curves if isinstance(c, Trajectory)}
+    return [captions.rates(*only) for only in rates if len(rates) == 1 and only != (1, 1, 1)]

@@ -3,15 +3,20 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import pandas
+
 Cell: TypeAlias = str | complex | np.generic | np.ndarray | Sequence["Cell"]
 """Text, a number or a vector."""
+
+Columns: TypeAlias = dict[str, Sequence[object] | np.ndarray]
 
 _IN_ASCII = {"…": "...", "×": "x", "≤": "<=", "≥": ">=", "−": "-", "±": "+-", "→": "->", "∞": "inf"}
 
@@ -77,11 +82,33 @@ class Table:
         return f"<table>{cell('caption', self.title)}{body}</table>"
 
 
+def joined(own: Columns, named: Iterable[tuple[str, np.ndarray]]) -> Columns:
+    """Our columns, then those with the user's names. A name that is taken gets an underscore."""
+    columns: Columns = {}
+    for name, column in (*named, *own.items()):
+        while name in columns:
+            name += "_"
+        columns[name] = column
+    names = list(columns)
+    return {name: columns[name] for name in names[-len(own) :] + names[: -len(own)]}
+
+
 class Tabular:
     """A result that shows itself as a table."""
 
     def _table(self) -> Table:
         raise NotImplementedError
+
+    def _columns(self) -> Columns:
+        raise NotImplementedError
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """All of the result as a data frame, with every digit and in the user's terms."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas; run pip install pandas.") from None
+        return pandas.DataFrame(self._columns())
 
     def __repr__(self) -> str:
         return self._table().text()

@@ -1,4 +1,4 @@
-"""Name one coordinate of the state, for a plot's axis or a region of starts."""
+"""Name the coordinates of the state, for a plot's axis, a table or a region of starts."""
 
 import re
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .program import LinearProgram
+from .standard import FREE, SLACK
 
 
 class Coordinate(NamedTuple):
@@ -64,3 +65,21 @@ def plane(
     if not len(found) == len(set(found)) == 2:
         raise ValueError(f"coordinates is {which!r}; give two different ones, as in ('x1', 'u1').")
     return found[0], found[1]
+
+
+def column_names(lp: LinearProgram) -> list[str]:
+    """What each column of the standard form measures, in the user's words."""
+    origin = lp.origin
+    if origin is None:
+        return list(lp.names)
+    quantities = [*lp.names, *(f"slack of {name}" for name in origin.general.row_names)]
+    return [
+        quantities[source] + {FREE: "⁺" if sign > 0 else "⁻", SLACK: " to its bound"}.get(role, "")
+        for source, sign, role in zip(origin.source, origin.sign, origin.role, strict=True)
+    ]
+
+
+def in_users_terms(lp: LinearProgram, x: np.ndarray, u: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """Rows of states as named columns: the user's variables, then the duals of their rows."""
+    names = [*lp.names, *(f"dual({name})" for name in lp.general.row_names)]
+    return list(zip(names, [*lp.to_user(x).T, *lp.duals(u).T], strict=True))

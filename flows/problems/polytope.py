@@ -1,21 +1,30 @@
 """The feasible set, as a thing to draw."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.optimize import linprog
+from scipy.spatial import ConvexHull
 
-from .coordinates import Coordinate, Projection
+from .coordinates import Coordinate, Projection, coordinate
 from .program import LinearProgram
 
-Limits = Float[np.ndarray, "dimensions 2"]
+Limits = Float[np.ndarray, "axes 2"]
+Points = Float[np.ndarray, "points axes"]
+
+FLAT = 1e-10
+"""A distance below this, in units of the box, is taken for rounding."""
 
 
-def shadow(lp: LinearProgram, axes: Projection, box: Limits) -> Float[np.ndarray, "corners 2"]:
-    """The projection of X, U or both on two coordinates, cut to a box; its corners, in order.
+def shadow(
+    lp: LinearProgram, axes: Projection, box: Limits, support: Bool[np.ndarray, " n"] | None = None
+) -> Points:
+    """The corners of the projection of X, U or both, cut to a box; in order, if it is a polygon.
 
-    Each edge found so far is pushed outward by a linear program, until none moves.
+    With `support`, it is that of the face of X on which the other columns are zero.
     """
     low, width = box[:, 0], np.ptp(box, axis=1)
     rows, offsets = zip(*(_affine(lp, axis) for axis in axes), strict=True)
@@ -28,29 +37,34 @@ def shadow(lp: LinearProgram, axes: Projection, box: Limits) -> Float[np.ndarray
     upper = [(sp.csr_array(P), 1 - p), (sp.csr_array(-P), p)] + ([] if all(primal) else [U])
     A_ub, b_ub = sp.vstack([a for a, _ in upper]), np.concatenate([b for _, b in upper])
     A_eq, b_eq = X if any(primal) and lp.m else (None, None)
-    bounds = [(0, None)] * lp.n + [(None, None)] * lp.m
+    free = np.ones(lp.n, bool) if support is None else support
+    bounds = [(0, None if moves else 0) for moves in free] + [(None, None)] * lp.m
     scale = 1 / (abs(P).max() or 1.0)
 
-    def furthest(direction: np.ndarray) -> np.ndarray | None:
+    def furthest(direction: np.ndarray) -> Points:
         found = linprog(-scale * (direction @ P), A_ub, b_ub, A_eq, b_eq, bounds)
-        return P @ found.x + p if found.success else None
+        return (P @ found.x + p)[None] if found.success else np.empty((0, len(axes)))
 
-    extremes = [furthest(np.array(d)) for d in ((1, 0.0), (0, 1.0), (-1, 0.0), (0, -1.0))]
-    corners = [corner for corner in extremes if corner is not None]
-    k = 0
-    while k < len(corners) < 1000:
-        edge = corners[(k + 1) % len(corners)] - corners[k]
-        length = np.hypot(*edge)
-        if length < 1e-11 and len(corners) > 1:
-            del corners[k]
-            continue
-        normal = np.array([edge[1], -edge[0]]) / (length or 1.0)
-        beyond = furthest(normal)
-        if beyond is not None and (beyond - corners[k]) @ normal > 1e-11 + 1e-7 * length:
-            corners.insert(k + 1, beyond)
-        else:
-            k += 1
-    return low + width * np.reshape(corners, (-1, 2))
+    return low + width * _corners(furthest, len(axes))
+
+
+def faces(lp: LinearProgram, box: Limits, axes: Projection | None = None) -> list[Points]:
+    """The polygons that make up the `shadow`, by default on all of the user's variables."""
+    axes = axes or tuple(coordinate(lp, k) for k in range(len(lp.names)))
+    corners = shadow(lp, axes, box)
+    unit = (corners - box[:, 0]) / np.ptp(box, axis=1)
+    if len(corners) < 4 or len(_span(unit)) < 3:
+        return [corners] if len(corners) else []
+    planes = ConvexHull(unit).equations
+    sides = np.unique(abs(unit @ planes[:, :3].T + planes[:, 3]).T < 10 * FLAT, axis=0)
+    return [corners[side][_in_order(unit[side])] for side in sides if side.sum() > 2]
+
+
+def vertices(lp: LinearProgram, axes: Projection, centre: np.ndarray) -> Points:
+    """The corners of the `shadow` without a box, but for those that stand for "no limit"."""
+    reach = _reach(lp, centre)
+    corners = shadow(lp, axes, centre[:, None] + [-reach, reach])
+    return corners[(abs(corners - centre) < 0.999 * reach).all(axis=1)]
 
 
 def halfspaces(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -62,53 +76,54 @@ def halfspaces(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     return G[np.isfinite(h)], h[np.isfinite(h)]
 
 
-def faces(lp: LinearProgram, box: Limits) -> list[Float[np.ndarray, "corners 3"]]:
-    """The faces of the feasible set of three user's variables, cut to a box.
-
-    Each is a large square in one constraint's plane, clipped by all the others.
-    """
-    centre, half = box.mean(axis=1), np.ptp(box, axis=1) / 2
+def crossings(lp: LinearProgram, point: np.ndarray, moving: list[int]) -> Points:
+    """Where a point in the user's variables meets each constraint, as one of `moving` changes."""
     G, h = halfspaces(lp)
-    own = len(h)
-    G, h = np.vstack([G * half, np.eye(3), -np.eye(3)]), np.append(h - G @ centre, np.ones(6))
-    norms = np.linalg.norm(G, axis=1)
-    G, h = G / np.where(norms > 0, norms, 1)[:, None], h / np.where(norms > 0, norms, 1)
-    found = {}
-    for normal, offset in zip(G[:own][norms[:own] > 0], h[:own][norms[:own] > 0], strict=True):
-        square = 2 * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
-        face = offset * normal + square @ scipy.linalg.null_space(normal[None]).T
-        for g, limit in zip(G, h, strict=True):
-            face = _clip(face, face @ g - limit - 1e-12)
-        if len(face):
-            found[np.unique(face.round(8) + 0.0, axis=0).tobytes()] = centre + half * face
-    return list(found.values())
+    rows, columns = np.nonzero(G * np.isin(np.arange(len(point)), moving))
+    distances = (h - G @ point)[rows] / G[rows, columns]
+    found = point + distances[:, None] * np.eye(len(point))[columns]
+    return found[abs(distances) < _reach(lp, point)]
 
 
-def vertices(lp: LinearProgram, axes: Projection, centre: np.ndarray) -> np.ndarray:
-    """The corners of the `shadow` on two axes, or of the `faces` in three, without a box."""
+def _reach(lp: LinearProgram, centre: np.ndarray) -> float:
     limits = np.append(abs(lp.b), abs(centre))
-    reach = 1e3 * max(
-        np.median(limits[limits > 0]) if limits.any() else 1.0, abs(centre).max(), 1.0
-    )
-    box = centre[:, None] + [-reach, reach]
-    corners = (
-        shadow(lp, axes, box) if len(axes) == 2 else np.vstack([np.empty((0, 3)), *faces(lp, box)])
-    )
-    return corners[(abs(corners - centre) < 0.999 * reach).all(axis=1)]
+    return 1e3 * max(np.median(limits[limits > 0]) if limits.any() else 1, abs(centre).max(), 1)
 
 
-def _clip(polygon: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """The part of a convex polygon where the linear function `excess` is not positive."""
-    if (excess <= 0).all():
-        return polygon
-    kept = []
-    for k, (corner, here) in enumerate(zip(polygon, excess, strict=True)):
-        following, there = polygon[(k + 1) % len(polygon)], excess[(k + 1) % len(polygon)]
-        if here <= 0:
-            kept.append(corner)
-        if (here <= 0) != (there <= 0):
-            kept.append(corner + here / (here - there) * (following - corner))
-    return np.reshape(kept, (-1, polygon.shape[1]))
+def _corners(furthest: Callable[[np.ndarray], Points], size: int) -> Points:
+    """A polytope from its furthest point in any direction: push each side out until none moves."""
+    points, settled = furthest(np.ones(size)), set()
+    while len(points):
+        span = _span(points)
+        across = scipy.linalg.null_space(span).T
+        if len(span) < 2:
+            along, order = np.vstack([span, -span]), np.argsort(points @ span.sum(axis=0))
+            points = points[order[[0, -1] if len(span) else [0]]]
+        else:
+            hull = ConvexHull((points - points[0]) @ span.T)
+            along, points = hull.equations[:, :-1] @ span, points[hull.vertices]
+        beyond = []
+        for normal in np.vstack([across, -across, along]):
+            if (key := tuple(normal.round(9))) not in settled:
+                settled.add(key)
+                found = furthest(normal)
+                beyond += [*found[found @ normal > (points @ normal).max() + FLAT]]
+        if not beyond or len(points) > 1000:
+            break
+        points = np.vstack([points, *beyond])
+    return points
+
+
+def _span(points: Points) -> np.ndarray:
+    """Orthonormal rows for the directions in which some points differ."""
+    _, spread, directions = np.linalg.svd(points - points[0], full_matrices=False)
+    return directions[spread > FLAT / 2]
+
+
+def _in_order(points: Points) -> np.ndarray:
+    """The order of the corners of a flat convex polygon."""
+    flat = np.linalg.svd(points - points.mean(axis=0), full_matrices=False).U
+    return np.argsort(np.arctan2(flat[:, 0], flat[:, 1]))
 
 
 def _affine(lp: LinearProgram, axis: Coordinate) -> tuple[np.ndarray, float]:

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from flows import LinearProgram
 from flows.algebra.newton import largest
-from flows.common.tables import Table, Tabular, brief
+from flows.common.tables import Columns, Table, Tabular, brief
 from flows.problems.program import bare, users_kind
 
 from ..batch import tasks
@@ -55,6 +55,12 @@ class Labelled(Saved, Tabular):
     @property
     def fate(self) -> np.ndarray:
         return np.array([Fate.CONVERGED, *FAILURES.values()])[-np.minimum(self.labels, 0)]
+
+    def _columns(self) -> Columns:
+        labels = range(-len(FAILURES), len(self.attractors))
+        names = np.array([name_of(self.lp, self.attractors, k) for k in labels], dtype=object)
+        label = self.labels.ravel()
+        return {"label": label, "fate": self.fate.ravel(), "end": names[label + len(FAILURES)]}
 
     def _table(self) -> Table:
         found, counts = np.unique(self.labels, return_counts=True)

@@ -9,6 +9,8 @@ from jaxtyping import Float, Int
 
 from flows import BarrierNewton, LinearProgram
 from flows.common import checks
+from flows.common.arrays import ArrayLike
+from flows.common.tables import Columns, brief, joined
 
 from ..batch.arguments import Starts, checked_flow
 from ..continuous.sweeps import sweep
@@ -16,7 +18,8 @@ from ..discrete.many_starts import run_rule
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
 from .attractors import Attractor, Labelled, label
-from .regions import Region, cells, make_region, require_flat, singular_curves
+from .regions import Ranges, Region, cells, make_region, require_flat
+from .slices import singular_curves
 
 System = BarrierNewton | tuple[LinearProgram, Rule]
 """What has basins: a flow, or a problem with a step rule."""
@@ -54,14 +57,18 @@ class BasinMap(Labelled):
         """The curves of starts at which det M = 0."""
         return singular_curves(self.lp, self.region)
 
+    def _columns(self) -> Columns:
+        places = zip(map(brief, self.region.axes), cells(*self.grid).T, strict=True)
+        return joined(super()._columns() | {"t": self.t.ravel()}, places)
+
 
 def basin_map(
     system: System,
-    region: Any = None,
-    x0: Any = None,
-    u0: Any = None,
+    region: Ranges | None = None,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
     *,
-    v0: Any = None,
+    v0: ArrayLike | None = None,
     resolution: int | tuple[int, int] = 256,
     max_steps: int = 200,
     executor: Executor | None = None,
@@ -73,8 +80,10 @@ def basin_map(
         system: A flow, or `(lp, rule)` for a discrete method.
         region: Two axes with their ranges, as in `{"x1": (-4, 4), "u1": (-6, 5)}`. An axis is a
             coordinate's name, or a tuple of n + m numbers that gives a direction in [x, u]. The
-            default is the first two variables from -4 to 4.
-        x0, u0, v0: The rest of the start, as for `trace`.
+            default is the first two variables from -4 to 4. "feasible" frames the feasible set
+            instead, and makes what is left out of the start interior, as `portrait` does.
+        x0, u0, v0: The rest of the start, as for `trace`. In a maximisation u is minus the
+            printed duals, so a u0 that leads to the optimum is mostly negative.
         resolution: Cells along each axis, or (columns, rows).
         max_steps: When a discrete method gives up.
         executor, progress: As for `sweep`.

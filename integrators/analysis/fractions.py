@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.common.tables import Table, Tabular
+from flows.common.tables import Columns, Table, Tabular
 
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
@@ -40,6 +40,17 @@ class Counted(Saved, Tabular):
         high = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - tail), 1.0)
         return np.stack([low, high], axis=-1)
 
+    def _names(self) -> list[str]:
+        raise NotImplementedError
+
+    def _columns(self) -> Columns:
+        (low, high), ends = (
+            self.intervals.reshape(-1, 2).T,
+            np.resize(self._names(), self.counts.size),
+        )
+        counts, fractions = self.counts.ravel(), self.fractions.ravel()
+        return {"end": ends, "count": counts, "fraction": fractions, "low": low, "high": high}
+
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,12 +74,15 @@ class Fractions(Counted):
             raise KeyError(f"end is {end!r}; give a basis, as a tuple, or a fate.")
         return float(self.fractions[self.ends.index(end)]) if end in self.ends else 0.0
 
-    def _table(self) -> Table:
+    def _names(self) -> list[str]:
         labels = [*range(len(self.attractors)), *FAILURES]
-        fractions, intervals = self.fractions, self.intervals
+        return [name_of(self.lp, self.attractors, label) for label in labels]
+
+    def _table(self) -> Table:
+        names, fractions, intervals = self._names(), self.fractions, self.intervals
         rows = [
             (
-                name_of(self.lp, self.attractors, labels[k]),
+                names[k],
                 f"{fractions[k]:.4f}",
                 "{:.4f} to {:.4f}".format(*intervals[k]),
             )

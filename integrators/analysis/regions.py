@@ -1,28 +1,22 @@
-"""Boxes of starts, and the singular set within a flat one."""
+"""Boxes of starts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import contourpy
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
-from flows import BarrierNewton, LinearProgram
-from flows.algebra.newton import Pivoted
+from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.integrals import slack
-from flows.problems.coordinates import Coordinate, CoordinateLike, coordinate, plane
-from flows.problems.program import bare
+from flows.problems.coordinates import Coordinate, CoordinateLike, Projection, coordinate, plane
 
-from ..batch import arguments, tasks
-from ..batch.blocks import pivoted_stage
+from ..batch import arguments
 from ..saving.npz import storable
+from .framing import State, base_start, frame
 
-Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike]
-"""A region as users type it: (low, high) for each coordinate or direction."""
+Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike] | str
+"""A region as users type it: (low, high) for each coordinate or direction, or "feasible"."""
 
 
 @storable
@@ -84,9 +78,12 @@ def make_region(
     """A checked region; the default spans the first two variables from -4 to 4."""
     if ranges is None:
         ranges = {axis.name: (-4, 4) for axis in plane(lp, None)}
+    elif isinstance(ranges, str) and ranges == "feasible":
+        base = base_start(lp, x0, u0, v0)
+        return region_through(lp, plane(lp, None), frame(lp, plane(lp, None), base), base)
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError(
-            "region is not a mapping; give ranges, as in {'x1': (-4, 4), 'u1': (0, 2)}."
+            "region is not a mapping; give 'feasible', or ranges like {'x1': (0, 4), 'u1': (0, 2)}."
         )
     (x,), (u,), vs = arguments.one_start(lp, x0, u0, v0)
     v = None if vs is None else vs[0]
@@ -104,6 +101,13 @@ def make_region(
     return Region(axes=axes, limits=limits, x0=x, u0=u, v0=v)
 
 
+def region_through(lp: LinearProgram, axes: Projection, limits: np.ndarray, base: State) -> Region:
+    """The starts that differ from a state along some coordinates. v follows u if it does there."""
+    ranges = {axis.name: ends for axis, ends in zip(axes, limits, strict=True)}
+    follows = any(axis.kind == "u" for axis in axes) and not base.extended(lp)
+    return make_region(lp, ranges, base.x, base.u, None if follows else base.v)
+
+
 def require_flat(region: Region) -> Region:
     if len(region.axes) != 2:
         raise ValueError(f"region has {len(region.axes)} axes; give two for a map.")
@@ -113,39 +117,6 @@ def require_flat(region: Region) -> Region:
 def cells(first: np.ndarray, second: np.ndarray) -> Float[np.ndarray, "cells 2"]:
     """Every pair of values, row after row."""
     return np.column_stack([np.tile(first, len(second)), np.repeat(second, len(first))])
-
-
-def singular_set(
-    lp: LinearProgram,
-    region: Ranges | None = None,
-    x0: ArrayLike | None = None,
-    u0: ArrayLike | None = None,
-    *,
-    v0: ArrayLike | None = None,
-) -> list[Float[np.ndarray, "points 2"]]:
-    """The curves where det M = 0 in a plane of starts, which is given as for `basin_map`."""
-    flow = BarrierNewton(lp)
-    return singular_curves(flow.lp, require_flat(make_region(flow.lp, region, x0, u0, v0)))
-
-
-def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) -> list[np.ndarray]:
-    """The zeros of det W, which is det M without its poles: a polynomial in the state."""
-    first, second = (np.linspace(low, high, resolution) for low, high in region.limits)
-    stage = pivoted_stage(_determinant, lp, 256)
-    starts = region.starts(lp, cells(first, second))
-    sign, logs = tasks.run([stage], bare(lp), starts)
-    regular = np.isfinite(sign * logs)
-    if not regular.any():
-        return []
-    scaled = np.exp(np.clip(logs - np.median(logs[regular]), -200, 200))
-    determinant = np.where(regular, sign * scaled, 0.0).reshape(resolution, resolution)
-    lines = contourpy.contour_generator(first, second, determinant).lines(0.0)
-    return [np.asarray(line) for line in lines]
-
-
-def _determinant(lp: LinearProgram, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
-    factors = Pivoted(lp.A, x, slack(lp, u) if v is None else v, 1.0).factors
-    return factors.sign[0], jnp.log(abs(factors.pivots) * factors.size).sum(axis=0)
 
 
 def _axis(lp: LinearProgram, key: CoordinateLike | tuple[float, ...]) -> str | tuple[float, ...]:

@@ -7,17 +7,32 @@ import scipy.linalg
 from jaxtyping import Float
 
 from flows.common import checks
+from flows.common.tables import Columns, Table, Tabular, brief
+from flows.problems.general import numbered
 
 from ..continuous.trajectory import Trajectory
 
 
-class Exponents(NamedTuple):
+class _Pair(NamedTuple):
     t: Float[np.ndarray, " times"]
     values: Float[np.ndarray, "times n+m"]
 
 
+class Exponents(Tabular, _Pair):
+    """The times `t` and the exponents, `values`: a pair that prints as a table."""
+
+    def _columns(self) -> Columns:
+        names = numbered("exponent ", self.values.shape[1])
+        return {"t": self.t, **dict(zip(names, self.values.T, strict=True))}
+
+    def _table(self) -> Table:
+        shown = np.unique(np.linspace(0, len(self.t) - 1, min(len(self.t), 12)).astype(int))
+        rows = [(self.t[k], brief(self.values[k], 3)) for k in shown]
+        return Table("Finite-time Lyapunov exponents", rows, ("t", "largest first"))
+
+
 def lyapunov_exponents(path: Trajectory) -> Exponents:
-    """The finite-time Lyapunov exponents log(σ)/t, largest first, at the path's times after 0.
+    """The finite-time Lyapunov exponents log(σ)/|t|, largest first, at the path's times but 0.
 
     σ are the singular values of ∂z(t)/∂z0. The first integrals give that matrix without a
     variational equation: it is W(t)⁻¹ D W(0), where the diagonal D holds their decay. Times at
@@ -35,10 +50,10 @@ def lyapunov_exponents(path: Trajectory) -> Exponents:
             by_v = (1 - 1 / lam) * np.log(abs(v / v0)) - path.alpha * t / lam
             logs = np.append(np.where(abs(x) > abs(v), by_x, by_v), np.full(len(u), -path.tau * t))
             W = np.asarray(flow.W(x, u, v))
-            if t > 0 and np.ptp(logs) < 600 and np.linalg.slogdet(W).sign != 0:
+            if t != 0 and np.ptp(logs) < 600 and np.linalg.slogdet(W).sign != 0:
                 sigma = _singular_values(np.linalg.inv(W), np.exp(logs - logs.max()), W0)
                 times.append(t)
-                values.append((np.log(sigma) + logs.max()) / t)
+                values.append((np.log(sigma) + logs.max()) / abs(t))
     return Exponents(np.array(times), np.reshape(values, (len(times), len(W0))))
 
 

@@ -1,14 +1,15 @@
 """How the discrete method depends on its fixed steps."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from flows import BarrierNewton, LinearProgram
 from flows.common import checks
-from flows.common.tables import Table, Tabular
+from flows.common.arrays import ArrayLike
+from flows.common.tables import Columns, Table, Tabular, joined
+from flows.problems.coordinates import in_users_terms
 
 from ..batch import arguments
 from ..discrete.many_starts import run_fixed
@@ -35,6 +36,10 @@ class StepMap(Labelled):
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
 
+    def _columns(self) -> Columns:
+        alpha, tau = cells(self.alphas, self.taus).T
+        return super()._columns() | {"steps": self.t.ravel(), "alpha": alpha, "tau": tau}
+
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,19 +58,23 @@ class Orbits(Saved, Tabular):
     v: Float[np.ndarray, "rows n"]
     converged: np.ndarray
 
+    def _columns(self) -> Columns:
+        own: Columns = {"alpha": self.alpha, "tau": self.tau, "converged": self.converged}
+        return joined(own, in_users_terms(self.lp, self.x, self.u))
+
     def _table(self) -> Table:
         return Table("Orbits", [("iterates", len(self.x)), ("fixed points", self.converged.sum())])
 
 
 def step_map(
     lp: LinearProgram,
-    x0: Any,
-    u0: Any,
-    alphas: Any = None,
-    taus: Any = None,
+    x0: ArrayLike | None,
+    u0: ArrayLike | None,
+    alphas: ArrayLike | None = None,
+    taus: ArrayLike | None = None,
     lam: float | None = None,
     *,
-    v0: Any = None,
+    v0: ArrayLike | None = None,
     max_steps: int = 500,
 ) -> StepMap:
     """Convergence of `FixedSteps(alpha, tau, lam)` from one start, over the (α, τ) plane.
@@ -88,13 +97,13 @@ def step_map(
 
 def orbits(
     lp: LinearProgram,
-    x0: Any,
-    u0: Any,
-    alpha: Any,
-    tau: Any = None,
+    x0: ArrayLike | None,
+    u0: ArrayLike | None,
+    alpha: ArrayLike,
+    tau: ArrayLike | None = None,
     lam: float | None = None,
     *,
-    v0: Any = None,
+    v0: ArrayLike | None = None,
     transient: int = 1000,
     keep: int = 100,
 ) -> Orbits:
@@ -117,7 +126,7 @@ def orbits(
     return Orbits(lp, *map(np.concatenate, zip(*rows, strict=True)))
 
 
-def _steps(name: str, values: Any) -> np.ndarray:
+def _steps(name: str, values: ArrayLike) -> np.ndarray:
     steps = checks.numbers(name, values).ravel()
     if not steps.size or steps.min() <= 0:
         raise ValueError(f"{name} is empty or not positive throughout; give positive steps.")
@@ -129,5 +138,6 @@ def _table(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarr
     return np.column_stack([alpha, tau, skew])
 
 
-def _repeated(start: arguments.Starts, count: int) -> Any:
-    return [None if a is None else np.broadcast_to(a, (count, a.shape[1])) for a in start]
+def _repeated(start: arguments.Starts, count: int) -> arguments.Starts:
+    x, u, *v = (np.broadcast_to(a, (count, a.shape[1])) for a in start if a is not None)
+    return x, u, v[0] if v else None

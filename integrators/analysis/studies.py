@@ -8,13 +8,15 @@ import numpy as np
 from jaxtyping import Float, Int
 from tqdm import tqdm
 
+from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.common.tables import Table, brief
+from flows.common.tables import Columns, Table, brief, joined
+from flows.problems.program import users_kind
 
 from ..saving.npz import storable
-from ..solver import solve
-from .attractors import FAILURES
+from ..solver import Answer, solve
+from .attractors import FAILURES, Attractor
 from .basins import System
 from .fractions import Basis, Counted, basin_fractions
 from .regions import Ranges
@@ -30,6 +32,7 @@ class Study(Counted):
         ends: Every basis that attracts at some value, then the three other fates.
         optimal: For each value the optimal basis, or None where there is no optimum.
         optimum: For each value the optimal point in the user's variables, or None.
+        names: Each of `ends` in the user's terms.
     """
 
     name: str
@@ -39,28 +42,27 @@ class Study(Counted):
     confidence: float
     optimal: tuple[Basis | None, ...]
     optimum: tuple[np.ndarray | None, ...]
+    names: tuple[str, ...] = ()
+
+    def _names(self) -> list[str]:
+        """A file of format 1 has no names, so there they are those of the standard form."""
+        return list(self.names) or [
+            str(end) if isinstance(end, str) else "basis " + brief([f"x{j + 1}" for j in end])
+            for end in self.ends
+        ]
+
+    def _columns(self) -> Columns:
+        optimal = [basis == end for basis in self.optimal for end in self.ends]
+        parameter = self.name, self.values.repeat(len(self.ends))
+        return joined(super()._columns() | {"optimal": optimal}, [parameter])
 
     def _table(self) -> Table:
         shown = np.sort(np.argsort(-self.counts.sum(axis=0), kind="stable")[:8])
-        rows = [
-            (
-                value,
-                "none" if point is None else brief(point.round(6), 4),
-                *(f"{f:.3f}" for f in row),
-            )
-            for value, point, row in zip(
-                self.values, self.optimum, self.fractions[:, shown], strict=True
-            )
-        ]
-        return Table(
-            "Basin fractions",
-            rows,
-            (self.name, "optimum", *(end_name(self.ends[k]) for k in shown)),
-        )
-
-
-def end_name(end: Basis | str) -> str:
-    return f"basis {brief(end)}" if isinstance(end, tuple) else str(end)
+        points = ["none" if point is None else brief(point.round(6), 4) for point in self.optimum]
+        cells = [[f"{fraction:.3f}" for fraction in row] for row in self.fractions[:, shown]]
+        rows = [(a, b, *rest) for a, b, rest in zip(self.values, points, cells, strict=True)]
+        header = self.name, "optimum", *(self._names()[k] for k in shown)
+        return Table("Basin fractions", rows, header)
 
 
 def parameter_study(
@@ -76,7 +78,8 @@ def parameter_study(
     Args:
         family: Makes the flow, or `(lp, rule)`, for a value, by changing c, b, a rate or a step.
         values: The values of the parameter.
-        region, options: For `basin_fractions`. Every value sees the same random coordinates.
+        region, options: For `basin_fractions`. Every value sees the same random coordinates,
+            unless the region is "feasible", which follows the problem.
         name: The parameter's name in tables and plots.
     """
     values = checks.numbers("values", values).ravel()
@@ -88,23 +91,38 @@ def parameter_study(
         for value in tqdm(values, unit=" values", delay=2.0, leave=False, disable=quiet)
     ]
     answers = [solve(fractions.lp) for fractions in found]
-    optimum = tuple(a.x if a.status == "optimal" else None for a in answers)
-    optimal = tuple(
-        tuple(np.nonzero(a.eta > 0.5)[0].tolist()) if a.status == "optimal" else None
-        for a in answers
-    )
-    bases = {a.basis for fractions in found for a in fractions.attractors} | {
-        b for b in optimal if b is not None
-    }
-    ends: tuple[Basis | str, ...] = (*sorted(bases), *FAILURES.values())
+    best = [_optimum(answer) if answer.status == "optimal" else None for answer in answers]
+    sightings: dict[Basis, list[tuple[LinearProgram, Attractor]]] = {}
+    for fractions, optimum in zip(found, best, strict=True):
+        # The flow's own attractor has the last word on a basis that `solve` found too.
+        for basis, attractor in {a.basis: a for a in (optimum, *fractions.attractors) if a}.items():
+            sightings.setdefault(basis, []).append((fractions.lp, attractor))
+    bases = sorted(sightings)
+    ends: tuple[Basis | str, ...] = (*bases, *FAILURES.values())
     tallies = [dict(zip(fractions.ends, fractions.counts, strict=True)) for fractions in found]
-    counts = np.array([[tally.get(end, 0) for end in ends] for tally in tallies])
     return Study(
         name=str(name),
         values=values,
         ends=ends,
-        counts=counts,
+        counts=np.array([[tally.get(end, 0) for end in ends] for tally in tallies]),
         confidence=found[0].confidence,
-        optimal=optimal,
-        optimum=optimum,
+        optimal=tuple(optimum.basis if optimum else None for optimum in best),
+        optimum=tuple(answer.x if answer.status == "optimal" else None for answer in answers),
+        names=(*(_name(sightings[basis]) for basis in bases), *map(str, FAILURES.values())),
     )
+
+
+def _optimum(answer: Answer) -> Attractor:
+    support, kind = answer.eta > 0.5, users_kind(answer.path.lp, "minimum")
+    basis = tuple(np.flatnonzero(support).tolist())
+    return Attractor(basis=basis, x=answer.path.x[-1] * support, kind=kind)
+
+
+def _name(sightings: list[tuple[LinearProgram, Attractor]]) -> str:
+    """An attractor's description; if that changes, its point alone, or its first and last."""
+    lp, first = sightings[0]
+    points = [a.describe(each).removesuffix(f", {a.kind}") for each, a in sightings]
+    points = list(dict.fromkeys(points))
+    steady = len(points) == len({a.kind for _, a in sightings}) == 1
+    name = first.describe(lp) if steady else " to ".join(points[:1] + points[1:][-1:])
+    return name + ", degenerate" * (len(first.basis) < lp.m)

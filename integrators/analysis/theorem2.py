@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.common import checks
-from flows.common.tables import Table, Tabular
+from flows.common.tables import Columns, Table, Tabular
 
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Fate
@@ -25,6 +25,9 @@ class Checks(Tabular, tuple[Check, ...]):
 
     def __bool__(self) -> bool:
         return all(check.holds for check in self)
+
+    def _columns(self) -> Columns:
+        return {field: [getattr(check, field) for check in self] for field in Check._fields}
 
     def _table(self) -> Table:
         rows = [(claim, "yes" if holds else "no", evidence) for claim, holds, evidence in self]

@@ -83,7 +83,7 @@ class Run(Rows):
         return math.ceil((1 + C) / self.rule.omega * math.log(max(ratio, 1.0)))
 
     def _leading_columns(self) -> dict[str, Any]:
-        steps = {"alpha": [*self.alpha, ""], "tau": [*self.tau, ""]}
+        steps = {"alpha": [*self.alpha, None], "tau": [*self.tau, None]}
         return {"k": range(len(self.x)), **steps, "gap": self.gap, "residual": self.residual}
 
     def _table(self) -> Table:

@@ -1,13 +1,13 @@
 """What trajectories and runs share: rows of states, seen in the user's terms."""
 
 import csv
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram
-from flows.common.tables import Tabular
+from flows.common.tables import Columns, Tabular, joined
+from flows.problems.coordinates import in_users_terms
 from flows.problems.general import numbered
 
 from .atomic import PathLike, replacing
@@ -39,27 +39,21 @@ class Rows(Saved, Tabular):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the rows as CSV: x, u and v, or the user's variables, objective and duals."""
-        lp = self.lp
-        if lp.origin is None:
-            names = [*lp.names, *numbered("u", lp.m), *numbered("v", lp.n)]
-            columns = [*self.x.T, *self.u.T, *self.v.T]
-            own = self._leading_columns()
-        else:
-            names = [*lp.names, *(f"dual({name})" for name in lp.general.row_names)]
-            columns = [*self.variables.T, *lp.duals(self.u).T]
-            own = self._leading_columns() | {"objective": self.objective}
-        header = [_unlike(name, set(names)) for name in own] + [_as_text(name) for name in names]
+        columns = self._columns()
         with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(header)
-            writer.writerows(zip(*own.values(), *columns, strict=True))
+            writer.writerow(map(_as_text, columns))
+            writer.writerows(zip(*columns.values(), strict=True))
 
-    def _leading_columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
+        lp, own = self.lp, self._leading_columns()
+        if lp.origin is None:
+            names = [*lp.names, *numbered("u", lp.m), *numbered("v", lp.n)]
+            return joined(own, zip(names, [*self.x.T, *self.u.T, *self.v.T], strict=True))
+        return joined(own | {"objective": self.objective}, in_users_terms(lp, self.x, self.u))
+
+    def _leading_columns(self) -> Columns:
         raise NotImplementedError
-
-
-def _unlike(name: str, taken: set[str]) -> str:
-    return _unlike(name + "_", taken) if name in taken else name
 
 
 def _as_text(name: str) -> str:

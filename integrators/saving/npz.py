@@ -26,8 +26,11 @@ from flows.problems.standard import Origin
 from ..fates.names import Fate
 from .atomic import PathLike, replacing
 
-FORMAT = 1
-"""Renaming or adding a field of a storable class needs a new number, and a migration in `load`."""
+FORMAT = 2
+"""Renaming or adding a field of a storable class needs a new number, and a migration in `load`.
+
+Format 2 adds `Study.names`, whose default serves the files of format 1.
+"""
 
 MAX_BYTES = 8_000_000_000
 """The most that `load` unpacks unless it is told otherwise; a small file may hold gigabytes."""
@@ -86,7 +89,7 @@ def load(path: PathLike, *, max_bytes: int = MAX_BYTES) -> Any:
             if entry := archive.testzip():
                 raise ValueError(f"{entry} fails its checksum")
             version = int(_array(archive, archive.getinfo("format.npy")))
-            if version == FORMAT:
+            if 1 <= version <= FORMAT:
                 arrays = {e.filename[: -len(".npy")]: _array(archive, e) for e in archive.filelist}
                 return _decode(json.loads(str(arrays["layout"])), arrays)
     raise ValueError(

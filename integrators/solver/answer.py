@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
-from flows.common.tables import Table, Tabular
+from flows.common.tables import Columns, Table, Tabular
 
 from ..continuous.trajectory import Trajectory
 
@@ -57,6 +57,10 @@ class Answer(Tabular):
     primal_residual: float | None = None
     dual_residual: float | None = None
     gap: float | None = None
+
+    def _columns(self) -> Columns:
+        found = {"value": self.x, "reduced cost": self.reduced_costs}
+        return {"variable": self.names, **{key: a for key, a in found.items() if a is not None}}
 
     def _table(self) -> Table:
         rows: list[tuple[str, str | float | np.ndarray]] = [("reason", self.reason)]

@@ -124,7 +124,7 @@ def test_click_and_slide(address):
         keep("explorer", view)
 
         before = picture()
-        slide("u0[0]", 0.8)
+        slide("u0: u1", 0.8)
         expect(status).not_to_contain_text("converged at (1, 0)")
         click(3, 3)
         expect(status).to_contain_text("converged at (0, 1)")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import figures
 import integrators as bn
@@ -112,7 +112,7 @@ def test_an_attractor_has_one_colour_in_a_study_and_in_maps(lp):
     colours = {
         line.get_label(): to_rgb(line.get_color()) for line in figures.draw_study(study).lines
     }
-    for c, name in ((-2, "basis (0)"), (3, "basis (1)")):
+    for c, name in ((-2, "(1, 0), minimum"), (3, "(0, 1), minimum")):
         ax = figures.draw_basins(
             bn.basin_map(BarrierNewton(lp.with_costs([c, 1])), u0=-3, resolution=4)
         )
@@ -174,10 +174,16 @@ def test_names_stay_text(tmp_path):
     assert "<b>" not in answer._repr_html_() and "$\\frac" not in answer._repr_html_()
 
 
-def test_animation(flow, tmp_path):
-    figures.animate(bn.trace_all(flow, [[1, -3], [2, 2]], -3), tmp_path / "a.gif", frames=4)
-    with Image.open(tmp_path / "a.gif") as gif:
-        assert gif.n_frames == 4 and not plt.get_fignums()
+def test_animation_keeps_time(flow, tmp_path):
+    def delays(fps):
+        figures.animate(paths, tmp_path / "a.gif", frames=3, fps=fps)
+        with Image.open(tmp_path / "a.gif") as gif:
+            return [frame.info["duration"] for frame in ImageSequence.Iterator(gif)]
+
+    paths = bn.trace_all(flow, [[1, -3], [2, 2]], -3)
+    assert delays(30) == [30, 40, 30] and not plt.get_fignums()
+    with pytest.warns(UserWarning, match="fps is 120"):
+        assert delays(120) == [20, 20, 20]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +192,15 @@ def test_animation(flow, tmp_path):
         (lambda flow: figures.portrait([]), "paths is empty"),
         (lambda flow: figures.portrait(flow, ("x1", 0)), "two different"),
         (lambda flow: figures.portrait(flow, limits=(0, 1)), "limits is"),
-        (lambda flow: figures.portrait(flow.lp), "paths holds a LinearProgram"),
+        (lambda flow: figures.portrait(flow.lp), r"holds a LinearProgram.*BarrierNewton\(lp\)"),
+        (
+            lambda flow: figures.draw_trajectories(bn.iterate(flow.lp)),
+            "not what trace.*draw_iterates",
+        ),
+        (lambda flow: figures.diagnostics([]), "not one trajectory"),
+        (lambda flow: figures.portrait(flow, (0, 1, "u"), field=True), "give two coordinates"),
+        (lambda flow: figures.portrait(flow, (0, 1, "u", "v1")), "two or three"),
+        (lambda flow: figures.portrait(flow, field="lines"), "'arrows'"),
         (lambda flow: figures.polytope(examples.random(3, 6)), "two or three"),
         (lambda flow: figures.paper_figure(8), "1 to 7"),
         (lambda flow: figures.save_figure(plt.figure(), "a.docx"), "suffix"),

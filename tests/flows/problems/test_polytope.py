@@ -46,6 +46,15 @@ def test_klee_minty_cube():
     assert as_set(np.vstack(found)) == as_set(corners)
 
 
+def test_any_three_coordinates(lp):
+    box, axes = np.array([[-5.0, 5.0]] * 3), tuple(coordinate(lp, name) for name in (0, 1, "u"))
+    (wall,) = faces(lp, box, axes)
+    assert as_set(wall) == {(a, 1 - a, u) for a in (0, 1) for u in (-5, -2)}
+    simplex = LinearProgram(np.ones(5), 2, np.ones(5))
+    found = faces(simplex, box, tuple(coordinate(simplex, k) for k in (0, 2, 4)))
+    assert len(found) == 4 and as_set(np.vstack(found)) == as_set(2 * np.eye(4, 3))
+
+
 @pytest.mark.parametrize("which", ["x3", "u2", "y", 2, -1, 0.5])
 def test_unknown_coordinate(lp, which):
     with pytest.raises(ValueError, match="no coordinate"):

@@ -2,6 +2,7 @@ import csv
 import dataclasses
 import io
 import re
+import sys
 import zipfile
 
 import numpy as np
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import integrators as bn
-from flows import BarrierNewton, LinearProgram, examples
+from flows import BarrierNewton, LinearProgram, equilibria, examples
 from integrators.saving import npz
 from tests.oracles import DATA
 
@@ -79,6 +80,43 @@ def test_files_of_format_1_still_open():
     assert old["step-map"].fate[0].tolist() == ["converged", "escaped"]
 
 
+def test_studies_of_both_formats_name_their_ends():
+    first, second = (bn.load(DATA / f"format-{k}" / "study.npz") for k in (1, 2))
+    assert first.names == () and "basis (x1)" in repr(first)
+    assert second.names == ("(1, 0), minimum", "escaped", "singular", "unfinished")
+
+
+def test_every_result_goes_into_pandas():
+    old = {file.stem: bn.load(file) for file in (DATA / "format-1").glob("*.npz")}
+    frames = {name: result.to_pandas() for name, result in old.items()}
+    assert_array_equal(frames["trajectory"][["x1", "x2"]], old["trajectory"].x)
+    assert list(frames["solved"]) == ["t_", "objective", "=SUM(A1)", "t", "dual(ub1)"]
+    assert frames["run"]["alpha"].dtype == float and np.isnan(frames["run"]["alpha"].iloc[-1])
+    assert frames["ends"]["fate"].tolist() == ["singular", "unfinished"]
+    cells = frames["map-discrete"].pivot(index="x2", columns="x1", values="label")
+    assert_array_equal(cells, old["map-discrete"].labels)
+    assert cells.columns.tolist() == [-3, -1, 1, 3]
+    steps = frames["step-map"].set_index(["alpha", "tau"])["end"]
+    assert (steps[0.5, 1], steps[3, 0.5]) == ("(1, 0), minimum", "escaped")
+    assert frames["fractions"]["count"].sum() == 20
+    assert frames["study"].groupby("parameter")["count"].sum().to_dict() == {1: 20, 2: 20}
+    assert_array_equal(frames["orbits"]["x2"], old["orbits"].x[:, 1])
+
+    path, points = old["trajectory"], equilibria(BarrierNewton(examples.paper()))
+    assert points.to_pandas()["objective"].tolist() == [-2, 1]
+    assert points[1].to_pandas()["basis"].tolist() == [("x2",)] and "(x2)" in repr(points)
+    assert_allclose(bn.solve(NAMED).to_pandas()["value"], [0, 4], atol=1e-7)
+    assert bn.check_theorem_2(path).to_pandas()["holds"].tolist() == [True, True, True, False]
+    t, values = exponents = bn.lyapunov_exponents(path)
+    assert_array_equal(exponents.to_pandas(), np.column_stack([t, values]))
+
+
+def test_without_pandas_the_message_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="pip install pandas"):
+        bn.solve(NAMED).to_pandas()
+
+
 def test_a_users_rule_is_saved_by_name(lp, tmp_path):
     def halves(at):
         return 0.5, 0.5
@@ -93,8 +131,8 @@ def test_bad_files(tmp_path):
         file.write_bytes(content)
         with pytest.raises(ValueError, match="damaged or was not written by save"):
             bn.load(file)
-    np.savez(file, format=2)
-    with pytest.raises(ValueError, match=r"format 2 .* upgrade"):
+    np.savez(file, format=3)
+    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
         bn.load(file)
 
 

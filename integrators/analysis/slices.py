@@ -1,0 +1,118 @@
+"""The field on a plane of starts, its nullclines, and the singular set."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import contourpy
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from flows import BarrierNewton, LinearProgram
+from flows.algebra.newton import Pivoted
+from flows.common.arrays import ArrayLike
+from flows.field import parts, velocity
+from flows.integrals import Rates, residual, slack
+from flows.problems.coordinates import plane
+from flows.problems.program import bare
+
+from ..batch import tasks
+from ..batch.blocks import pivoted_stage
+from .regions import Ranges, Region, cells, make_region, require_flat
+
+
+class Slice(NamedTuple):
+    """The field at the nodes of a grid, which are indexed [row, column]."""
+
+    grid: tuple[np.ndarray, np.ndarray]
+    velocity: Float[np.ndarray, "2 rows columns"]
+    determinant: Float[np.ndarray, "rows columns"]
+
+    def nullclines(self, axis: int) -> list[np.ndarray]:
+        """Where one coordinate rests. Times det W its velocity has no poles, by Cramer's rule."""
+        return _zeros(self.grid, self.velocity[axis] * self.determinant)
+
+
+def field_on(flow: BarrierNewton, region: Region, resolution: int = 120) -> Slice:
+    """The field along the two coordinates of a region."""
+    lp, grid = flow.lp, _nodes(region, resolution)
+    stage = pivoted_stage(_field, lp, 256)
+    sign, logs, dx, du, dv = tasks.run([stage], parts(flow), region.starts(lp, cells(*grid)))
+    finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
+    rates = np.full((2, len(finite)), np.nan)
+    for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
+        change = dx[finite], du[finite], dv[finite]
+        rates[k, finite] = axis.of(lp, *change) - axis.of(lp, *map(np.zeros_like, change))
+    shape = resolution, resolution
+    return Slice(grid, rates.reshape(2, *shape), _scaled(sign, logs).reshape(shape))
+
+
+def singular_set(
+    lp: LinearProgram,
+    region: Ranges | None = None,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
+    *,
+    v0: ArrayLike | None = None,
+) -> list[Float[np.ndarray, "points 2"]]:
+    """The curves where det M = 0 in a plane of starts, which is given as for `basin_map`."""
+    flow = BarrierNewton(lp)
+    return singular_curves(flow.lp, require_flat(make_region(flow.lp, region, x0, u0, v0)))
+
+
+def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) -> list[np.ndarray]:
+    """The zeros of det W, which is det M without its poles: a polynomial in the state."""
+    grid, stage = _nodes(region, resolution), pivoted_stage(_determinant, lp, 256)
+    sign, logs = tasks.run([stage], bare(lp), region.starts(lp, cells(*grid)))
+    return _zeros(grid, _scaled(sign, logs).reshape(resolution, resolution))
+
+
+def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray, "points 3"]]:
+    """The singular set in a box of three coordinates, as its sections across the first and last."""
+    curves, size, sections = [], 48, 17
+    for across in (0, 2):
+        levels = np.linspace(region.limits[:, 0], region.limits[:, 1], sections + 2)[1:-1, across]
+        grid = _nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
+        points = np.vstack([np.insert(cells(*grid), across, level, axis=1) for level in levels])
+        found = tasks.run(
+            [pivoted_stage(_determinant, lp, 256)], bare(lp), region.starts(lp, points)
+        )
+        for level, values in zip(levels, _scaled(*found).reshape(-1, size, size), strict=True):
+            curves += [np.insert(line, across, level, axis=1) for line in _zeros(grid, values)]
+    return curves
+
+
+def _nodes(region: Region, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+    first, second = (np.linspace(low, high, resolution) for low, high in region.limits)
+    return first, second
+
+
+def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """Determinants from their logarithms, over a common factor that keeps them in range."""
+    regular = np.isfinite(sign * logs)
+    middle = np.median(logs[regular]) if regular.any() else 0.0
+    return np.where(regular, sign * np.exp(np.clip(logs - middle, -200, 200)), 0.0)
+
+
+def _zeros(grid: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> list[np.ndarray]:
+    return [np.asarray(line) for line in contourpy.contour_generator(*grid, values).lines(0.0)]
+
+
+def _determinant(lp: LinearProgram, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
+    return _sign_and_log(Pivoted(lp.A, x, slack(lp, u) if v is None else v, 1.0))
+
+
+def _field(
+    shared: tuple[LinearProgram, Rates], x: Array, u: Array, v: Array | None
+) -> tuple[Array, ...]:
+    lp, rates = shared
+    v = slack(lp, u) if v is None else v
+    system = Pivoted(lp.A, x, v, rates.lam)
+    motion = velocity(rates, system, residual(lp, x), v - slack(lp, u))
+    return *_sign_and_log(system), motion.dx, motion.du, motion.dv
+
+
+def _sign_and_log(system: Pivoted) -> tuple[Array, Array]:
+    factors = system.factors
+    return factors.sign[0], jnp.log(abs(factors.pivots) * factors.size).sum(axis=0)
