@@ -59,13 +59,7 @@ def draw_trajectories(
         drawn += plot(ax, points, look, color=colour, label=name, lw=style.WIDTH, **dot)
         colour = getp(drawn[-1], "color")
         drawn += _arrow(ax, points[::-1] if backward else points, colour)
-        seen = points[views.inside(views.limits_of(ax), points)]
-        end = {"color": colour, "mfc": style.paper(ax), "ms": 5, "ls": "", "zorder": 3}
-        if path.fate == "singular":
-            drawn += plot(ax, points[-1:], {}, marker="x", **end)
-        elif path.fate == "escaped" and len(seen) and not backward:
-            marker = _ESCAPES["".join(views.diverging(path))]
-            drawn += plot(ax, seen[-1:], {}, marker=marker, label=views.divergence(path), **end)
+        drawn += _ending(ax, path, points, colour)
     return drawn
 
 
@@ -86,6 +80,7 @@ def draw_iterates(
         own = {"color": style.colour_for(ax, name), "label": name, "mec": style.paper(ax)}
         points = views.project(run.lp, axes, run)
         drawn += plot(ax, points, look, **own, marker="o", ms=3.6, mew=0.4, lw=1.0, zorder=4)
+        drawn += _ending(ax, run, points, getp(drawn[-1], "color"))
     return drawn
 
 
@@ -117,19 +112,23 @@ def draw_feasible_set(
         polygon = Polygon(corners, facecolor=style.tint(ax, 0.11), fill=not ax.images, **own)
         polygon.set(**{"edgecolor": style.tint(ax, 0.8 if ax.images else 0.55)} | look)
         return [ax.add_artist(polygon)]
-    thick = {"color": style.tint(ax, 0.6 if ax.images else 0.3), "solid_capstyle": "round"}
+    thick = {"color": style.tint(ax, 0.42 if ax.images else 0.3), "solid_capstyle": "round"}
     own = {**thick, "lw": 5, "marker": "o", "ms": 4, "label": "feasible set", "zorder": 1}
     return plot(ax, corners, look, **own) if len(corners) else []
 
 
 def draw_no_optimum(answer: Answer, ax: Axes) -> None:
-    """Why, in two variables: a ray that improves for ever, or each constraint's forbidden side."""
+    """Why, in the user's variables: a ray that improves for ever, or constraints that conflict."""
     box = views.limits_of(ax)
     centre, width = box.mean(axis=1), np.ptp(box, axis=1)
     if answer.x is not None and answer.certificate is not None:
         step = answer.certificate / abs(answer.certificate / width).max()
-        ray = np.array([answer.x, answer.x + step])
+        ray = np.linspace(answer.x, answer.x + step)
         plot(ax, ray, {}, color=style.YELLOW, lw=4, label="improves for ever", zorder=1.5)
+    elif answer.status == "infeasible" and len(box) == 3:
+        for g, h in zip(*halfspaces(answer.path.lp), strict=True):
+            wall = LinearProgram.from_linprog(g, A_eq=[g], b_eq=[h], bounds=(None, None))
+            draw_feasible_set(wall, range(3), ax, label="constraints")
     elif answer.status == "infeasible":
         hatch = [withTickedStroke(spacing=7, angle=60, length=0.8)]
         for g, h in zip(*halfspaces(answer.path.lp), strict=True):
@@ -229,6 +228,17 @@ def _prepare(
     ax = views.labelled(ax, curves[0].lp, axes)
     views.fit(ax, window([views.worth_seeing(curves, axes)]))
     return axes, ax
+
+
+def _ending(ax: Axes, curve: views.Curve, points: Points, colour: ColorType) -> list[Artist]:
+    seen = points[views.inside(views.limits_of(ax), points)]
+    own = {"color": colour, "mfc": style.paper(ax), "ms": 5, "ls": "", "zorder": 4}
+    if curve.fate == "singular":
+        return plot(ax, points[-1:], {}, marker="x", **own)
+    if curve.fate == "escaped" and len(seen) and views.clock(curve)[-1] >= 0:
+        marker = _ESCAPES["".join(views.diverging(curve))]
+        return plot(ax, seen[-1:], {}, marker=marker, label=views.divergence(curve), **own)
+    return []
 
 
 def _arrow(ax: Axes, points: Points, colour: ColorType) -> list[Artist]:

@@ -3,6 +3,7 @@
 A figure of our own has a journal's type and line widths. Any other follows the user's settings.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -125,7 +126,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
     if not (ours(ax) or ax.figure.get_layout_engine()):
         return ax.legend(entries, list(once))
     widths, columns = [length(name) + 7 for name in once], min(len(once), 4)
-    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > 1.1 * room(ax, prop):
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room(ax, prop):
         columns -= 1
     ticks = font(ax, 10, mpl.rcParams["xtick.labelsize"]).get_size()
     drop = 0.05 if ax.name == "3d" else (14 + ticks + float(ax.xaxis.label.get_fontsize())) / 72
@@ -135,11 +136,11 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans),
-        ncols=columns,
+        ncols=math.ceil(len(once) / math.ceil(len(once) / columns)),
         frameon=False,
         prop=prop,
         columnspacing=1.0,
-        handletextpad=0.5,
+        handletextpad=0.7,
     )
 
 

@@ -35,6 +35,7 @@ def draw_basins(
     shade: bool = False,
     singular: bool = True,
     colours: Colours | None = None,
+    title: str | None = None,
     legend: bool = True,
 ) -> Axes:
     """A basin map, under a title that says what its starts share. Returns the axes.
@@ -46,6 +47,7 @@ def draw_basins(
         shade: Whether to darken the starts that take longer to converge.
         singular: Whether to draw the singular set of the starts.
         colours: A colour for each basis, to keep several maps alike.
+        title: In place of the default and its notes.
         legend: Whether to add one.
     """
     checks.instance("basins", basins, BasinMap, "the result of basin_map")
@@ -65,8 +67,9 @@ def draw_basins(
         else f"along {style.numbers(axis)}"
         for axis in region.axes
     ]
-    style.label(ax, *names)
-    captions.write(ax, *describe(basins))
+    style.label(ax, *names, title=title)
+    if title is None:
+        captions.write(ax, *describe(basins))
     if legend:
         style.legend(ax, handles)
     return ax

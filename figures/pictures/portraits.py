@@ -168,7 +168,7 @@ def _draw_problem(answer: Answer, axes: Projection, ax: Axes, star: bool) -> Non
     artists.draw_feasible_set(lp, axes, ax)
     if answer.status == "optimal":
         artists.draw_optimum(answer, axes, ax, star)
-    elif len(axes) == 2 and tuple(axis.name for axis in axes) == lp.names:
+    elif tuple(axis.name for axis in axes) == lp.names:
         artists.draw_no_optimum(answer, ax)
 
 

@@ -1,6 +1,7 @@
 """The feasible set, as a thing to draw."""
 
 from collections.abc import Callable
+from statistics import median_low
 
 import numpy as np
 import scipy.linalg
@@ -29,14 +30,17 @@ def shadow(
     low, width = box[:, 0], np.ptp(box, axis=1)
     rows, offsets = zip(*(_affine(lp, axis) for axis in axes), strict=True)
     P, p = np.array(rows) / width[:, None], (np.array(offsets) - low) / width
+    if lp.origin is not None and lp.origin.conflict is not None:  # A lacks a contradictory row
+        return np.empty((0, len(axes)))
     if not lp.n:  # every variable is fixed
         return np.array([offsets])
     A, primal = sp.csr_array(lp.A), [axis.kind in ("x", "variable") for axis in axes]
     U = sp.hstack([sp.csr_array((lp.n, lp.n)), A.T]), lp.c
-    X = sp.hstack([A, sp.csr_array((lp.m, lp.m))]), lp.b
+    finite = abs(lp.b) < 1e20  # linprog takes the rest for infinite, as their authors did
+    X = sp.hstack([A, sp.csr_array((lp.m, lp.m))], format="csr")[finite], lp.b[finite]
     upper = [(sp.csr_array(P), 1 - p), (sp.csr_array(-P), p)] + ([] if all(primal) else [U])
     A_ub, b_ub = sp.vstack([a for a, _ in upper]), np.concatenate([b for _, b in upper])
-    A_eq, b_eq = X if any(primal) and lp.m else (None, None)
+    A_eq, b_eq = X if any(primal) and finite.any() else (None, None)
     free = np.ones(lp.n, bool) if support is None else support
     bounds = [(0, None if moves else 0) for moves in free] + [(None, None)] * lp.m
     scale = 1 / (abs(P).max() or 1.0)
@@ -87,7 +91,7 @@ def crossings(lp: LinearProgram, point: np.ndarray, moving: list[int]) -> Points
 
 def _reach(lp: LinearProgram, centre: np.ndarray) -> float:
     limits = np.append(abs(lp.b), abs(centre))
-    return 1e3 * max(np.median(limits[limits > 0]) if limits.any() else 1, abs(centre).max(), 1)
+    return 1e3 * max(median_low(limits[limits > 0].tolist() or [1]), abs(centre).max(), 1)
 
 
 def _corners(furthest: Callable[[np.ndarray], Points], size: int) -> Points:

@@ -23,12 +23,19 @@ def test_polygon(scale):
     }
 
 
+def test_a_thin_polygon_with_a_limit_that_stands_for_none():
+    lp = LinearProgram.from_linprog([1, 1], [[1, 1e4]], [1e3], bounds=[(0, 1e20), (0, None)])
+    assert as_set(vertices(lp, plane(lp, None), np.zeros(2))) == {(0, 0), (1e3, 0), (0, 0.1)}
+
+
 def test_unbounded_and_empty_sets():
     box = np.array([[-1.0, 3.0]] * 2)
     lp = LinearProgram.from_linprog([1, 1], [[-1, -1]], [-2])
     assert as_set(shadow(lp, plane(lp, None), box)) == {(2, 0), (3, 0), (3, 3), (0, 3), (0, 2)}
     assert as_set(vertices(lp, plane(lp, None), np.zeros(2))) == {(2, 0), (0, 2)}
     lp = LinearProgram.from_linprog([1, 1], [[1, 1]], [-2])
+    assert len(shadow(lp, plane(lp, None), box)) == 0
+    lp = LinearProgram.from_linprog([1, 1], A_eq=[[1, 1], [1, 1]], b_eq=[1, 2])
     assert len(shadow(lp, plane(lp, None), box)) == 0
 
 
