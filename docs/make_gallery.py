@@ -34,15 +34,20 @@ for number in range(1, 8):
 keep("diagnostics", figures.diagnostics(bn.trace(flow, [0.3, 2], -3)))
 keep("indicator", figures.diagnostics(bn.solve(examples.random(100, 300))))
 
+keep("field", figures.portrait(flow, u0=-3, limits=[(-3, 3), (-3, 3)], field=True, basins=True))
+keep("state", figures.portrait(flow, ("x1", "x2", "u1"), limits=[(0, 2.2), (0, 2.2), (-3.5, 2.2)]))
+keep("workshop", figures.portrait(BarrierNewton(examples.workshop())))
+
 keep("basins", figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=600), shade=True))
 euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900)
 keep("euler", figures.draw_basins(euler))
+keep("dimension", figures.draw_dimension(bn.boundary_dimension(euler, range(5, 41))))
 keep("steps", figures.draw_step_map(bn.step_map(lp, [0.3, 2], -3)))
-late = bn.orbits(lp, [-1, 1], -3, np.linspace(0.02, 2.05, 700), transient=60, keep=40)
+late = bn.orbits(lp, [0.3, 2], -3, np.linspace(0.05, 2, 700), transient=3, keep=30)
 keep("orbits", figures.draw_orbits(late, "x1"))
 region = {"x1": (-4, 4), "x2": (-4, 4), "u": (-6, 2)}
 study = bn.parameter_study(
-    lambda c: BarrierNewton(lp.with_costs([c, 1])), np.linspace(-3, 5, 40), region, name="c¹"
+    lambda c: BarrierNewton(lp.with_costs([c, 1])), np.linspace(-3, 5, 41), region, name="c¹"
 )
 keep("study", figures.draw_study(study))
 
