@@ -9,6 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
+from .algebra.faces import kind_of
+from .algebra.tableau import tableau_of
 from .common import checks
 from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
@@ -17,9 +19,6 @@ from .problems.coordinates import column_names, in_users_terms
 from .problems.program import LinearProgram, users_kind
 
 MAX_BASES = 20_000
-
-ROUNDING = 1e-13
-"""An entry is zero when it is below this share of the terms that were summed to make it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +31,7 @@ class Equilibrium(Tabular):
         kind: "minimum" or "maximum" of the user's objective, another "vertex" of the feasible
             set, or "infeasible".
         degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
-            Jacobian. Several bases share a degenerate point; one whose v does not prove it
-            optimal is a "vertex", unless another in the same list does.
+            Jacobian. Several bases may share a degenerate point, and then have its kind.
         eigenvalues: The spectrum of the Jacobian in rising order; empty if degenerate.
     """
 
@@ -117,34 +115,37 @@ def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None
     """
     checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
     checks.require_float64()
-    lp, found = flow.lp, {}
+    lp, listed = flow.lp, []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
-        point = basic_point(lp, basis)
-        if point is not None:
-            found[basis] = point
-        elif bases is not None:
-            raise ValueError(f"bases holds {basis}, whose columns are dependent; choose others.")
-
-    # A degenerate vertex is optimal if any of its bases proves it.
-    proved = {
-        (x != 0).tobytes(): _kind(x, v)
-        for x, _, v in found.values()
-        if _kind(x, v) in ("minimum", "maximum")
-    }
-    listed = []
-    for basis, (x, u, v) in found.items():
-        kind, degenerate = _kind(x, v), bool(((x == 0) & (v == 0)).any())
-        kind = proved.get((x != 0).tobytes(), kind) if kind == "vertex" else kind
-        spectrum = np.empty(0) if degenerate else _spectrum(flow, x, u, v)
-        listed.append(Equilibrium(basis, x, u, v, users_kind(lp, kind), degenerate, spectrum, lp))
+        point = _basic_point(lp, basis)
+        if point is None:
+            if bases is not None:
+                raise ValueError(
+                    f"bases holds {basis}, whose columns are dependent; choose others."
+                )
+            continue
+        x, u, v = point
+        degenerate = bool(((x == 0) & (v == 0)).any())
+        listed.append(
+            Equilibrium(
+                basis=basis,
+                x=x,
+                u=u,
+                v=v,
+                kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
+                degenerate=degenerate,
+                eigenvalues=np.empty(0) if degenerate else _spectrum(flow, x, u, v),
+                lp=lp,
+            )
+        )
     return Equilibria(listed)
 
 
-def basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
+@np.errstate(all="ignore")
+def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
     """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
-    A, b, c = (np.asarray(a) for a in (lp.A, lp.b, lp.c))
-    columns = list(basis)
-    B = A[:, columns]
+    lp, order = jax.tree.map(np.asarray, lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
+    B, costs = lp.A[:, order[: lp.m]], lp.c[order[: lp.m]]
     try:
         inverse = np.linalg.inv(B)
     except np.linalg.LinAlgError:
@@ -153,24 +154,13 @@ def basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, 
     spread = abs(inverse) @ abs(B)
     if not np.isfinite(spread).all() or abs(np.linalg.eigvals(spread)).max(initial=0) > 1e12:
         return None
-    x, u = np.zeros(lp.n), inverse.T @ c[columns]
-    x[columns] = inverse @ b
-    x[columns] += inverse @ (b - B @ x[columns])
-    u += inverse.T @ (c[columns] - B.T @ u)
-    v = c - A.T @ u
-    x_terms = abs(inverse) @ (abs(B) @ abs(x[columns]))
-    u_terms = abs(inverse).T @ (abs(B).T @ abs(u))
-    x[columns] = np.where(abs(x[columns]) > ROUNDING * x_terms, x[columns], 0.0)
-    v = np.where(abs(v) > ROUNDING * (abs(c) + abs(A).T @ u_terms), v, 0.0)
-    v[columns] = 0.0
-    return x, u, v
-
-
-def _kind(x: np.ndarray, v: np.ndarray) -> str:
-    """What the signs of a complementary pair, with exact zeros, say of it."""
-    if (x < 0).any():
-        return "infeasible"
-    return "minimum" if (v >= 0).all() else "maximum" if (v <= 0).all() else "vertex"
+    tableau = tableau_of(lp, order[:, None])
+    x, v = (
+        np.asarray(tableau.unordered(a))[:, 0] + 0.0
+        for a in tableau.swapped(tableau.limit, 0 * tableau.limit)
+    )
+    u = costs @ inverse
+    return x, u + (costs - u @ B) @ inverse, v
 
 
 def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:

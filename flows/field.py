@@ -16,18 +16,16 @@ solution (Lemma 1), so the field is computed by solving with W, in `velocity`.
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
 from .algebra.newton import Direction, Pivoted, System, gram_matrix, w_matrix
 from .common import checks
-from .common.arrays import ArrayLike
+from .common.arrays import Array, ArrayLike, jnp
 from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
 from .problems.program import LinearProgram, bare, densified
 
@@ -86,54 +84,58 @@ class BarrierNewton(eqx.Module):
         self.tau = checks.positive("tau", tau)
         self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)
 
-    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Float[Array, " n+m"]:
+    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Float[jax.Array, " n+m"]:
         """dz/dt. It is finite wherever W is regular, at a nondegenerate solution too."""
         checks.require_float64()
-        state = z if isinstance(z, np.ndarray | Array) else checks.numbers("z", z)
+        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
         size = self.lp.n + self.lp.m
         if state.ndim not in (1, 2) or len(state) != size:
             raise ValueError(f"z has shape {state.shape}; give the {size} numbers [x, u].")
         return _field(*parts(self), state)
 
-    def v(self, u: ArrayLike) -> Float[Array, "*rows n"]:
+    def v(self, u: ArrayLike) -> Float[jax.Array, "*rows n"]:
         """The dual slack c - Aᵀu."""
         return self._at(_v, np.zeros(self.lp.n), u, None)
 
     def eta(
         self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
-    ) -> Float[Array, "*rows n"]:
+    ) -> Float[jax.Array, "*rows n"]:
         """The indicator η of (1.5), which tends to 1 on the basis and to 0 off it."""
         return self._at(_eta, x, u, v)
 
-    def mu(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Float[Array, "*rows m"]:
+    def mu(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[jax.Array, "*rows m"]:
         """μ = M⁻¹b of (1.5)."""
         return self._at(_mu, x, u, v)
 
     def gram(
         self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
-    ) -> Float[Array, "*rows m m"]:
+    ) -> Float[jax.Array, "*rows m m"]:
         """The Gram matrix M = A D(x/v) Aᵀ, which is infinite where v has a zero."""
         return self._at(_gram, x, u, v)
 
     def W(
         self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
-    ) -> Float[Array, "*rows n+m n+m"]:
+    ) -> Float[jax.Array, "*rows n+m n+m"]:
         """The matrix W of (1.3)."""
         return self._at(_W, x, u, v)
 
-    def gap(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Float[Array, "*rows"]:
+    def gap(
+        self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
+    ) -> Float[jax.Array, "*rows"]:
         """Φ = xᵀv, which is the duality gap where Ax = b."""
         return self._at(_gap, x, u, v)
 
     def lyapunov(
         self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
-    ) -> Float[Array, "*rows"]:
+    ) -> Float[jax.Array, "*rows"]:
         """The Lyapunov function F = ‖D^λ(x) v‖ + ‖Ax - b‖ of Theorem 2."""
         return self._at(_lyapunov, x, u, v)
 
     def integrals(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None) -> Integrals:
         """`(products, primal, dual)`: the left sides of (2.3) and (2.4), and Aᵀu + v - c."""
-        return self._at(integrals, x, u, v)
+        return cast(Integrals, self._at(integrals, x, u, v))
 
     def drift(
         self, t: ArrayLike, x: ArrayLike, u: ArrayLike, v: ArrayLike | None = None
@@ -150,9 +152,7 @@ class BarrierNewton(eqx.Module):
         given = [] if v is None else [checks.points("v", v, n)]
         return checks.points("x", x, n), checks.points("u", u, m), *given
 
-    def _at(
-        self, quantity: Callable[..., Value], x: ArrayLike, u: ArrayLike, v: ArrayLike | None
-    ) -> Value:
+    def _at(self, quantity: Callable, x: ArrayLike, u: ArrayLike, v: ArrayLike | None) -> jax.Array:
         checks.require_float64()
         return _rowwise(quantity, *parts(self), *self._points(x, u, v))
 

@@ -4,14 +4,12 @@ Points are columns, as in `newton`. Apart from `drift`, the arithmetic here suit
 a sparse A alike.
 """
 
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
-from .common.arrays import Number, SameArray
+from .common.arrays import Array, Number
 from .problems.program import LinearProgram
 
 UNDERFLOW = 1e-280
@@ -25,84 +23,41 @@ class Rates(NamedTuple):
     tau: Number
     lam: Number
 
-    @property
-    def slowest(self) -> Array:
-        """The slowest rate of approach to an equilibrium."""
-        return jnp.minimum(jnp.minimum(self.alpha, self.tau), self.alpha / self.lam)
 
-
-class Integrals(NamedTuple, Generic[SameArray]):
+class Integrals(NamedTuple):
     """What decays exponentially along the flow, or the drift from that decay."""
 
-    products: SameArray
+    products: Array
     """|x|^λ v, at the rate α (2.3)."""
-    primal: SameArray
+    primal: Array
     """r = Ax - b, at the rate τ (2.4)."""
-    dual: SameArray
+    dual: Array
     """q = Aᵀu + v - c, at the rate α; zero in the paper's flow."""
 
 
-def slack(lp: LinearProgram, u: Float[SameArray, "m points"]) -> Float[SameArray, "n points"]:
+def slack(lp: LinearProgram, u: Float[Array, "m points"]) -> Float[Array, "n points"]:
     """v = c - Aᵀu."""
     return lp.c[:, None] - lp.A.T @ u
 
 
-def residual(lp: LinearProgram, x: Float[SameArray, "n points"]) -> Float[SameArray, "m points"]:
+def residual(lp: LinearProgram, x: Float[Array, "n points"]) -> Float[Array, "m points"]:
     """r = Ax - b."""
     return lp.A @ x - lp.b[:, None]
 
 
-def residuals(
-    lp: LinearProgram, x: SameArray, u: SameArray, v: SameArray
-) -> tuple[SameArray, SameArray]:
+def residuals(lp: LinearProgram, x: Array, u: Array, v: Array) -> tuple[Array, Array]:
     """r, and q = Aᵀu + v - c."""
     return residual(lp, x), v - slack(lp, u)
 
 
-def integrals(
-    lp: LinearProgram, lam: Number, x: SameArray, u: SameArray, v: SameArray
-) -> Integrals[SameArray]:
+def integrals(lp: LinearProgram, lam: Number, x: Array, u: Array, v: Array) -> Integrals:
     """The three quantities at some points."""
     return Integrals(abs(x) ** lam * v, *residuals(lp, x, u, v))
 
 
-class Level(NamedTuple):
-    """The values of the first integrals at some starts, which fix their trajectories."""
-
-    lp: LinearProgram
-    rates: Rates
-    x0: Float[Array, "n points"]
-    u0: Float[Array, "m points"]
-    v0: Float[Array, "n points"]
-    r0: Float[Array, "m points"]
-    q0: Float[Array, "n points"]
-
-    @classmethod
-    def through(
-        cls, lp: LinearProgram, rates: Rates, x0: Array, u0: Array, v0: Array | None = None
-    ) -> "Level":
-        """The level of the given starts; without `v0` they start the paper's flow, with q = 0."""
-        v = slack(lp, u0) if v0 is None else v0
-        r0, q0 = residuals(lp, x0, u0, v)
-        return cls(lp, rates, x0, u0, v, r0, jnp.zeros_like(q0) if v0 is None else q0)
-
-    def r(self, t: Array) -> Float[Array, "m points"]:
-        """What Ax - b is at time `t`, free of the cancellation in that difference."""
-        return jnp.exp(-self.rates.tau * t) * self.r0
-
-    def q(self, t: Array) -> Float[Array, "n points"]:
-        """What Aᵀu + v - c is at time `t`."""
-        return jnp.exp(-self.rates.alpha * t) * self.q0
-
-    def definite(self) -> Array:
-        """Whether x/v has one sign throughout, so that M can never be singular (Lemma 2)."""
-        signs = jnp.sign(self.x0) * jnp.sign(self.v0)
-        return abs(jnp.sum(signs, axis=0, keepdims=True)) == len(signs)
-
-
 def drift(
     lp: LinearProgram, rates: Rates, t: np.ndarray, x: np.ndarray, u: np.ndarray, v: np.ndarray
-) -> Integrals[np.ndarray]:
+) -> Integrals:
     """How far each integral is from its exact decay since the first column, relatively.
 
     A product is compared with its own exact value, in logarithms so that no power underflows;

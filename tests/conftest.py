@@ -21,7 +21,7 @@ def _share_compiled_programs(tmp_path_factory):
     folder = tmp_path_factory.getbasetemp()
     folder = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "compiled"
     for name, value in (
-        ("compilation_cache_dir", str(folder)),
+        ("compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(folder))),
         ("persistent_cache_min_compile_time_secs", 0.2),
     ):
         jax.config.update(f"jax_{name}", value)

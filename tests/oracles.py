@@ -56,3 +56,16 @@ def general_field(lp, alpha, tau, lam, x, u):
     A, v = lp.A, lp.c - lp.A.T @ u
     du = np.linalg.solve(A @ np.diag(x / v) @ A.T, alpha * A @ x - lam * tau * (A @ x - lp.b))
     return np.concatenate([x / lam * (A.T @ du / v - alpha), du])
+
+
+def hard(name):
+    """Reference cases: "problems" are single, and "fates" come from an ODE solve in long double."""
+    return json.loads((DATA / f"hard-{name}.json").read_text())
+
+
+def klee_minty(dimension):
+    """The textbook cube as A, b and c with slacks. At its optimum the last variable is b[-1]."""
+    powers = np.subtract.outer(np.arange(dimension), np.arange(dimension))
+    A = np.tril(2 * 10.0**powers, -1) + np.eye(dimension)
+    c = -(10.0 ** np.arange(dimension))[::-1]
+    return np.hstack([A, np.eye(dimension)]), 100.0 ** np.arange(dimension), np.append(c, 0 * c)

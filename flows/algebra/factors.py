@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import jax
-import jax.numpy as jnp
-from jax import Array
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Float
+
+from ..common.arrays import Array, jnp
 
 Result = TypeVar("Result")
 

@@ -11,16 +11,12 @@ the points along the last axis, tiny systems vectorise across the batch.
 from typing import NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
-from ..common.arrays import AnyArray, Number
+from ..common.arrays import Array, Number, jnp
 from .factors import LDL, LU
-
-MAX_UNROLLED = 8
-"""Up to this m the factorisation of M is written out; past it compile time favours LAPACK."""
+from .lanes import MAX_UNROLLED, largest, namespace
 
 
 class Direction(NamedTuple):
@@ -38,24 +34,25 @@ class System(Protocol):
 
     sign: Float[Array, "1 points"]
 
-    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None: ...
+    def __init__(self, A: Array, x: Array, v: Array, lam: Number) -> None: ...
 
     def solve(self, h: Number, r: Array, q: Array) -> Direction: ...
 
 
-def largest(a: Float[AnyArray, "rows points"]) -> Float[Array, "1 points"]:
-    """The largest entry of each column, or zero if that is more."""
-    return jnp.max(a, axis=0, keepdims=True, initial=0.0)
+def in_units(A: Array, x: Array, v: Array) -> tuple[Array, Array]:
+    """|x| and |v| in the units that make the largest entry of each column of A one."""
+    unit = _nonzero(largest(namespace(A).abs(A))).T
+    return abs(x) * unit, abs(v) / unit
 
 
-def w_matrix(A: AnyArray, x: Float[Array, " n"], v: Float[Array, " n"], lam: Number) -> Array:
+def w_matrix(A: Array, x: Float[Array, " n"], v: Float[Array, " n"], lam: Number) -> Array:
     """W of (1.3) at one point."""
     return jnp.block(
         [[jnp.diag(lam * v), -x[:, None] * A.T], [jnp.asarray(A), jnp.zeros((len(A), len(A)))]]
     )
 
 
-def gram_matrix(A: AnyArray, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
+def gram_matrix(A: Array, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
     """M = A D(d) Aᵀ, where d = x/v."""
     return (A[None] * d.T[:, None, :]) @ A.T
 
@@ -63,13 +60,15 @@ def gram_matrix(A: AnyArray, d: Float[Array, "n points"]) -> Float[Array, "point
 class Pivoted:
     """LU factors of W. Regular at a nondegenerate solution and at zeros of x or v (Lemma 1)."""
 
-    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None:
+    def __init__(self, A: Array, x: Array, v: Array, lam: Number) -> None:
         self.A, self.x, self.v, self.lam = A, x, v, lam
-        x_size, v_size = (_nonzero(largest(abs(a))) for a in (x, v))
-        self.basic = abs(x) / x_size > abs(v) / v_size
+        x_in_units, v_in_units = in_units(A, x, v)
+        x_size, v_size = _nonzero(largest(x_in_units)), _nonzero(largest(v_in_units))
+        self.basic = x_in_units / x_size > v_in_units / v_size
         # Rows of one size, whatever the units, make partial pivoting choose well.
-        pairs = _nonzero(lam * abs(v) + abs(x) / x_size * v_size)
-        rows = jnp.broadcast_to(_nonzero(largest(jnp.abs(A).T).T), (len(A), x.shape[1]))
+        pairs = _nonzero(lam * v_in_units + x_in_units / x_size * v_size)
+        rows = _nonzero(largest((jnp.abs(A) / _nonzero(largest(jnp.abs(A)))).T).T)
+        rows = jnp.broadcast_to(rows, (len(A), x.shape[1]))
         W = jax.vmap(w_matrix, (None, 1, 1, 1))(A, x, v, lam * jnp.ones_like(v))
         self.factors = LU(W, jax.lax.stop_gradient(jnp.concatenate([pairs, rows])))
         self.sign = self.factors.sign
@@ -90,7 +89,7 @@ class Pivoted:
 class Gram:
     """Factors of M, as in (1.5). Much faster, but lost at zeros of v and near degeneracy."""
 
-    def __init__(self, A: AnyArray, x: Array, v: Array, lam: Number) -> None:
+    def __init__(self, A: Array, x: Array, v: Array, lam: Number) -> None:
         self.A, self.x, self.v, self.lam = A, x, v, lam
         self.over_v = 1 / v
         self.d = x * self.over_v
@@ -114,4 +113,4 @@ class Gram:
 
 
 def _nonzero(size: Array) -> Array:
-    return jnp.where(size > 0, size, 1.0)
+    return namespace(size).where(size > 0, size, 1.0)

@@ -1,25 +1,29 @@
-"""Names for the kinds of arrays that functions take and give."""
+"""Names for the kinds of arrays that functions take and give.
 
-from typing import TypeAlias, TypeVar
+Much of the code runs both on NumPy and compiled, so all of it is type-checked as NumPy code: an
+`Array` may be one of JAX's or a tracer, and the `jnp` here passes for NumPy.
+"""
+
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from jax import Array
 from numpy.typing import ArrayLike
 
-__all__ = ["AnyArray", "ArrayLike", "Matrix", "MatrixLike", "Number", "SameArray"]
+if TYPE_CHECKING:
+    import numpy as jnp
+else:
+    import jax.numpy as jnp
+
+__all__ = ["Array", "ArrayLike", "Matrix", "MatrixLike", "Number", "jnp"]
+
+Array: TypeAlias = np.ndarray
+
+Number: TypeAlias = float | Array
+"""One number, or one for each point."""
 
 MatrixLike: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix
 """What users may type for a matrix, as `ArrayLike` is what they may type for any other array."""
 
 Matrix: TypeAlias = np.ndarray | sp.csr_array
 """A checked matrix."""
-
-AnyArray: TypeAlias = np.ndarray | Array
-"""An array of NumPy's or of JAX's."""
-
-Number: TypeAlias = float | AnyArray
-"""One number, which JAX may be tracing."""
-
-SameArray = TypeVar("SameArray", np.ndarray, Array)
-"""For arithmetic that gives arrays of the kind that it takes."""

@@ -7,11 +7,10 @@ import operator
 from typing import SupportsIndex, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import ArrayLike, Matrix, MatrixLike
+from .arrays import ArrayLike, Matrix, MatrixLike, jnp
 
 
 def require_float64() -> None:
@@ -39,7 +38,7 @@ def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = Tr
         array = array.astype(np.float64, copy=copy)
     except (TypeError, ValueError):
         if is_traced(value):
-            return cast(np.ndarray, jnp.asarray(value, dtype=float))
+            return jnp.asarray(value, dtype=float)
         raise ValueError(
             f"{name} is not an array of real numbers; pass numbers, in rows of equal length."
         ) from None

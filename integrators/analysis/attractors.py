@@ -1,28 +1,29 @@
 """Sort the ends of many starts by the attractor that they reached."""
 
+import threading
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float, Int
 
 from flows import LinearProgram
-from flows.algebra.newton import largest
+from flows.algebra.faces import directions, edge_ends
+from flows.algebra.tableau import snapped
+from flows.common.arrays import Array
 from flows.common.tables import Columns, Table, Tabular, brief
-from flows.problems.program import bare, users_kind
+from flows.problems.program import users_kind
 
-from ..batch import tasks
-from ..batch.blocks import gram_stage
-from ..fates import verdict
+from ..fates.limits import Limits, Reached
 from ..fates.names import Fate, Outcome
+from ..fates.rays import TIE
 from ..saving.npz import Saved, storable
 
 FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 """The labels of starts that reached no attractor."""
 
-_KINDS = ("minimum", "maximum", "vertex", "infeasible")
-_BITS = 1 << np.arange(62)[::-1]
+_LABELS = np.array(
+    [{fate: key for key, fate in FAILURES.items()}.get(o.fate, 0) for o in Outcome], np.int32
+)
 
 
 @storable
@@ -32,6 +33,10 @@ class Attractor:
 
     The basis stays the same as b, c or a rate changes, while the point `x` and the `kind`, which is
     as in `equilibria`, may not.
+
+    Where the limits fill a face, they are one attractor, and `x` is one of them. Its kind may be
+    "face". The line or plane of a face goes on into infeasible points, and there `basis` counts
+    the columns with a negative x from the end, as negative indices do.
     """
 
     basis: tuple[int, ...]
@@ -39,10 +44,20 @@ class Attractor:
     kind: str
 
     def describe(self, lp: LinearProgram) -> str:
-        """Its point and kind in the user's terms."""
-        point = lp.to_user(self.x)
-        point = np.where(abs(point) > 1e-7 * abs(self.x).max(), point, 0.0)
-        return f"{brief(point, 3, 5)}, {self.kind}"
+        """Its point, or its face, and its kind in the user's terms."""
+
+        def shown(x: np.ndarray) -> str:
+            # A variable may be the difference of a bound and x, or of two parts of x.
+            terms = abs(lp.to_user(np.diag(x)) - lp.to_user(0 * x)).sum(axis=0)
+            return brief(snapped(lp.to_user(x), terms, TIE), 3, 5)
+
+        spanning = directions(lp, self.x != 0)
+        if not len(spanning):
+            return f"{shown(self.x)}, {self.kind}"
+        ends = edge_ends(lp, self.x, spanning[0]) if len(spanning) == 1 else []
+        name = f"face through {shown(self.x)}"
+        name = "face from {} to {}".format(*sorted(map(shown, ends))) if len(ends) == 2 else name
+        return name if self.kind == "face" else f"{name}, {self.kind}"
 
 
 class Labelled(Saved, Tabular):
@@ -80,40 +95,42 @@ def name_of(lp: LinearProgram, attractors: tuple[Attractor, ...], label: int) ->
     return attractors[label].describe(lp) if label >= 0 else str(FAILURES[label])
 
 
-def label(
-    lp: LinearProgram, outcome: np.ndarray, x: np.ndarray, v: np.ndarray
-) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " starts"]]:
-    """The attractors among some ends, in the order of their bases, and each end's label."""
-    by_fate = {fate: key for key, fate in FAILURES.items()}
-    labels = np.array([by_fate.get(o.fate, 0) for o in Outcome], dtype=np.int32)[outcome]
-    (done,) = np.nonzero(labels == 0)
-    kinds, words = tasks.run([gram_stage(_limit, lp)], bare(lp), [x, v])
-    kinds, words = kinds[done], words[done]
-    # Neighbours mostly share their end, so it is enough to sort the first of each run of equals.
-    starts_run = np.ones(len(done), bool)
-    starts_run[1:] = (words[1:] != words[:-1]).any(axis=1) | (kinds[1:] != kinds[:-1])
-    (heads,) = np.nonzero(starts_run)
-    keys = -words[heads, 0] if words.shape[1] == 1 else -words[heads]
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True, axis=0)
-    labels[done] = np.repeat(inverse, np.diff(heads, append=len(done)))
-    best = np.full(len(first), len(_KINDS) - 1, dtype=kinds.dtype)
-    np.minimum.at(best, inverse, kinds[heads])  # any basis of a degenerate vertex may prove it
+class Catalogue:
+    """The limits of a problem's starts, gathered piece by piece and from any thread."""
 
-    attractors = []
-    for head, kind in zip(heads[first], best, strict=True):
-        support = (words[head, :, None] & _BITS[None] > 0).ravel()[: lp.n]
-        basis = tuple(np.nonzero(support)[0].tolist())
-        attractors.append(Attractor(basis, x[done[head]] * support, users_kind(lp, _KINDS[kind])))
-    return tuple(attractors), labels
+    def __init__(self, lp: LinearProgram) -> None:
+        self.lp, self._lock = lp, threading.Lock()
+        self._numbers: dict[bytes, int] = {}
+        self._points: dict[bytes, tuple[int, np.ndarray]] = {}
 
+    def numbers(
+        self, span: slice, outcome: Array, limit: Array, x: Array
+    ) -> Int[np.ndarray, " starts"]:
+        """For each start of a span a key of `FAILURES`, or a provisional number of its limit."""
+        numbers, reached = _LABELS[outcome], Reached.among(outcome, limit)
+        with self._lock:
+            for signs, first in zip(reached.signs, reached.first, strict=True):
+                self._numbers.setdefault(signs, len(self._numbers))
+                if signs not in self._points or span.start + first < self._points[signs][0]:
+                    self._points[signs] = span.start + first, np.array(x[first])
+        known = np.array([self._numbers[signs] for signs in reached.signs], np.int32)
+        numbers[reached.starts] = known[reached.which]
+        return numbers
 
-def _limit(lp: LinearProgram, x: Array, v: Array) -> tuple[Array, Array]:
-    """The number of each converged state's kind, and its support as the bits of some integers."""
-    x_size, v_size = verdict.sizes(lp, x, v)
-    in_basis = verdict.basic(lp, x, v)
-    x = jnp.where(in_basis & (abs(x) > 2 * verdict.NEAR * x_size), x, 0.0)
-    v = jnp.where(~in_basis & (abs(v) > 2 * verdict.NEAR * v_size), v, 0.0)
-    kind = jnp.where(largest(-v) == 0, 0, jnp.where(largest(v) == 0, 1, 2))
-    groups = [x[first : first + len(_BITS)] != 0 for first in range(0, lp.n, len(_BITS))]
-    words = [jnp.sum(group * _BITS[: len(group), None], axis=0) for group in groups]
-    return jnp.where(largest(-x) > 0, 3, kind)[0].astype(jnp.int8), jnp.stack(words)
+    def attractors(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " numbers"]]:
+        """Those found, in the order of their bases; and the label for each provisional number."""
+        limits, found, bases = Limits(self.lp), {}, {}
+        for signs in sorted(self._points, key=lambda signs: self._points[signs][0]):
+            support = abs(np.frombuffer(signs, np.int8)) == 1
+            x, (columns,) = self._points[signs][1] * support, np.nonzero(support)
+            if x.min() < 0 and len(directions(self.lp, support)):
+                columns = np.where(x[columns] < 0, columns - self.lp.n, columns)
+            basis = bases[signs] = tuple(columns.tolist())
+            if basis not in found:
+                found[basis] = Attractor(basis, x + 0.0, users_kind(self.lp, limits.kind(signs)))
+        order = sorted(
+            found, key=lambda basis: ([j % self.lp.n for j in basis] + [self.lp.n], basis)
+        )
+        places = {basis: k for k, basis in enumerate(order)}
+        labels = [places[bases[signs]] for signs in self._numbers] + sorted(FAILURES)
+        return tuple(found[basis] for basis in order), np.array(labels, np.int32)

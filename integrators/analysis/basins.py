@@ -1,23 +1,23 @@
 """Basins of attraction, as maps and as shares of a region."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from flows import BarrierNewton, LinearProgram
 from flows.common import checks
-from flows.common.arrays import ArrayLike
+from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
 
-from ..batch.arguments import Starts, checked_flow
-from ..continuous.sweeps import sweep
-from ..discrete.many_starts import run_rule
+from ..batch.arguments import Starts, checked_flow, require_room
+from ..continuous import sweeps
+from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
-from .attractors import Attractor, Labelled, label
+from .attractors import Attractor, Catalogue, Labelled
 from .regions import Ranges, Region, cells, make_region, require_flat
 from .slices import singular_curves
 
@@ -94,17 +94,32 @@ def basin_map(
     if sizes.shape != (2,):
         raise ValueError(f"resolution is {resolution!r}; give one number, or (columns, rows).")
     columns, rows = (checks.count("resolution", size) for size in sizes)
-    starts = plane.starts(lp, cells(*plane.grid(columns, rows)))
-    attractors, labels, t = destinations(system, starts, max_steps, executor, progress)
+    require_room(f"A map of {columns:,} × {rows:,} cells", 12 * columns * rows)
+    across, up = plane.grid(columns, rows)
+    labels, t = np.empty((rows, columns), np.int32), np.empty((rows, columns))
+
+    def starts(span: slice) -> Starts:
+        row, column = np.divmod(np.arange(span.start, span.stop), columns)
+        return plane.starts(lp, np.column_stack([across[column], up[row]]))
+
+    def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
+        labels.reshape(-1)[span], t.reshape(-1)[span] = numbers, times
+
+    attractors, label_of = destinations(
+        system, starts, labels.size, keep, max_steps, executor, progress
+    )
+    for row in np.array_split(labels, -(-labels.size // 2**20)):
+        row[:] = label_of[row]
     if isinstance(system, BarrierNewton):
         rates, rule = (float(system.alpha), float(system.tau), float(system.lam)), None
     else:
         rates, rule = None, system[1]
-    grids = labels.reshape(rows, columns), t.reshape(rows, columns)
-    return BasinMap(lp, rates, rule, plane, attractors, *grids)
+    return BasinMap(
+        lp=lp, rates=rates, rule=rule, region=plane, attractors=attractors, labels=labels, t=t
+    )
 
 
-def problem_of(system: Any) -> LinearProgram:
+def problem_of(system: System) -> LinearProgram:
     if isinstance(system, BarrierNewton):
         return checked_flow(system).lp
     if not (isinstance(system, tuple) and len(system) == 2):
@@ -116,13 +131,23 @@ def problem_of(system: Any) -> LinearProgram:
 
 
 def destinations(
-    system: System, starts: Starts, max_steps: int, executor: Executor | None, progress: bool
-) -> tuple[tuple[Attractor, ...], np.ndarray, np.ndarray]:
-    """The attractors that some starts reach, and each start's label and end time."""
-    lp = problem_of(system)
+    system: System,
+    starts: Callable[[slice], Starts],
+    total: int,
+    keep: Callable[[slice, np.ndarray, Array], None],
+    max_steps: int,
+    executor: Executor | None,
+    progress: bool,
+) -> tuple[tuple[Attractor, ...], np.ndarray]:
+    """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
+    catalogue = Catalogue(lp := problem_of(system))
+
+    def sort(span: slice, ends: sweeps.Samples | many_starts.Stops) -> None:
+        x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
+        keep(span, catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
+
     if isinstance(system, BarrierNewton):
-        ends = sweep(system, *starts[:2], v0s=starts[2], executor=executor, progress=progress)
-        outcome, t, x, v = ends.outcome, ends.t, ends.x, ends.v
+        sweeps.share_out(system, starts, total, sort, executor, progress)
     else:
-        outcome, t, x, _, v = run_rule(lp, system[1], starts, max_steps, executor, progress)
-    return *label(lp, outcome, x, v), t
+        many_starts.share_out(lp, system[1], starts, total, sort, max_steps, executor, progress)
+    return catalogue.attractors()

@@ -1,13 +1,21 @@
 """The central path, where Ax = b, Aᵀu + v = c and all products x v are equal."""
 
 import numpy as np
-import scipy.linalg
 from jaxtyping import Float
 
 from flows import LinearProgram, default_start
+from flows.algebra.logarithms import Decay
+from flows.algebra.tableau import any_tableau
 from flows.common import checks
-from flows.problems.program import densified
+from flows.problems.program import assemble, densified
+from flows.problems.rank import redundant_rows
 from flows.problems.standard import FREE
+
+from ..continuous.roots.paths import Paths
+from ..continuous.samples import Setting, Start, State
+from ..continuous.smooth_times import smooth_times
+from ..fates.names import Outcome
+from ..fates.rays import DEPTH
 
 
 def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
@@ -15,42 +23,49 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
 
     It is the trajectory on which (2.4) is zero and (2.3) is the same for every component. The
     result has no rows if the problem or its dual has no interior, for then there is no such path.
-
-    Newton's method finds each point within the null space of A, so many constraints on a few
-    variables cost little.
+    An unbounded feasible set has no centre, and the path then comes in from far away.
     """
     checks.instance("lp", lp, LinearProgram, "the problem")
-    lp = densified(lp)
-    if not lp.n or (lp.origin is not None and lp.origin.conflict is not None):
-        return np.empty((0, len(lp.names)))
-    null, feasible = scipy.linalg.null_space(lp.A), np.linalg.lstsq(lp.A, lp.b)[0]
-    # The two parts of a free variable have no boundary to keep from.
-    bounded = np.ones(lp.n, bool) if lp.origin is None else lp.origin.role != FREE
-    Z, cost = null[bounded], null.T @ lp.c
+    lp, nowhere = densified(lp), np.empty((0, len(lp.names)))
+    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
+    kept = _one_column_each(lp, free)
+    if not kept.size:
+        return nowhere
+    data = assemble(np.asarray(lp.A)[:, kept], np.asarray(lp.b), np.asarray(lp.c)[kept])
 
-    def settle(
-        x: np.ndarray, v: np.ndarray, product: float
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        for _ in range(100):
-            d, back = v / x[bounded], feasible - x + null @ (null.T @ x)
-            pull = Z.T @ (product / x[bounded] - d * back[bounded]) - cost
-            dx = back + null @ np.linalg.lstsq(Z.T @ (d[:, None] * Z), pull, rcond=1e-15)[0]
-            dv = product / x[bounded] - v - d * dx[bounded]
-            changes = np.append(dx[bounded] / x[bounded], dv / v)
-            damping = 0.9 / max(-changes.min(initial=0.0), 0.9)
-            x, v = x + damping * dx, v + damping * dv
-            if abs(changes).max(initial=0.0) < 1e-4:
-                return x, v
-            if not 1e-60 < np.append(x[bounded], v).min() <= max(abs(x).max(), v.max()) < 1e60:
-                break
-        return None
+    def follow(start: State, products: float, residuals: float) -> Paths:
+        decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
+        setting = Setting(data, decay, any_tableau(data), t1=np.inf, ts=np.empty(0))
+        return Paths(setting, Start.of(data, *start))
 
-    x, _, v = default_start(lp)
-    products, v, points = np.mean(x * v) * np.geomspace(1e4, 1e-7, 240), v[bounded], []
-    for product in products:
-        found = settle(x, v, product)
-        if found is None:
-            break
-        x, v = found
-        points.append(x)
-    return lp.to_user(np.reshape(points, (-1, lp.n)))
+    def state(paths: Paths, t: float) -> State:
+        return State(*(a[0] for a in paths.at(np.array([[t]]))))
+
+    # Hold the products while the residuals die. A free variable has no barrier, so its v is zero.
+    x0, u0, v0 = (a[:, None] for a in default_start(data))
+    onto = follow(State(x0, u0, v0 * ~free[kept, None]), products=0.0, residuals=1.0)
+    if onto.outcome[0] != Outcome.CONVERGED:
+        return nowhere
+    # Then run back to the centre, and forward from where the path has begun to leave it.
+    back = follow(state(onto, onto.t[0] + DEPTH), products=-1.0, residuals=1.0)
+    forth = follow(state(back, max(back.t[0] - DEPTH / 2, 0)), products=1.0, residuals=1.0)
+    if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
+        raise ValueError("lp is so near to degenerate that rounding hides its central path.")
+    times = smooth_times(forth)
+    whole = np.zeros((len(times), lp.n))
+    whole[:, kept] = forth.at(times).x[..., 0]
+    return lp.to_user(whole)
+
+
+def _one_column_each(lp: LinearProgram, free: np.ndarray) -> np.ndarray:
+    """The columns, with one of any sign for each free variable that the others cannot replace.
+
+    There are none if the problem contradicts itself, or is unbounded along free variables alone.
+    """
+    if lp.origin is None:
+        return np.arange(lp.n)
+    (whole,) = np.nonzero(free & (lp.origin.sign > 0))
+    spare, unbounded = redundant_rows(lp.A[:, whole].T, lp.c[whole])
+    if lp.origin.conflict is not None or unbounded is not None:
+        return np.arange(0)
+    return np.union1d(np.nonzero(~free)[0], np.delete(whole, spare))

@@ -9,15 +9,18 @@ from scipy.special import betaincinv
 
 from flows import LinearProgram
 from flows.common import checks
-from flows.common.arrays import ArrayLike
+from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, Table, Tabular
 
+from ..batch.arguments import Starts
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
 from .basins import System, destinations, problem_of
 from .regions import Ranges, make_region
 
 Basis = tuple[int, ...]
+
+MAX_SAMPLES = 10**9
 
 
 class Counted(Saved, Tabular):
@@ -114,11 +117,24 @@ def basin_fractions(
     lp = problem_of(system)
     confidence = float(checks.fraction("confidence", confidence))
     box = make_region(lp, region, x0, u0, v0)
-    size = checks.count("samples", samples), len(box.axes)
-    starts = box.starts(
-        lp, np.random.default_rng(seed).uniform(box.limits[:, 0], box.limits[:, 1], size)
-    )
-    attractors, labels, _ = destinations(system, starts, max_steps, executor, progress)
-    places = np.where(labels >= 0, labels, len(attractors) - 1 - labels)
-    counts = np.bincount(places, minlength=len(attractors) + len(FAILURES))
+    total, rng = checks.count("samples", samples), np.random.default_rng(seed)
+    if total > MAX_SAMPLES:
+        raise ValueError(
+            f"samples is {total:,}, past the limit of {MAX_SAMPLES:,}, which already gives each "
+            "fraction to 0.00003; ask for fewer."
+        )
+    tallies: list[np.ndarray] = []
+
+    def starts(span: slice) -> Starts:
+        (low, high), count = box.limits.T, span.stop - span.start
+        return box.starts(lp, rng.uniform(low, high, (count, len(low))))
+
+    def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
+        tallies.append(np.bincount(numbers + len(FAILURES)))
+
+    attractors, label_of = destinations(system, starts, total, keep, max_steps, executor, progress)
+    places = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
+    counts = np.zeros(len(attractors) + len(FAILURES), int)
+    for tally in tallies:
+        np.add.at(counts, places[np.arange(len(tally)) - len(FAILURES)], tally)
     return Fractions(lp=lp, attractors=attractors, counts=counts, confidence=confidence)

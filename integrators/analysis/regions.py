@@ -57,7 +57,7 @@ class Region:
             if not isinstance(axis, str):
                 dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)
                 state["x"], state["u"] = state["x"] + dx, state["u"] + du
-        return state["x"], state["u"], state.get("v")
+        return arguments.Starts(x0=state["x"], u0=state["u"], v0=state.get("v"))
 
     def grid(self, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the cells of a flat region, along each of its two axes."""

@@ -4,14 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import contourpy
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.newton import Pivoted
-from flows.common.arrays import ArrayLike
+from flows.common.arrays import Array, ArrayLike, jnp
 from flows.field import parts, velocity
 from flows.integrals import Rates, residual, slack
 from flows.problems.coordinates import plane

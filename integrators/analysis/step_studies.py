@@ -1,6 +1,8 @@
 """How the discrete method depends on its fixed steps."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, repeat
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,10 +14,11 @@ from flows.common.tables import Columns, Table, Tabular, joined
 from flows.problems.coordinates import in_users_terms
 
 from ..batch import arguments
-from ..discrete.many_starts import run_fixed
+from ..batch.blocks import rows_of, stacked
+from ..discrete.many_starts import Stops, share_out
 from ..fates.names import Outcome
 from ..saving.npz import Saved, storable
-from .attractors import Attractor, Labelled, label
+from .attractors import Attractor, Catalogue, Labelled
 from .regions import cells
 
 
@@ -86,12 +89,25 @@ def step_map(
     grid = np.linspace(0.005, 2.495, 250)
     alphas = _steps("alphas", grid if alphas is None else alphas)
     taus = _steps("taus", grid if taus is None else taus)
+    shape, catalogue = (len(taus), len(alphas)), Catalogue(lp)
+    arguments.require_room(f"A map of {shape[1]:,} × {shape[0]:,} steps", 80 * shape[0] * shape[1])
     steps = _table(*cells(alphas, taus).T, lam=lam)
-    outcome, k, x, _, v = run_fixed(lp, steps, _repeated(start, len(steps)), max_steps)
-    attractors, labels = label(lp, outcome, x, v)
-    shape = len(taus), len(alphas)
+
+    def keep(span: slice, stops: Stops) -> tuple[np.ndarray, np.ndarray]:
+        return catalogue.numbers(span, stops.outcome, stops.limit, stops.x), np.array(stops.t)
+
+    rows = partial(rows_of, [*start.repeated(len(steps)), steps])
+    numbers, t = stacked(share_out(lp, None, rows, len(steps), keep, max_steps))
+    attractors, label_of = catalogue.attractors()
     return StepMap(
-        lp, alphas, taus, lam, start, attractors, labels.reshape(shape), k.reshape(shape)
+        lp=lp,
+        alphas=alphas,
+        taus=taus,
+        lam=lam,
+        start=(start.x0, start.u0, start.v0),
+        attractors=attractors,
+        labels=label_of[numbers].reshape(shape),
+        t=t.reshape(shape),
     )
 
 
@@ -116,14 +132,21 @@ def orbits(
     if len({len(alphas), len(taus)} - {1}) > 1:
         raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")
     steps = _table(*np.broadcast_arrays(alphas, taus), lam=lam)
-    starts = _repeated(arguments.one_start(lp, x0, u0, v0), len(steps))
-    rows = []
-    for count in [checks.count("transient", transient, 0)] + [1] * (checks.count("keep", keep) - 1):
-        outcome, _, x, u, v = run_fixed(lp, steps, starts, count)
-        done, going = outcome == Outcome.CONVERGED, outcome == Outcome.OUT_OF_STEPS
-        rows.append([a[done | going] for a in (steps[:, 0], steps[:, 1], x, u, v, done)])
-        steps, starts = steps[going], (x[going], u[going], v[going])
-    return Orbits(lp, *map(np.concatenate, zip(*rows, strict=True)))
+    starts = arguments.one_start(lp, x0, u0, v0).repeated(len(steps))
+    transient, keep = checks.count("transient", transient, 0), checks.count("keep", keep)
+    arguments.require_room(f"{keep * len(steps):,} iterates", 48 * lp.n * keep * len(steps))
+    kept = []
+    for count in chain([transient], repeat(1, keep - 1)):
+        rows = partial(rows_of, [*starts, steps])
+        stops = stacked(share_out(lp, None, rows, len(steps), lambda _, part: part, count))
+        x, u, v, done = stops.x, stops.u, stops.v, stops.outcome == Outcome.CONVERGED
+        going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
+        kept.append(rows_of((steps, x, u, v, done), going | done))
+        steps, starts = steps[going], arguments.Starts(*(np.asarray(a[going]) for a in (x, u, v)))
+        if not len(steps):
+            break
+    steps, x, u, v, done = stacked(kept)
+    return Orbits(lp=lp, alpha=steps[:, 0], tau=steps[:, 1], x=x, u=u, v=v, converged=done)
 
 
 def _steps(name: str, values: ArrayLike) -> np.ndarray:
@@ -136,8 +159,3 @@ def _steps(name: str, values: ArrayLike) -> np.ndarray:
 def _table(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarray:
     skew = np.ones_like(alpha) if lam is None else checks.positive("lam", lam) / (alpha / tau)
     return np.column_stack([alpha, tau, skew])
-
-
-def _repeated(start: arguments.Starts, count: int) -> arguments.Starts:
-    x, u, *v = (np.broadcast_to(a, (count, a.shape[1])) for a in start if a is not None)
-    return x, u, v[0] if v else None

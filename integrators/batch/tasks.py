@@ -1,96 +1,114 @@
 """Share any number of starts among all cores, or an executor's workers.
 
-A *task* is a run of whole blocks (see `blocks`). Only a few tasks are in flight at a time, so the
-working memory does not grow with the number of starts.
+A *task* is a run of whole blocks (see `blocks`), sized to take a fraction of a second so that
+Ctrl-C is heard and the progress bar moves. Only a few are in flight at a time, so the working
+memory does not grow with the number of starts.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from functools import partial
-from typing import Any
+from contextlib import ExitStack
+from typing import TypeVar
 
 import jax
 import numpy as np
 from tqdm import tqdm
 
 from ..fates.names import Outcome
-from . import blocks
-from .blocks import Arrays, Stage, cores, rows_of
+from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, cores, programs, rows_of, stacked
+
+TASK_SECONDS = 0.2
+
+Kept = TypeVar("Kept")
 
 
-def run(
+def share_out(
     stages: Sequence[Stage],
-    shared: Any,
-    starts: Arrays,
+    shared: Arrays,
+    starts: Callable[[slice], Rows],
+    total: int,
+    keep: Callable[[slice, Arrays], Kept],
     executor: Executor | None = None,
     progress: bool = False,
-) -> list[np.ndarray]:
-    """The stages' results for `starts`, which are arrays or None; all have one row per start."""
-    stages, total = tuple(stages), len(starts[0])
-    shared = jax.tree.map(np.asarray, shared)
-    signature = blocks.signature(shared, starts)
-    rows, capacity = blocks.plan(stages[0], signature)
-    # Rows to the caller, but in memory columns as in the kernels, which spares transposing them.
-    results = [np.moveaxis(np.empty((*row.shape, total), row.dtype), -1, 0) for row in rows]
-    lanes = stages[0].lanes
-    size = min(capacity, -(-max(total, 1) // (2 * cores() * lanes))) * lanes
-    spans = [slice(first, first + size) for first in range(0, total, size)]
+    results_per_start: int = 0,
+) -> list[Kept]:
+    """What `keep` makes of the results of each span of `total` starts, in their order.
 
-    def keep(span: slice, part: Arrays) -> int:
-        for result, values in zip(results, part, strict=True):
-            result[span] = values
-        return len(part[0])
+    `starts` makes the rows of a span, and is called in order; `keep` may run in any thread.
+    """
+    _refuse_fork(executor)
+    stages, shared = tuple(stages), jax.tree.map(np.asarray, shared)
+    lanes = max(stage.lanes for stage in stages)
+    by_time = TASK_SECONDS / sum(stage.seconds for stage in stages)
+    size = min(by_time, CALL_BYTES / (8 * results_per_start + 1), total / (2 * cores()) + lanes)
+    lanes = lanes if size >= lanes else stages[-1].lanes
+    size = max(int(size // lanes), 1) * lanes
 
-    def here(span: slice) -> int:
-        return keep(span, _work(stages, shared, rows_of(starts, span)))
+    def here(span: slice, rows: Rows) -> Kept:
+        return keep(span, _work(stages, shared, rows))
+
+    if executor is None and 0 < total <= size:
+        return [here(slice(0, total), starts(slice(0, total)))]
+    kept: list[Kept] = []
+    pending: deque[tuple[slice, Future]] = deque()
+
+    def finish_oldest() -> None:
+        span, future = pending.popleft()
+        kept.append(future.result() if executor is None else keep(span, future.result()))
+        bar.update(span.stop - span.start)
 
     with ExitStack() as stack:
-        if executor is not None:
-            tasks = (rows_of(starts, span) for span in spans)
-            parts = _in_order(executor, partial(_work, stages, shared), tasks, 64)
-            done: Iterable[int] = map(keep, spans, stack.enter_context(closing(parts)))
-        else:
-            blocks.programs(stages, signature)
-            if len(spans) <= 1:
-                done = map(here, spans)
+        bar = stack.enter_context(
+            tqdm(total=total, unit=" starts", delay=2.0, leave=False, disable=not progress)
+        )
+        # One thread more than cores keeps them busy while another copies its results.
+        threads = stack.enter_context(ThreadPoolExecutor(cores() + 1))
+        stack.callback(lambda: [future.cancel() for _, future in pending])
+        for first in range(0, total, size):
+            span = slice(first, min(first + size, total))
+            rows = starts(span)
+            if executor is None:
+                pending.append((span, threads.submit(here, span, rows)))
             else:
-                # One thread more than cores keeps them busy while another copies its results.
-                threads = stack.enter_context(ThreadPoolExecutor(cores() + 1))
-                done = stack.enter_context(closing(_in_order(threads, here, spans, 4 * cores())))
-        with tqdm(total=total, unit=" starts", delay=2.0, leave=False, disable=not progress) as bar:
-            for count in done:
-                bar.update(count)
-    return results
-
-
-def _in_order(
-    executor: Executor, work: Callable[[Any], Any], tasks: Iterable[Any], window: int
-) -> Generator[Any, None, None]:
-    """`executor.map`, without submitting everything at once."""
-    pending: deque[Future] = deque()
-    try:
-        for task in tasks:
-            pending.append(executor.submit(work, task))
-            if len(pending) >= window:
-                yield pending.popleft().result()
+                pending.append((span, executor.submit(_work, stages, shared, rows)))
+            if len(pending) >= (4 * cores() if executor is None else 64):
+                finish_oldest()
         while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
+            finish_oldest()
+    return kept
 
 
-def _work(stages: tuple[Stage, ...], shared: Any, starts: Arrays) -> Arrays:
+def run(stages: Sequence[Stage], shared: Arrays, starts: Rows) -> Arrays:
+    """The results for one or more rows of starts, as rows."""
+    total = len(jax.tree.leaves(starts)[0])
+    parts = share_out(stages, shared, lambda span: rows_of(starts, span), total, lambda _, a: a)
+    return stacked(parts)
+
+
+def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
     """One task. It may run in another process."""
-    first, *others = blocks.programs(stages, blocks.signature(shared, starts))
+    first, *others = programs(stages, Signature.of(shared, starts))
     results = first(shared, starts)
     for program in others:
         (stalled,) = np.nonzero(results[0] == Outcome.STALLED)
-        if not stalled.size:
-            break
-        results = [np.array(result) for result in results]
-        for result, values in zip(results, program(shared, rows_of(starts, stalled)), strict=True):
-            result[stalled] = values
+        if len(stalled) == len(results[0]):
+            results = program(shared, starts)
+        elif len(stalled):
+            results, again = (
+                jax.tree.map(np.array, results),
+                program(shared, rows_of(starts, stalled)),
+            )
+            for result, values in zip(*map(jax.tree.leaves, (results, again)), strict=True):
+                result[stalled] = values
     return results
+
+
+def _refuse_fork(executor: Executor | None) -> None:
+    """A forked child inherits the locks of JAX's threads, but not the threads, and so hangs."""
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise ValueError(
+            "executor forks its workers, and JAX hangs in a forked process; pass "
+            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
+        )

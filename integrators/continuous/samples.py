@@ -1,82 +1,92 @@
-"""What the sweep kernels share: visiting the requested times, and the form of their results."""
+"""What every engine takes and gives. Within an engine, starts are the last axis of all of these."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
-from jax import Array
-from jaxtyping import Float
+import numpy as np
+from jaxtyping import Float, Int8
 
-from flows import LinearProgram
-from flows.integrals import Level, Rates
-
-from ..batch.lanes import choose
-from ..fates.names import Outcome
-from ..fates.verdict import State, coast, horizon
+from flows import BarrierNewton, LinearProgram
+from flows.algebra.lanes import choose, namespace, permuted
+from flows.algebra.logarithms import Decay
+from flows.algebra.tableau import Tableau, any_tableau
+from flows.common.arrays import Array
+from flows.integrals import slack
+from flows.problems.program import bare
 
 Carry = TypeVar("Carry")
 
-Shared = tuple[LinearProgram, Rates, Array]
-"""What all starts of a sweep have in common; the last is t1."""
+
+class Setting(NamedTuple):
+    """What all starts have in common. Time runs forward; negative rates turn it round."""
+
+    lp: LinearProgram
+    decay: Decay
+    tableau: Tableau  # of any one basis
+    t1: float  # infinite for "until the fate is known"
+    ts: Float[np.ndarray, " times"]
+
+    @classmethod
+    def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
+        """`way` is -1 to run backward."""
+        lp, decay = bare(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
+        lp = jax.tree.map(np.asarray, lp)
+        return cls(lp, decay, any_tableau(lp), t1, ts)
 
 
-def deadline(level: Level, t1: Array) -> Array:
-    """The time to run to, when an infinite `t1` means until the fate is known."""
-    return jnp.where(jnp.isfinite(t1), t1, horizon(level.rates))
+class State(NamedTuple):
+    x: Float[Array, "n starts"]
+    u: Float[Array, "m starts"]
+    v: Float[Array, "n starts"]
 
 
-def at_time(level: Level, outcome: Array, state: State, t: Array) -> State:
-    """The state of a trajectory that was run to `t`, and may have converged before it."""
-    done = outcome == Outcome.CONVERGED
-    return jax.lax.cond(
-        done.any(), lambda: choose(done, coast(level, state, t), state), lambda: state
-    )
+class Start(NamedTuple):
+    state: State
+    q: Float[Array, "n starts"]
+
+    @classmethod
+    def of(cls, lp: LinearProgram, x0: Array, u0: Array, v0: Array | None) -> "Start":
+        """Without `v0` it starts the paper's flow, in which q is zero."""
+        v = slack(lp, u0)
+        q = namespace(v).zeros_like(v) if v0 is None else v0 - v
+        return cls(State(x0, u0, v if v0 is None else v0), q)
+
+    def later(self, setting: Setting, tableau: Tableau, t: Array, x: Array, v: Array) -> State:
+        """The state at time `t`, from x and v in the order of a tableau."""
+        xp, basis = namespace(x), tableau.order[: len(tableau.T)]
+        q = permuted(self.q, basis)
+        q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
+        u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
+        return choose(t == 0, self.state, State(tableau.unordered(x), u, tableau.unordered(v)))
+
+
+class Samples(NamedTuple):
+    """How and where each start ended, and its states at `ts`, meaningless after a sudden end.
+
+    `limit` has the signs of the equilibrium that a converged start reached; see `fates.limits`.
+    """
+
+    outcome: Int8[Array, " starts"]
+    t: Float[Array, " starts"]
+    limit: Int8[Array, "n starts"]
+    end: State
+    at_ts: State
 
 
 def visit(
-    level: Level,
-    advance: Callable[[Carry, Array], Carry],
-    carry: Any,
-    t1: Array,
-    ts: Float[Array, "times points"],
-) -> tuple[Any, State]:
-    """`advance` to each of `ts` and then to `t1`; the last carry, and the states at `ts`.
-
-    The carry has the fields `outcome` and `state`.
-    """
-
-    def leg(carry: Any, t: Array) -> tuple[Any, State]:
-        carry = advance(carry, t)
-        return carry, at_time(level, carry.outcome, carry.state, t)
-
-    times = jnp.concatenate([ts, jnp.full_like(level.x0[:1], deadline(level, t1))])[:, None]
-    if not len(ts):
-        carry = advance(carry, times[0])
-        return carry, jax.tree.map(lambda a: a[None][:0], carry.state)
-    carry, states = jax.lax.scan(leg, carry, times)
-    return carry, jax.tree.map(lambda a: a[:-1], states)
-
-
-class Visits(NamedTuple):
-    """What every engine tells of its starts: how and where each ended, and its states at `ts`.
-
-    Entries for times after an escape or a fold mean nothing.
-    """
-
-    outcome: Any
-    t: Any
-    x: Any
-    u: Any
-    v: Any
-    xs: Any
-    us: Any
-    vs: Any
-
-
-def report(
-    level: Level, outcome: Array, state: State, arrived: Array, t1: Array, samples: State
-) -> Visits:
-    """A sweep kernel's results. An open-ended trajectory that converged ends when it `arrived`."""
-    end = at_time(level, outcome, state, jnp.where(jnp.isfinite(t1), t1, arrived))
-    return Visits(outcome[0], end.t[0], *end[1:], *samples[1:])
+    advance: Callable[[Carry, Array], tuple[Carry, State]], carry: Carry, times: Array
+) -> tuple[Carry, State, State]:
+    """`advance` to each of `times`: the last carry, the last state, and the states before it."""
+    if len(times) == 1:
+        carry, end = advance(carry, times[0])
+        return carry, end, State(*(a[None][:0] for a in end))
+    if namespace(times) is np:
+        found = []
+        for t in times:
+            carry, state = advance(carry, t)
+            found.append(state)
+        states = jax.tree.map(lambda *each: np.stack(each), *found)
+    else:
+        carry, states = jax.lax.scan(advance, carry, times)
+    return carry, State(*(a[-1] for a in states)), State(*(a[:-1] for a in states))

@@ -1,25 +1,34 @@
 """Run many starts, and keep where each one ends."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from flows import BarrierNewton, LinearProgram
-from flows.common import checks
-from flows.common.tables import Table
-from flows.field import parts
+from flows.algebra.factors import lapack_batch
+from flows.common.arrays import Array, ArrayLike
+from flows.common.tables import Columns, Table
 
 from ..batch import arguments, tasks
+from ..batch.arguments import Starts
+from ..batch.blocks import Stage, rows_of
+from ..batch.compiling import Mode
+from ..fates.limits import Limits
 from ..fates.names import Outcome, fates_of
 from ..saving.csv_rows import Rows
 from ..saving.npz import storable
 from .ode import with_diffrax
-from .roots.engine import sweep_stages
-from .samples import Visits
+from .ode.solutions import Options, Solutions, checked_options
+from .roots import engine as roots
+from .roots.paths import Paths
+from .samples import Samples, Setting, Start, State
+
+Kept = TypeVar("Kept")
 
 
 @storable
@@ -61,7 +70,7 @@ class Ends(Rows):
     def __len__(self) -> int:
         return len(self.t)
 
-    def _leading_columns(self) -> dict[str, Any]:
+    def _leading_columns(self) -> Columns:
         return {"fate": self.fate, "t": self.t}
 
     def _table(self) -> Table:
@@ -72,16 +81,16 @@ class Ends(Rows):
 
 def sweep(
     flow: BarrierNewton,
-    x0s: Any = None,
-    u0s: Any = None,
+    x0s: ArrayLike | None = None,
+    u0s: ArrayLike | None = None,
     t1: float | None = None,
     engine: str = "integrals",
     *,
-    v0s: Any = None,
-    ts: Any = None,
+    v0s: ArrayLike | None = None,
+    ts: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: bool = True,
-    solver: Any = None,
+    solver: object = None,
     rtol: float | None = None,
     atol: float | None = None,
     max_steps: int | None = None,
@@ -100,28 +109,89 @@ def sweep(
         progress: Whether to show a bar once the work has taken two seconds.
         solver, rtol, atol, max_steps: For "diffrax", as for `trace`; `max_steps` is 4,096 here.
     """
-    lp, rates = parts(arguments.checked_flow(flow))
+    lp = arguments.checked_flow(flow).lp
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("integrals", "diffrax"), **options)
-    starts = arguments.many_starts(flow.lp, x0s, u0s, v0s)
+    starts = arguments.many_starts(lp, x0s, u0s, v0s)
     times = np.empty(0) if ts is None else arguments.times(ts)
     until = arguments.end_time(times[-1] if t1 is None and times.size else t1)
     if times.size and times[-1] > until:
         raise ValueError(f"ts runs to {times[-1]:g}, past t1; raise t1 or leave it out.")
+    ode = None
+    if engine == "diffrax":
+        steps = 4096 if max_steps is None else max_steps
+        ode = checked_options(with_diffrax.Stepper.of(solver), rtol, atol, steps)
 
-    shared: tuple = (lp, rates, until)
-    if engine == "integrals":
-        stages = sweep_stages(lp)
-    else:
-        most = checks.count("max_steps", 4096 if max_steps is None else max_steps)
-        stages = with_diffrax.stages(lp, solver, most)
-        shared += arguments.tolerances(rtol, atol)
-    each = np.broadcast_to(times, (len(starts[0]), times.size))
-    seen = Visits(*tasks.run(stages, shared, [*starts, each], executor, progress))
+    total, limits = len(starts.x0), Limits(lp)
+    what = f"{total:,} starts" + f" at {times.size:,} times" * bool(times.size)
+    arguments.require_room(what, 8 * total * _floats(lp, times))
+    # Rows to the caller, but in memory columns as in the kernels, which spares transposing them.
+    outcome, t = np.empty(total, np.int8), np.empty(total)
+    end, at_ts = (
+        [np.moveaxis(np.empty((*shape, size, total)), -1, 0) for size in (lp.n, lp.m, lp.n)]
+        for shape in ((), times.shape)
+    )
 
-    kept = []
+    def keep(span: slice, part: Samples) -> None:
+        outcome[span], t[span] = limits.named(part.outcome, part.limit), part.t
+        for whole, values in zip(end + at_ts, (*part.end, *part.at_ts), strict=True):
+            whole[span] = values
+
+    share_out(
+        flow, lambda span: rows_of(starts, span), total, keep, executor, progress, until, times, ode
+    )
+    sampled: dict = {}
     if times.size:
-        over = (times > seen.t[:, None]) & (seen.outcome != Outcome.CONVERGED)[:, None]
-        masks = (np.broadcast_to(over[..., None], states.shape) for states in seen[5:])
-        kept = [times, *map(np.ma.MaskedArray, seen[5:], masks)]
-    return Ends(flow.lp, *map(float, rates), *seen[:5], *kept)  # type: ignore[call-arg, arg-type]
+        over = (times > t[:, None])[..., None]
+        xs, us, vs = (np.ma.MaskedArray(a, np.broadcast_to(over, a.shape)) for a in at_ts)
+        sampled = {"ts": times, "xs": xs, "us": us, "vs": vs}
+    alpha, tau, lam, (x, u, v) = float(flow.alpha), float(flow.tau), float(flow.lam), end
+    return Ends(
+        lp=lp, alpha=alpha, tau=tau, lam=lam, outcome=outcome, t=t, x=x, u=u, v=v, **sampled
+    )
+
+
+def share_out(
+    flow: BarrierNewton,
+    starts: Callable[[slice], Starts],
+    total: int,
+    keep: Callable[[slice, Samples], Kept],
+    executor: Executor | None,
+    progress: bool,
+    t1: float = np.inf,
+    ts: np.ndarray = np.empty(0),  # noqa: B008
+    ode: Options | None = None,
+) -> list[Kept]:
+    """`tasks.share_out` for a flow, by the engine "integrals" unless there is an `ode` solver."""
+    lp, setting = flow.lp, Setting.of(flow, t1, ts)
+    if ode is None:
+        stages = roots.stages(lp, len(ts))
+        setting = setting._replace(tableau=roots.optimal_tableau(lp)) if flow.lam == 1 else setting
+    else:
+        lanes = min(32, lapack_batch(2 * lp.n + 3))
+        stages = (Stage(_Integrate(ode), lanes, 2e-4 * lp.n**2, Mode.NUMPY),)
+    return tasks.share_out(
+        stages, setting, starts, total, keep, executor, progress, _floats(lp, ts)
+    )
+
+
+def _floats(lp: LinearProgram, ts: np.ndarray) -> int:
+    """In the results of one start."""
+    return 1 + (2 * lp.n + lp.m) * (1 + len(ts))
+
+
+@dataclass(frozen=True)
+class _Integrate:
+    """The kernel of the ODE engine."""
+
+    options: Options
+
+    def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
+        paths = Paths(setting, Start.of(setting.lp, x0, u0, v0))
+        found = Solutions(paths, self.options)
+        t = np.where(
+            (found.outcome == Outcome.CONVERGED) & np.isfinite(setting.t1), setting.t1, found.t
+        )
+        states = found.at(np.vstack([np.outer(setting.ts, np.ones_like(t)), t]))
+        end, at_ts = (State(*(a[which] for a in states)) for which in (-1, slice(-1)))
+        return Samples(found.outcome, t, paths.limit, end, at_ts)

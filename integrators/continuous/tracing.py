@@ -1,39 +1,34 @@
 """Follow the flow from a start, or from a handful, and keep the way."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton
 from flows.common import checks
-from flows.field import newton_direction, parts
-from flows.integrals import Level, integrals
-from flows.problems.program import bare
+from flows.common.arrays import ArrayLike
 
-from ..batch import arguments, tasks
-from ..batch.blocks import pivoted_stage
-from ..fates import verdict
+from ..batch import arguments
+from ..fates.limits import Limits
 from ..fates.names import Fate, Outcome
-from .ode import ivp, with_diffrax, with_scipy
-from .roots.engine import path_stages
-from .samples import Visits
+from .ode import with_diffrax, with_scipy
+from .ode.solutions import Solutions, checked_options
+from .roots.paths import Paths
+from .samples import Setting, Start
 from .smooth_times import ROWS, smooth_times
 from .trajectory import Trajectory
 
 
 def trace(
     flow: BarrierNewton,
-    x0: Any = None,
-    u0: Any = None,
-    ts: Any = None,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
+    ts: ArrayLike | None = None,
     engine: str = "diffrax",
     *,
-    v0: Any = None,
-    solver: Any = None,
+    v0: ArrayLike | None = None,
+    solver: object = None,
     rtol: float | None = None,
     atol: float | None = None,
     max_steps: int | None = None,
@@ -46,9 +41,10 @@ def trace(
             `default_start`.
         ts: The times to report. A trajectory that ends earlier gives those that it reached and
             then its end. The default runs until the fate is known, with rows for a smooth plot.
+            Times that fall from 0 run backward, and `-np.inf` does so until the fate is known.
         engine: "diffrax" or "scipy" integrate the field; "integrals" follows the root of
             (2.3)-(2.4), and takes none of the last four options.
-        v0: Any dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
+        v0: ArrayLike | None dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
         solver: A diffrax solver (default `Dopri8()`) or a `solve_ivp` method (default "DOP853").
         rtol, atol: The defaults, 1e-10 and 0, hold x and v to relative accuracy as they vanish.
         max_steps: When to give up; the default is 20,000.
@@ -56,88 +52,92 @@ def trace(
     lp = arguments.checked_flow(flow).lp
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("diffrax", "scipy", "integrals"), **options)
-    start = arguments.one_start(lp, x0, u0, v0)
-    arguments.require_regular(lp, *start)
-    ts = None if ts is None else arguments.times(ts)
-    if engine == "integrals":
-        return _by_roots(flow, start, ts)[0]
-
-    module = with_diffrax if engine == "diffrax" else with_scipy
-    solution = ivp.Solution(
-        module.stepper(solver, *arguments.tolerances(rtol, atol)),
-        _level(flow, start),
-        np.inf if ts is None else float(ts[-1]),
-        checks.count("max_steps", 20_000 if max_steps is None else max_steps),
-    )
-    return _trajectories(flow, start, solution.visit, ts, engine, solution.steps)[0]
+    start, times = arguments.one_start(lp, x0, u0, v0), _Times.of(ts)
+    ode = None
+    if engine != "integrals":
+        stepper = (with_diffrax.Stepper if engine == "diffrax" else with_scipy.Stepper).of(solver)
+        ode = checked_options(stepper, rtol, atol, 20_000 if max_steps is None else max_steps)
+    paths = _paths(flow, start, times)
+    if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():
+        raise ValueError(
+            "x0 and u0 lie on the singular set, where the field is not defined; "
+            "move either a little."
+        )
+    found = paths if ode is None else Solutions(paths, ode)
+    return _trajectories(flow, paths, found, times, engine)[0]
 
 
 def trace_all(
-    flow: BarrierNewton, x0s: Any, u0s: Any = None, ts: Any = None, *, v0s: Any = None
+    flow: BarrierNewton,
+    x0s: ArrayLike | None,
+    u0s: ArrayLike | None = None,
+    ts: ArrayLike | None = None,
+    *,
+    v0s: ArrayLike | None = None,
 ) -> list[Trajectory]:
     """Trajectories from rows of starts, all at once, by the engine "integrals".
 
     The starts are given as for `sweep`. One on the singular set has that fate and a single row.
     """
     starts = arguments.many_starts(arguments.checked_flow(flow).lp, x0s, u0s, v0s)
-    return _by_roots(flow, starts, None if ts is None else arguments.times(ts))
+    times = _Times.of(ts)
+    if not len(starts.x0):
+        return []
+    rows = len(starts.x0) * (ROWS if times.elapsed is None else len(times.elapsed))
+    arguments.require_room(f"{rows:,} rows of trajectories", rows * 8 * 16 * flow.lp.n)
+    paths = _paths(flow, starts, times)
+    return _trajectories(flow, paths, paths, times, "integrals")
 
 
-def _by_roots(flow: BarrierNewton, starts: arguments.Starts, ts: Any) -> list[Trajectory]:
-    shared = *parts(flow), np.inf if ts is None else ts[-1]
+class _Times(NamedTuple):
+    way: float  # -1 is backward
+    elapsed: np.ndarray | None  # None leaves the choice to `smooth_times`
 
-    def visit(times: np.ndarray) -> Visits:
-        count = times.shape[1]  # few lengths mean few compilations
-        length = max(ROWS, 1 << (count - 1).bit_length())
-        padded = np.pad(times, ((0, 0), (0, length - count)), mode="edge")
-        results = tasks.run(path_stages(flow.lp), shared, [*starts, padded])
-        return Visits(*results[:5], *(samples[:, :count] for samples in results[5:]))
-
-    return _trajectories(flow, starts, visit, ts, "integrals", None)
+    @classmethod
+    def of(cls, ts: ArrayLike | None) -> "_Times":
+        given = checks.numbers("ts", np.inf if ts is None else ts, infinite=True)
+        way = -1.0 if (given < 0).any() else 1.0
+        endless = given.ndim == 0 and np.isinf(given)
+        return cls(way, None if endless else abs(arguments.times(given, backward=True)))
 
 
-def _level(flow: BarrierNewton, starts: arguments.Starts) -> Level:
-    with np.errstate(all="ignore"):
-        return Level.through(*parts(flow), *jax.tree.map(np.transpose, starts))
+def _paths(flow: BarrierNewton, starts: arguments.Starts, times: _Times) -> Paths:
+    t1 = np.inf if times.elapsed is None else times.elapsed[-1]
+    setting = Setting.of(flow, t1, np.empty(0), times.way)
+    return Paths(setting, Start.of(setting.lp, *jax.tree.map(np.transpose, starts)))
 
 
 def _trajectories(
-    flow: BarrierNewton,
-    starts: arguments.Starts,
-    visit: Callable[[np.ndarray], Visits],
-    ts: np.ndarray | None,
-    engine: str,
-    steps: int | None,
+    flow: BarrierNewton, paths: Paths, found: Paths | Solutions, times: _Times, engine: str
 ) -> list[Trajectory]:
-    total = len(starts[0])
-    if not total:
-        return []
-    times = smooth_times(visit, total) if ts is None else np.tile(ts, (total, 1))
-    seen, level = visit(times), _level(flow, starts)
+    way, elapsed = times
+    ts = smooth_times(found) if elapsed is None else np.outer(elapsed, np.ones_like(found.t))
     # The rows are the times that a trajectory reached, and its end unless it outlasted them all.
-    whole = (seen.outcome == Outcome.CONVERGED)[:, None]
-    kept = (whole | (times < seen.t[:, None])) & (np.diff(times, prepend=-1.0) > 0)
-    kept = np.hstack([kept, ~whole])
-    t, x, u, v = (
-        np.concatenate([rows, end[:, None]], axis=1)[kept]
-        for rows, end in ((times, seen.t), (seen.xs, seen.x), (seen.us, seen.u), (seen.vs, seen.v))
-    )
-    stage = pivoted_stage(_indicator, flow.lp, 256)
-    (eta,) = tasks.run([stage], bare(flow.lp), [x, u, v])
+    whole = found.outcome == Outcome.CONVERGED
+    kept = np.vstack([(whole | (ts < found.t)) & (np.diff(ts, axis=0, prepend=-1.0) > 0), ~whole])
+    states = jax.tree.map(lambda rows, end: np.vstack([rows, end[None]]), found.at(ts), found.end)
+    ts = np.vstack([ts, found.t])
+    eta, outcomes = paths.eta(ts, states), Limits(flow.lp).named(found.outcome, paths.limit.T)
 
-    paths, rates = [], [float(rate) for rate in parts(flow)[1]]
-    cuts = np.cumsum(kept.sum(axis=1))[:-1]
-    for k, rows in enumerate(zip(*(np.split(a, cuts) for a in (t, x, u, v, eta)), strict=True)):
-        outcome = Outcome(seen.outcome[k])
-        when = "" if outcome.fate == Fate.CONVERGED else f" (t = {seen.t[k]:.6g})"
-        start = (level.x0[:, k], level.u0[:, k], level.v0[:, k]) if rows[0][0] > 0 else None
-        ending = outcome.fate, outcome.reason + when, engine, steps, start
-        paths.append(Trajectory(flow.lp, *rates, *rows, *ending))  # type: ignore[call-arg, arg-type]
-    return paths
+    def trajectory(k: int) -> Trajectory:
+        outcome, rows, t = Outcome(outcomes[k]), kept[:, k], way * ts[kept[:, k], k] + 0.0
+        when = "" if outcome.fate == Fate.CONVERGED else f" (t = {t[-1]:.6g})"
+        x0, u0, v0 = (np.array(part[:, k]) for part in paths.start.state)
+        return Trajectory(
+            lp=flow.lp,
+            alpha=float(flow.alpha),
+            tau=float(flow.tau),
+            lam=float(flow.lam),
+            t=t,
+            x=states.x[rows, :, k],
+            u=states.u[rows, :, k],
+            v=states.v[rows, :, k],
+            eta=np.asarray(eta[rows, :, k]),
+            fate=outcome.fate,
+            reason=outcome.reason + when,
+            engine=engine,
+            steps=int(found.steps[k]) if isinstance(found, Solutions) else None,
+            start=(x0, u0, v0) if t[0] else None,
+        )
 
-
-def _indicator(lp: LinearProgram, x: Array, u: Array, v: Array) -> tuple[Array]:
-    """η, or its limit where a degenerate W is singular to rounding."""
-    eta = -newton_direction(lp, x, u, v).nu
-    resolved = verdict.distance(lp, x, v, *integrals(lp, 1.0, x, u, v)[1:]) > 1e-13
-    return (jnp.where(resolved & jnp.isfinite(eta), eta, verdict.basic(lp, x, v)),)
+    return [trajectory(k) for k in range(len(outcomes))]

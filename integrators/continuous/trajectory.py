@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
-from flows.common.tables import Table
+from flows.common.tables import Cell, Columns, Table
 from flows.integrals import Integrals, Rates, drift
 
 from ..fates.names import Fate
@@ -69,11 +68,11 @@ class Trajectory(Rows):
         """
         return np.hstack(self.drifts)
 
-    def _leading_columns(self) -> dict[str, Any]:
+    def _leading_columns(self) -> Columns:
         return {"t": self.t}
 
     def _table(self) -> Table:
-        rows: list[tuple[str, Any]] = [
+        rows: list[tuple[str, Cell]] = [
             ("fate", f"{self.fate}: {self.reason}"),
             ("times", f"{len(self.t)} from {self.t[0]:.6g} to {self.t[-1]:.6g}"),
             ("first x", self.variables[0]),

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram
 from flows.common import checks
-from flows.common.tables import Table
+from flows.common.tables import Cell, Columns, Table
 from flows.integrals import residual
 
 from ..fates.names import Fate
@@ -82,12 +81,12 @@ class Run(Rows):
         C = abs(self.eta).max(initial=0.0)
         return math.ceil((1 + C) / self.rule.omega * math.log(max(ratio, 1.0)))
 
-    def _leading_columns(self) -> dict[str, Any]:
+    def _leading_columns(self) -> Columns:
         steps = {"alpha": [*self.alpha, None], "tau": [*self.tau, None]}
         return {"k": range(len(self.x)), **steps, "gap": self.gap, "residual": self.residual}
 
     def _table(self) -> Table:
-        rows: list[tuple[str, Any]] = [
+        rows: list[tuple[str, Cell]] = [
             ("fate", f"{self.fate}: {self.reason}"),
             ("rule", str(self.rule)),
             ("steps", self.steps),

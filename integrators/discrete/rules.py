@@ -1,14 +1,14 @@
 """Rules for the steps α and τ of method (1.4)."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import equinox as eqx
-import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
 from flows.common import checks
+from flows.common.arrays import Array, Number, jnp
 
 from ..saving.npz import storable
 
@@ -26,27 +26,27 @@ class Iterate(NamedTuple):
         dual_residual: ‖Aᵀu + v - c‖, which is zero unless the start had a `v0` of its own.
     """
 
-    k: Any
-    x: Any
-    u: Any
-    v: Any
-    eta: Any
-    mu: Any
-    gap: Any
-    residual: Any
-    L: Any
-    M: Any
-    alpha_max: Any
-    tau_max: Any
-    dual_residual: Any = 0.0
+    k: int
+    x: Float[Array, " n"]
+    u: Float[Array, " m"]
+    v: Float[Array, " n"]
+    eta: Float[Array, " n"]
+    mu: Float[Array, " m"]
+    gap: Array
+    residual: Array
+    L: Array
+    M: Array
+    alpha_max: Array
+    tau_max: Array
+    dual_residual: Array = cast(Array, 0.0)
 
-    def phi(self, alpha: Any, tau: Any) -> Any:
+    def phi(self, alpha: Number, tau: Number) -> Array:
         """φ of (4.4): the gap plus the residuals after a step."""
         L, M, gap = self.L, self.M, self.gap
         after = gap - L * alpha + (L - gap) * tau + (L - M) * alpha * tau
-        return after + self.residual * abs(1 - tau) + self.dual_residual * abs(1 - alpha)
+        return after + abs(self.residual * (1 - tau)) + abs(self.dual_residual * (1 - alpha))
 
-    def damped(self, rho: Any) -> tuple[Array, Array]:
+    def damped(self, rho: Number) -> tuple[Array, Array]:
         """The steps (3.1). Where the boundary sets no limit, the step is Newton's own, 1."""
         alpha, tau = (
             jnp.where(jnp.isfinite(most), (1 - rho) * most, 1.0)
@@ -55,7 +55,7 @@ class Iterate(NamedTuple):
         return alpha, tau
 
 
-Rule = Callable[[Iterate], tuple[Any, Any]]
+Rule = Callable[[Iterate], tuple[Number, Number]]
 
 
 class StepRule(eqx.Module):
@@ -65,7 +65,7 @@ class StepRule(eqx.Module):
     a subclass whose parameters are arrays is then compiled once for all their values.
     """
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -82,16 +82,16 @@ class FixedSteps(StepRule):
     `lam` is λ of (1.3), by default α/τ, which gives (1.4). The start may have any signs and zeros.
     """
 
-    alpha: Any
-    tau: Any
-    lam: Any
+    alpha: float
+    tau: float
+    lam: float
 
     def __init__(self, alpha: float, tau: float, lam: float | None = None) -> None:
         self.alpha = checks.positive("alpha", alpha)
         self.tau = checks.positive("tau", tau)
         self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         return self.alpha, self.tau
 
     def flow(self, lp: LinearProgram) -> BarrierNewton:
@@ -107,14 +107,14 @@ class InteriorRule(StepRule):
 class VanishingDamping(InteriorRule):
     """Steps (3.1) with ϱ = rho / (k + 1)^power, a case of (3.2). Convergence is superlinear."""
 
-    rho: Any
-    power: Any
+    rho: float
+    power: float
 
     def __init__(self, rho: float = 0.5, power: float = 1.0) -> None:
         self.rho = checks.fraction("rho", rho)
         self.power = checks.positive("power", power)
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         return at.damped(self.rho / (at.k + 1.0) ** self.power)
 
 
@@ -126,8 +126,8 @@ class CappedDamping(InteriorRule):
     so no step forward, where ϰΦ ≥ 1; such a run is reported as jammed.
     """
 
-    kappa: Any
-    delta: Any
+    kappa: float
+    delta: float
     as_printed: bool = eqx.field(static=True)
 
     def __init__(self, kappa: float = 1.0, delta: float = 0.5, as_printed: bool = False) -> None:
@@ -135,7 +135,7 @@ class CappedDamping(InteriorRule):
         self.delta = checks.fraction("delta", delta)
         self.as_printed = bool(as_printed)
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         pick = jnp.maximum if self.as_printed else jnp.minimum
         return at.damped(jnp.minimum(pick(self.kappa * at.gap, 1 - self.delta), 1.0))
 
@@ -144,12 +144,12 @@ class CappedDamping(InteriorRule):
 class GapDamping(InteriorRule):
     """Steps (3.1) with ϱ = ϰΦ / (1 + ϰΦ), which is (3.4). Convergence is quadratic."""
 
-    kappa: Any
+    kappa: float
 
     def __init__(self, kappa: float = 1.0) -> None:
         self.kappa = checks.positive("kappa", kappa)
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         return at.damped(self.kappa * at.gap / (1 + self.kappa * at.gap))
 
 
@@ -161,12 +161,12 @@ class SteepestDescent(InteriorRule):
     at a vertex. Where a limit is infinite, φ cannot fall beyond a step of 1.
     """
 
-    omega: Any
+    omega: float
 
     def __init__(self, omega: float = 0.9) -> None:
         self.omega = checks.fraction("omega", omega)
 
-    def __call__(self, at: Iterate) -> tuple[Any, Any]:
+    def __call__(self, at: Iterate) -> tuple[Number, Number]:
         alpha_bar, tau_bar = at.damped(1 - self.omega)
         kink = jnp.where(at.dual_residual > 1e-12 * at.gap, jnp.minimum(alpha_bar, 1.0), alpha_bar)
         alphas = jnp.stack([alpha_bar, kink, 0 * kink]).repeat(3)
@@ -175,7 +175,7 @@ class SteepestDescent(InteriorRule):
         return alphas[best], taus[best]
 
 
-def checked_rule(rule: Any) -> Rule:
+def checked_rule(rule: object) -> Rule:
     if isinstance(rule, type) or not callable(rule):
         raise TypeError(
             f"rule is {rule!r}; pass a step rule such as FixedSteps(0.5, 0.5), "
@@ -184,6 +184,6 @@ def checked_rule(rule: Any) -> Rule:
     return rule
 
 
-def skew(rule: Rule) -> Any:
+def skew(rule: Rule) -> float:
     """λτ/α. The step of (1.3) is that of (1.4) along the direction with this λ and unit rates."""
     return rule.lam / (rule.alpha / rule.tau) if isinstance(rule, FixedSteps) else 1.0

@@ -1,113 +1,120 @@
 """One step of method (1.3)-(1.4), and the verdict on it. Points are columns."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
 from flows import LinearProgram
-from flows.algebra.newton import Direction, System, largest
+from flows.algebra.lanes import choose, largest, namespace, total, when
+from flows.algebra.newton import Direction, System
+from flows.algebra.tableau import Tableau
+from flows.common.arrays import Array, Number, jnp
 from flows.field import velocity
-from flows.integrals import Rates, integrals
+from flows.integrals import Rates, residuals
 
-from ..batch.lanes import choose, mark
-from ..fates import verdict
-from ..fates.names import Outcome
+from ..fates.iterates import DIVERGED, Criteria
+from ..fates.names import Outcome, mark
 from .rules import Iterate
 
 TOLERANCE = 1e-12
-"""By default a run has converged this close to an equilibrium, relative to the sizes of x and v."""
+"""By default a run has converged when what vanishes has fallen to this share."""
 
-DIVERGED = 1e15
-"""After this much growth, b and c are lost in the rounding of the state."""
+
+JAM = 3
+"""A run has jammed after this many ever tinier steps, or one of no length."""
 
 
 class Point(NamedTuple):
-    """Where the method is. `longest` is the last step, and `stuck` counts ever tinier ones."""
+    """Where the method is, and the signs of its `limit` once it has converged."""
 
     outcome: Array
     k: Array
     x: Array
     u: Array
     v: Array
-    longest: Array
-    stuck: Array
+    limit: Array
+    longest: Array  # of the last two steps, α and τ
+    stuck: Array  # counts ever tinier steps
+
+    @classmethod
+    def first(cls, x: Array, u: Array, v: Array) -> "Point":
+        xp = namespace(x)
+        zero, outcome = xp.zeros_like(x[:1]), xp.full_like(x[:1], Outcome.RUNNING, np.int8)
+        return cls(outcome, zero, x, u, v, xp.zeros_like(x, np.int8), zero, zero)
 
 
-class Limits(NamedTuple):
-    """The tolerance, and the sizes of x and v at the start."""
-
-    tol: Array
-    x_size: Array
-    v_size: Array
-
-
-def begin(lp: LinearProgram, x: Array, u: Array, v: Array, tol: Array) -> tuple[Point, Limits]:
-    zero, limits = jnp.zeros_like(x[:1]), Limits(tol, *verdict.sizes(lp, x, v))
-    outcome, _ = judge(lp, limits, x, u, v)
-    return Point(outcome, zero, x, u, v, zero, zero), limits
+class Survey(NamedTuple):
+    at: Iterate  # what the rule sees
+    step: Direction
+    regular: Array
 
 
 def direction(
-    method: type[System], lp: LinearProgram, x: Array, u: Array, v: Array, skew: Any
+    method: type[System], lp: LinearProgram, x: Array, u: Array, v: Array, skew: Number
 ) -> tuple[Direction, Array]:
     """The field at α = τ = 1 and λ = `skew`, and the sign of det W."""
-    _, r, q = integrals(lp, 1.0, x, u, v)
+    r, q = residuals(lp, x, u, v)
     # No step can remove the last bit of q, which would swamp a v that is smaller still.
     q = jnp.where(abs(q) > 4e-15 * (abs(lp.A).T @ abs(u) + abs(v)), q, 0.0)
     system = method(lp.A, x, v, skew)
     return velocity(Rates(1.0, 1.0, skew), system, r, q), system.sign
 
 
-def survey(
-    method: type[System], lp: LinearProgram, point: Point, skew: Any
-) -> tuple[Iterate, Direction, Array]:
-    """What the rule sees, the direction of the step, and whether the matrix is regular."""
-    _, k, x, u, v, *_ = point
-    step, sign = direction(method, lp, x, u, v, skew)
-    _, r, q = integrals(lp, 1.0, x, u, v)
+def survey(method: type[System], lp: LinearProgram, point: Point, skew: Number) -> Survey:
+    x, u, v = point.x, point.u, point.v
+    (step, sign), (r, q) = direction(method, lp, x, u, v, skew), residuals(lp, x, u, v)
     eta, L = -step.nu, -jnp.sum(x * step.dv, axis=0)
-    sums = (
-        jnp.sum(x * v, axis=0),
-        jnp.linalg.norm(r, axis=0),
-        L,
-        L - jnp.sum(step.dx * step.dv, axis=0),
+    at = Iterate(
+        k=cast(int, point.k[0]),
+        x=x,
+        u=u,
+        v=v,
+        eta=eta,
+        mu=step.du,
+        gap=jnp.sum(x * v, axis=0),
+        residual=jnp.linalg.norm(r, axis=0),
+        L=L,
+        M=L - jnp.sum(step.dx * step.dv, axis=0),
+        alpha_max=1 / abs(largest(eta))[0],  # (1.11)
+        tau_max=1 / abs(largest(-step.xi))[0],
+        dual_residual=jnp.linalg.norm(q, axis=0),
     )
-    most = 1 / abs(largest(eta))[0], 1 / abs(largest(-step.xi))[0]  # (1.11)
-    at = Iterate(k[0], x, u, v, eta, step.du, *sums, *most, jnp.linalg.norm(q, axis=0))
     # Terms of opposite sign in M that cancel to rounding give a step of about 1/ε.
     cancelled = (largest(abs(eta)) > DIVERGED) & (largest(x * v) > 0) & (largest(-x * v) > 0)
-    return at, step, jnp.isfinite(sign * largest(abs(step.du))) & ~cancelled
+    return Survey(at, step, jnp.isfinite(sign * largest(abs(step.du))) & ~cancelled)
 
 
-def moved(
-    x: Array, u: Array, v: Array, step: Direction, alpha: Any, tau: Any
-) -> tuple[Array, Array, Array]:
+def moved(point: Point, step: Direction, alpha: Number, tau: Number) -> Point:
     """(1.4) and (1.6)."""
-    return x + tau * step.dx, u + alpha * step.du, v + alpha * step.dv
+    x, u, v = point.x + step.dx * tau, point.u + step.du * alpha, point.v + step.dv * alpha
+    return point._replace(k=point.k + 1, x=x, u=u, v=v)
 
 
-def advance(
-    lp: LinearProgram, limits: Limits, point: Point, step: Direction, alpha: Array, tau: Array
-) -> Point:
+def is_finite(point: Point) -> Array:
+    return namespace(point.x).isfinite(total(0 * point.x + 0 * point.v))
+
+
+def advance(point: Point, step: Direction, alpha: Number, tau: Number) -> Point:
     """The next point, or the same one as escaped if the next is beyond float64."""
-    x, u, v = moved(point.x, point.u, point.v, step, alpha, tau)
-    outcome, distance = judge(lp, limits, x, u, v)
-    longest = jnp.maximum(abs(alpha), abs(tau)) + jnp.zeros_like(distance)
+    xp, new = namespace(point.x), moved(point, step, alpha, tau)
+    longest = xp.maximum(abs(alpha), abs(tau)) + 0 * point.k
     idle = (longest < 1e-10) & (longest < 0.999 * point.longest)
-    stuck = jnp.where(idle, point.stuck + 1, 0.0)
-    jammed = (outcome == Outcome.RUNNING) & ((stuck >= 3) | (longest == 0))
-    new = Point(mark(jammed, Outcome.JAMMED, outcome), point.k + 1, x, u, v, longest, stuck)
-    overflowed = point._replace(outcome=jnp.full_like(outcome, Outcome.ESCAPED))
-    return choose(jnp.isfinite(distance), new, overflowed)
+    new = new._replace(longest=longest, stuck=xp.where(longest == 0, JAM, idle * (point.stuck + 1)))
+    overflowed = point._replace(outcome=xp.full_like(point.outcome, Outcome.ESCAPED))
+    return choose(is_finite(new), new, overflowed)
 
 
-def judge(lp: LinearProgram, limits: Limits, x: Array, u: Array, v: Array) -> tuple[Array, Array]:
-    """The outcome at a point, and its distance from an equilibrium."""
-    x_size, v_size = verdict.sizes(lp, x, v)
-    growth = jnp.maximum(x_size / limits.x_size, v_size / limits.v_size)
-    distance = verdict.distance(lp, x, v, *integrals(lp, 1.0, x, u, v)[1:])
-    # Relative to a state that is running away everything looks small, so growth tightens the test.
-    converged = distance * jnp.maximum(1e-3 * growth, 1.0) <= limits.tol
-    outcome = mark(growth > DIVERGED, Outcome.ESCAPED, Outcome.RUNNING)
-    return mark(converged, Outcome.CONVERGED, outcome), distance
+def judged(lp: LinearProgram, tableau: Tableau, criteria: Criteria, point: Point) -> Point:
+    """A running point with its outcome."""
+
+    def tested(point: Point) -> Point:
+        converged, limit = criteria.converged(lp, tableau, point.x, point.v)
+        return point._replace(
+            outcome=mark(converged, Outcome.CONVERGED, point.outcome), limit=limit
+        )
+
+    running = point.outcome == Outcome.RUNNING
+    outcome = mark(running & (point.stuck >= JAM), Outcome.JAMMED, point.outcome)
+    outcome = mark(running & criteria.diverged(lp, point.x, point.v), Outcome.ESCAPED, outcome)
+    hopeful = running & criteria.may_have_converged(lp, point.x, point.v)
+    return when(hopeful, tested, point._replace(outcome=outcome))

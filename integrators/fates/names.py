@@ -4,6 +4,9 @@ from enum import IntEnum, StrEnum
 
 import numpy as np
 
+from flows.algebra.lanes import namespace
+from flows.common.arrays import Array
+
 
 class Fate(StrEnum):
     """A fate is a string: `path.fate == "converged"`."""
@@ -18,7 +21,7 @@ class Fate(StrEnum):
 
 
 class Outcome(IntEnum):
-    """Why compiled code stopped working on a start. Saved files hold these numbers."""
+    """Why the work on a start stopped. Saved files hold these numbers."""
 
     RUNNING = 0
     CONVERGED = 1
@@ -28,10 +31,17 @@ class Outcome(IntEnum):
     OUT_OF_STEPS = 5
     JAMMED = 6
     OUTSIDE = 7
+    LOST = 8
+    # What CONVERGED becomes once the limit has been looked at.
+    OPTIMUM = 9
+    VERTEX = 10
+    FACE = 11
+    INFEASIBLE = 12
 
     @property
     def fate(self) -> Fate:
-        return Fate.__members__.get(self.name, Fate.UNFINISHED)
+        name = "CONVERGED" if self >= Outcome.OPTIMUM else self.name
+        return Fate.__members__.get(name, Fate.UNFINISHED)
 
     @property
     def reason(self) -> str:
@@ -47,7 +57,17 @@ _REASONS = {
     Outcome.OUT_OF_STEPS: "used up max_steps before the fate was clear",
     Outcome.JAMMED: "jammed at the boundary, where the steps shrink to nothing",
     Outcome.OUTSIDE: "not an interior start, as the step rule needs",
+    Outcome.LOST: "rounding defeated the ODE solver; engine='integrals' can go on",
+    Outcome.OPTIMUM: "reached the optimum",
+    Outcome.VERTEX: "reached another vertex of the feasible set",
+    Outcome.FACE: "reached a point within another face of the feasible set",
+    Outcome.INFEASIBLE: "reached an infeasible point",
 }
+
+
+def mark(mask: Array, outcome: Outcome, otherwise: Array) -> Array:
+    """`outcome` for the points in `mask`."""
+    return namespace(mask).where(mask, int(outcome), otherwise)
 
 
 def fates_of(outcomes: np.ndarray) -> np.ndarray:

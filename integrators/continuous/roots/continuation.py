@@ -1,156 +1,202 @@
-"""Follow the root of (2.3)-(2.4) along its branch, for any signs and rates.
+"""Follow the root of (2.3)-(2.4) along its branch, for any signs and rates, to its fate.
 
 With mixed signs the equations have several roots, and a branch can turn back in time (a fold) or
-run off to infinity. So this is pseudo-arclength continuation: `corrector` takes the steps, and
-this file decides which to accept and how long to make the next.
+run off to infinity. So this is pseudo-arclength continuation in logarithms: `corrector` takes the
+steps, and this file keeps them in the heaviest basis. It runs on NumPy as it is, or compiled.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from flows.algebra.newton import Gram, Pivoted, System, largest
-from flows.integrals import Level
+from flows.algebra.lanes import choose, largest, namespace, permuted, some, total, until_done, when
+from flows.algebra.logarithms import Equations, Logs, linearise, solve_coupled
+from flows.algebra.tableau import (
+    HEAVIER,
+    ROUNDING,
+    Tableau,
+    coupled,
+    heaviest,
+    snapped,
+    spread,
+    tableau_of,
+    weights,
+)
+from flows.common.arrays import Array
 
-from ...batch.lanes import choose, mark
-from ...fates import verdict
-from ...fates.names import Outcome
-from ...fates.verdict import FOLD, NEAR, decay_time, speed
-from ..samples import Shared, Visits, report, visit
-from .corrector import Root, Trial, attempt, first_root
+from ...fates.limits import signs_of
+from ...fates.names import Outcome, mark
+from ...fates.rays import TIE
+from ..samples import Samples, Setting, Start, State, visit
+from . import corrector
+from .corrector import EXACT, FOLD, Walk
 
-MAX_STEPS = 2000
+MAX_STEPS = 5000
 """The most steps between two requested times."""
+
+FOR_EVER = 1e6
+"""After this many decay times nothing in a converged state changes in float64."""
 
 
 class Branch(NamedTuple):
-    """The last accepted root, and what is known of the way ahead."""
-
-    outcome: Array
-    root: Root
-    reach: Array  # the arc length to try next
-    order: Array  # see verdict.judge
-    exact: Array  # whether the root is accurate enough to report
-
-    @property
-    def state(self) -> verdict.State:
-        return self.root.state
+    number: Array  # of the start
+    start: Start
+    equations: Equations
+    walk: Walk
+    target: Array  # the time to go to
 
 
-def follow_gram(*arguments: Any) -> Visits:
-    """The sweep kernel that factors M."""
-    return _follow(Gram, *arguments)
+def equations_of(start: Start, tableau: Tableau) -> Equations:
+    x0, v0 = permuted(start.state.x, tableau.order), permuted(start.state.v, tableau.order)
+    return Equations.of(tableau, x0, v0, extended=some(start.q != 0))
 
 
-def follow_pivoted(*arguments: Any) -> Visits:
-    """The sweep kernel that factors W."""
-    return _follow(Pivoted, *arguments)
-
-
-def _follow(
-    method: type[System], shared: Shared, x0: Array, u0: Array, v0: Any, ts: Array
-) -> Visits:
-    lp, rates, t1 = shared
-    level = Level.through(lp, rates, x0, u0, v0)
-    root = first_root(method, level)
-    at_rest = verdict.converged(level, root.state, root.motion, 0.0)
-    # Only W itself can tell a singular start from one that M fails to describe.
-    outcome = jnp.where(
-        jnp.isfinite(root.sign * speed(level, root.motion)),
-        mark(at_rest, Outcome.CONVERGED, Outcome.RUNNING),
-        verdict.irregular(level, Outcome.SINGULAR if method is Pivoted else Outcome.STALLED),
+def begin(setting: Setting, start: Start) -> Branch:
+    equations = equations_of(start, spread(setting.tableau, start.q))
+    y, zero = equations.start, equations.start.t
+    walk = Walk(
+        outcome=zero + int(Outcome.RUNNING),
+        y=y,
+        tangent=y,
+        orientation=zero,
+        log_det=zero,
+        error=zero,
+        reach=zero + np.log(2),
+        jump=zero,
     )
-    zero = root.state.t
-    start = Branch(outcome, root, reach=zero + 1, order=zero, exact=zero == 0)
-    end, samples = visit(level, partial(_advance, method, level), start, t1, ts)
-    outcome = verdict.vetted(level, end.state, end.outcome)
-    arrived = verdict.arrival(level, end.state, end.root.motion)
-    return report(level, outcome, end.state, arrived, t1, samples)
+    return Branch(zero + np.arange(zero.size)[None], start, equations, walk, target=zero)
 
 
-def _advance(method: type[System], level: Level, branch: Branch, t: Array) -> Branch:
+def advance(
+    setting: Setting,
+    branch: Branch,
+    t: Array | float,
+    *,
+    past_convergence: bool,
+    watch: Callable[[Branch], None] = lambda branch: None,
+) -> Branch:
+    """Follow each start to the time `t`, or to its fate if that comes first."""
+    xp, decay = namespace(branch.target), setting.decay
+
+    def target(branch: Branch) -> Array:
+        latest = xp.minimum(branch.target, xp.maximum(branch.walk.y.t, FOR_EVER / decay.slowest))
+        return xp.where(branch.walk.outcome == Outcome.CONVERGED, latest, branch.target)
+
     def busy(branch: Branch) -> Array:
-        return (branch.outcome == Outcome.RUNNING) & ~((branch.state.t == t) & branch.exact)
+        walk = branch.walk
+        there = (walk.y.t == target(branch)) & (walk.error <= EXACT) & (walk.orientation != 0)
+        stays = (walk.outcome == Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.reach > 0)
+        return ((walk.outcome == Outcome.RUNNING) | (stays & past_convergence)) & ~there
 
-    def step(carry: tuple[Branch, int]) -> tuple[Branch, int]:
-        branch, count = carry
-        return choose(busy(branch), _step(method, level, branch, t), branch), count + 1
+    def step(branch: Branch) -> Branch:
+        running = branch.walk.outcome == Outcome.RUNNING
+        branch = when(running & busy(branch) & _stale(branch), partial(_pivot, setting), branch)
+        watch(branch)
+        walk = corrector.step(branch.equations, decay, branch.walk, target(branch), setting.t1)
+        return branch._replace(walk=choose(busy(branch), walk, branch.walk))
 
-    branch, _ = jax.lax.while_loop(
-        lambda carry: busy(carry[0]).any() & (carry[1] < MAX_STEPS), step, (branch, 0)
+    branch = branch._replace(target=xp.zeros_like(branch.target) + t)
+    branch = until_done(busy, step, branch, MAX_STEPS)
+    return _given_up(busy(branch), branch)
+
+
+def _given_up(mask: Array, branch: Branch) -> Branch:
+    outcome = mark(mask, Outcome.STALLED, branch.walk.outcome)
+    return branch._replace(walk=branch.walk._replace(outcome=outcome))
+
+
+def _stale(branch: Branch) -> Array:
+    """Whether another basis is clearly heavier, or none has been chosen yet."""
+    equations, walk, m = branch.equations, branch.walk, len(branch.equations.log_T)
+    weight = weights(*equations.tableau.swapped(walk.y.large, walk.y.small))
+    gain = equations.log_T + (weight[None, m:] - weight[:m, None])
+    return (walk.orientation == 0) | (largest(gain.reshape(-1, weight.shape[1])) > 2 * HEAVIER)
+
+
+def _pivot(setting: Setting, branch: Branch) -> Branch:
+    """The same point in its heaviest basis, where the way ahead has to be seen afresh."""
+    old, walk, decay, xp = branch.equations, branch.walk, setting.decay, namespace(branch.target)
+    log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
+    places = heaviest(old.tableau, weights(log_x, log_v))
+    tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
+    equations, first = equations_of(branch.start, tableau), walk.orientation == 0
+    large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
+    # A free member has no logarithm to follow; its limit measures the terms of its equation.
+    large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
+    y = Logs(large, small, walk.y.t)
+    here = linearise(equations, decay, y, first)
+    orientation = xp.where(first, here.sign, walk.orientation)
+    tangent = corrector.tangent_at(here, decay, orientation)
+
+    # The slope of det M tells how far off it is zero, ahead or behind.
+    P, Q, _, _ = equations.terms(decay, y.plus(FOLD, tangent))
+    _, sign, log_det = solve_coupled(P, Q, 1.0, y.large[:, None][:, :0])
+    to_fold = FOLD / (1 - sign * here.sign * equations.parity * xp.exp(log_det - here.log_det))
+    reach = xp.where(~equations.definite & (to_fold > 0), corrector.short_of(to_fold), np.inf)
+    singular = ~(abs(to_fold) > ROUNDING) & ~equations.definite | some(equations.large_sign == 0)
+    at_rest = ~some((equations.excess != 0) | (equations.large_sign * equations.small_sign != 0))
+    outcome = mark(first & singular, Outcome.SINGULAR, walk.outcome)
+    new = walk._replace(
+        outcome=mark(at_rest, Outcome.CONVERGED, outcome),
+        y=y,
+        tangent=choose(at_rest, equations.change(decay, xp.zeros_like(large), 0 * y.t), tangent),
+        orientation=orientation,
+        log_det=here.log_det,
+        reach=xp.where(at_rest | (first & singular), 0.0, xp.minimum(walk.reach, reach)),
     )
-    return branch._replace(outcome=mark(busy(branch), Outcome.STALLED, branch.outcome))
+    lost = ~xp.isfinite(total(tableau.limit))
+    return _given_up(lost, choose(lost, branch, branch._replace(equations=equations, walk=new)))
 
 
-def _step(method: type[System], level: Level, old: Branch, target: Array) -> Branch:
-    """Try a step toward the target time; accept it, or shorten the reach."""
-    before = 1 / speed(level, old.root.motion)  # dt/d(arc)
-    wanted = (target - old.state.t) / before
-    landing, arc = abs(wanted) <= old.reach, jnp.clip(wanted, -old.reach, old.reach)
-    trial = attempt(method, level, old.root, arc, landing, target)
-    (state, _, motion, sign), after = trial.root, trial.slope
-    dt = state.t - old.state.t
-
-    telling = abs(arc) > 0.01 * old.reach  # long enough to take differences over
-    fall = decay_time(level, old.root.motion) - decay_time(level, motion)
-    order = jnp.where(telling, fall / dt, old.order)
-    escaping = (abs(order - 1) < 0.1) & (abs(old.order - 1) < 0.2)
-    rising = ~telling | (old.reach < 1e-3) | escaping | _monotone(before, dt / arc, after)
-    on_branch = _on_branch(trial, old.reach)
-    crossed = on_branch & (sign != old.root.sign)
-    accepted = on_branch & ~crossed & (after > 0) & rising
-
-    # dt/d(arc) falls linearly through zero at a fold, which tells how far off one is.
-    to_fold = arc * jnp.where(crossed, before, after) / (before - after)
-    slowing = accepted & (after < 0.6 * before) & (order > 2)
-    folding = telling & (arc > 0) & (slowing | (crossed & (after < 0)))
-    growth = jnp.sqrt(0.25 * jnp.minimum(old.reach, 1.0) / (trial.first + 1e-12)).clip(0.5, 3.0)
-    reach = jnp.where(accepted, jnp.where(landing, 1.0, growth), 0.4) * old.reach
-    reach = jnp.where(folding, jnp.minimum(old.reach, 0.98 * to_fold + FOLD / 4), reach)
-    reach = jnp.minimum(
-        reach, jnp.where(accepted, _horizon(level, trial.root, order), 0.9 * old.reach)
+def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
+    """The values of the large and the small members, kept within the range of float64."""
+    equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
+    tableau, y, rate = (
+        equations.tableau,
+        walk.y,
+        equations.each(setting.decay.primal, setting.decay.dual),
     )
-
-    outcome = verdict.judge(level, state, motion, order, trial.slipped)
-    premature = (state.t > target) | ((outcome == Outcome.CONVERGED) & (trial.last > 1e-4))
-    exact = (trial.last <= 1e-5) | (wanted == 0)  # a second landing is as good as rounding allows
-    taken = Branch(mark(premature, Outcome.RUNNING, outcome), trial.root, reach, order, exact)
-    new = choose(accepted, taken, old)
-
-    at_fold = (crossed & (old.reach <= FOLD)) | (folding & (to_fold <= FOLD) & (old.reach < 1e-2))
-    at_fold &= ~level.definite() & (new.outcome != Outcome.CONVERGED) & (state.t < target)
-    stalled = (reach < 1e-8) & (new.outcome == Outcome.RUNNING)
-    outcome = mark(at_fold, Outcome.SINGULAR, mark(stalled, Outcome.STALLED, new.outcome))
-    return new._replace(outcome=outcome, reach=reach)
-
-
-def _on_branch(trial: Trial, reach: Array) -> Array:
-    """Whether the corrector converged, and from so near that it cannot have changed branches."""
-    scale, (_, x, _, v) = jnp.minimum(reach, 1.0), trial.root.state
-    finite = jnp.isfinite(trial.root.sign * (largest(abs(x)) + largest(abs(v))))
-    return finite & (trial.first <= 0.5 * scale + 1e-6) & (trial.last <= 1e-3 * scale + 1e-9)
+    large, small, excess = (
+        sign * xp.exp(xp.minimum(log, 690.0))
+        for sign, log in (
+            (equations.large_sign, y.large),
+            (equations.small_sign, y.small),
+            (xp.sign(equations.excess), equations.log_excess - rate * y.t),
+        )
+    )
+    return xp.where(
+        equations.free, tableau.limit + excess - coupled(tableau.T, small), large
+    ), small
 
 
-def _horizon(level: Level, root: Root, order: Array) -> Array:
-    """The longest step that stays clear of rounding.
-
-    It ends just inside convergence, where a degenerate limit is not yet blurred; or in an escape,
-    where what is left of the time has shrunk by e⁴.
-    """
-    decays = jnp.maximum(jnp.log(verdict.remaining(level, root.state) / NEAR) + 1, 1.0)
-    time = jnp.where(order > 0.5, 4 * decay_time(level, root.motion), decays / level.rates.slowest)
-    return time * speed(level, root.motion)
+def state_of(setting: Setting, branch: Branch) -> State:
+    tableau, t = branch.equations.tableau, branch.walk.y.t
+    return branch.start.later(setting, tableau, t, *tableau.swapped(*_members(setting, branch)))
 
 
-def _monotone(before: Array, mean: Array, after: Array) -> Array:
-    """Whether time surely rose all through a step, and so hid no pair of folds.
+def limit_of(setting: Setting, branch: Branch) -> Array:
+    """The signs of the equilibrium at the end of a converged branch's ray."""
+    equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
+    tableau, ray = equations.tableau, walk.tangent
+    small = xp.where(ray.small < -TIE, 0.0, _members(setting, branch)[1])
+    rest, terms = tableau.limit - coupled(tableau.T, small), coupled(abs(tableau.T), abs(small), 1)
+    large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
+    large = xp.where(equations.free, snapped(rest, terms, TIE), large)
+    return tableau.unordered(signs_of(*tableau.swapped(large, small))).astype(np.int8)
 
-    The parabola with these end values and this mean stands for dt/d(arc).
-    """
-    curve = 3 * (before + after) - 6 * mean
-    slope = after - before - curve
-    dips = (slope < 0) & (slope + 2 * curve > 0)
-    return ~dips | (before - slope**2 / (4 * curve) > 0.5 * jnp.minimum(before, after))
+
+@np.errstate(all="ignore")
+def follow(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
+    """The sweep kernel."""
+    xp, start = namespace(x0), Start.of(setting.lp, x0, u0, v0)
+
+    def to(branch: Branch, t: Array) -> tuple[Branch, State]:
+        branch = advance(setting, branch, t, past_convergence=True)
+        return branch, state_of(setting, branch)
+
+    branch, end, at_ts = visit(to, begin(setting, start), xp.append(setting.ts, setting.t1))
+    outcome, t = branch.walk.outcome[0], branch.walk.y.t[0]
+    t = xp.where((outcome == Outcome.CONVERGED) & xp.isfinite(setting.t1), setting.t1, t)
+    return Samples(outcome.astype(np.int8), t, limit_of(setting, branch), end, at_ts)

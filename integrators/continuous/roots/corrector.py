@@ -1,109 +1,165 @@
-"""One predictor-corrector step along a branch of roots, in (log|x|, log|v|, t).
+"""One predictor-corrector step along a branch of roots, and the choice of the next one's length.
 
-Steps in the logarithms keep every sign and keep (2.3) exactly, and both convergence and escape are
-straight lines there. Time is an unknown of the corrector, which therefore stays regular at a fold.
+Lengths are changes of logarithms, so they mean the same on every problem. Time is an unknown of
+the corrector, which therefore stays regular at a fold.
 """
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from flows.algebra.newton import Direction, System, largest
-from flows.field import velocity
-from flows.integrals import Level
+from flows.algebra.lanes import choose, largest, namespace
+from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
+from flows.common.arrays import Array, Number
 
-from ...fates import verdict
-from ...fates.verdict import State, log_rates, speed
+from ...fates.names import Outcome, mark
+from ...fates.rays import TIE, Outlook, outlook
 
-CORRECTIONS = 3
+AIM = 0.15
+"""The first correction that a step aims at, after which one more is enough."""
 
+STRAIGHT = 0.9
+"""The least cosine of the angle by which a step may turn."""
 
-class Root(NamedTuple):
-    """A point of the branch, with the field and the orientation there."""
+OUTGROWN = 25.0
+"""A basis whose P Q passes this hides a small det M, so no step with mixed signs may end there."""
 
-    state: State
-    excess: tuple[Array, Array]  # of r and q over their exact values; a sum keeps its last digits
-    motion: Direction
-    sign: Array
+EXACT = 1e-5
+"""After a correction this small, Newton's method has left an error of about its square."""
 
-
-class Trial(NamedTuple):
-    """Where a step led, and the evidence on whether to trust it."""
-
-    root: Root
-    first: Array  # the size of the first correction
-    last: Array  # and of the last
-    slope: Array  # dt/d(arc) at the end, which is negative past a fold
-    slipped: Array  # see verdict.slippage
+FOLD = 1e-5
+"""A trajectory has met the singular set when it is within this length of it."""
 
 
-def first_root(method: type[System], level: Level) -> Root:
-    state, excess = State.start(level), (jnp.zeros_like(level.u0), jnp.zeros_like(level.x0))
-    return Root(state, excess, *_linearise(method, level, state)[1:])
+class Walk(NamedTuple):
+    """The last accepted root, and what is known of the way ahead."""
+
+    outcome: Array
+    y: Logs
+    tangent: Logs
+    orientation: Array  # the sign of det M, which only a fold changes; zero until it is known
+    log_det: Array
+    error: Array  # the last correction
+    reach: Array  # the length to try next
+    jump: Array  # the time from here to convergence if that is proved, or else zero
 
 
-def attempt(
-    method: type[System], level: Level, root: Root, arc: Array, landing: Array, t: Array
-) -> Trial:
-    """Go `arc` along the tangent and return to the branch: across it, or if `landing`, at `t`."""
-    pace, slowest = speed(level, root.motion), level.rates.slowest
-    tangent = log_rates(level, root.motion) / pace
+def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
+    """The direction of the branch, which beyond a fold is against the field."""
+    return here.motion.times(here.sign * orientation / here.motion.size(decay))
 
-    def along(change: Direction, dt: float) -> Array:
-        logs = jnp.sum(tangent * log_rates(level, change), axis=0, keepdims=True)
-        return logs + slowest**2 / pace * dt
 
-    def correct(k: Array, carry: tuple[Root, Array, Array]) -> tuple[Root, Array, Array]:
-        (state, excess, _, _), first, _ = carry
-        system, motion, sign = _linearise(method, level, state)
-        newton = system.solve(0.0, *excess)
-        dt = jnp.where(landing, 0.0, -along(newton, 0.0) / along(motion, 1.0))
-        change = jax.tree.map(lambda a, b: a + dt * b, newton, motion)
-        size = largest(abs(log_rates(level, change))) + slowest * abs(dt)
-        corrected = Root(*_move(level, state, excess, change, dt), motion, sign)
-        return corrected, jnp.where(k == 0, size, first), size
+class _Trial(NamedTuple):
+    y: Logs
+    here: Linearised  # before the last correction
+    first: Array
+    last: Array
 
-    excess, slipped = _mended(level, root)
-    dt = arc / pace
-    state, excess = _move(
-        level, root.state, excess, jax.tree.map(lambda a: dt * a, root.motion), dt
+
+def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Number) -> Walk:
+    """Try a step toward the target time; accept it, or shorten the reach."""
+    xp, running = namespace(target), old.outcome == Outcome.RUNNING
+    wanted = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
+    arc, landing = xp.clip(wanted, -old.reach, old.reach), abs(wanted) <= old.reach
+    jumping = ~landing & (old.jump > 0) & (arc > 0)
+    y = old.y.plus(arc, old.tangent)
+    y = y._replace(t=xp.where(landing, target, y.t))
+    y = choose(jumping, _near_vertex(equations, decay, old, target), y)
+    y, here, first, last = _corrected(equations, decay, y, old.tangent, landing | jumping)
+    tangent = tangent_at(here, decay, old.orientation)
+
+    # A step is trusted if the corrector converged from so near that it cannot have changed branch.
+    aim = AIM * xp.minimum(old.reach, 1.0)
+    trusted = (first <= 2.5 * aim + old.error + TIE) & (
+        last <= xp.minimum(first / 4, AIM / 10) + TIE
     )
-    predicted = root._replace(state=state._replace(t=jnp.where(landing, t, state.t)), excess=excess)
-    new, first, last = jax.lax.fori_loop(0, CORRECTIONS, correct, (predicted, dt, dt))
-    return Trial(new, first, last, 1 / along(new.motion, 1.0), slipped)
+    lengths = xp.sqrt(old.tangent.dot(old.tangent, decay) * tangent.dot(tangent, decay))
+    straight = old.tangent.dot(tangent, decay) > STRAIGHT * lengths
+    crossed = trusted & (here.sign != old.orientation)
+
+    # det M falls through zero at a fold. Where it only dips, to a close pair of folds, it is
+    # convex, and so its secant stops short of the first.
+    wary = running & ~equations.definite
+    ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)
+    to_fold = arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
+    falling = wary & (arc > old.reach / 100) & (ratio < 1)
+    blurred = falling & (4 * last > xp.maximum(to_fold, FOLD))
+    outgrown = wary & (largest(abs(here.terms.P * here.terms.Q).reshape(-1, arc.size)) > OUTGROWN)
+    accepted = (
+        trusted & ~(crossed | blurred | outgrown) & (straight | jumping | (old.reach < old.error))
+    )
+    falling &= accepted | crossed
+
+    growth = xp.where(landing, 1.0, xp.clip(xp.sqrt(aim / first), 0.5, 4.0))
+    reach = old.reach * xp.where(accepted, growth, xp.where(falling, 0.9, 0.4))
+    reach = xp.where(falling, xp.minimum(reach, short_of(to_fold)), reach)
+    # A second landing on the same time is as exact as rounding allows.
+    error = xp.where(wanted == 0, xp.minimum(last, EXACT), last)
+    shortened = old._replace(reach=reach, jump=0 * reach)
+    new = shortened._replace(y=y, tangent=tangent, log_det=here.log_det, error=error)
+    if xp is not np or running.any():
+        seen = outlook(equations, decay, y, tangent, here.terms)
+        new = choose(running, _judged(equations, decay, new, seen, target, t1), new)
+    new = choose(accepted, new, shortened)
+
+    located = falling & (to_fold <= FOLD) & (arc**2 <= 10 * FOLD)  # a secant errs by its square
+    at_fold = wary & (located | (crossed & (old.reach <= FOLD))) & (y.t < target)
+    outcome = mark(~(new.reach > FOLD**2), Outcome.STALLED, new.outcome)
+    return new._replace(
+        outcome=mark(at_fold & (new.outcome == Outcome.RUNNING), Outcome.SINGULAR, outcome)
+    )
 
 
-def _linearise(method: type[System], level: Level, state: State) -> tuple[System, Direction, Array]:
-    system = method(level.lp.A, state.x, state.v, level.rates.lam)
-    motion = velocity(level.rates, system, level.r(state.t), level.q(state.t))
-    return system, motion, verdict.orientation(level, state, system.sign)
+def short_of(to_fold: Array) -> Array:
+    """A step that nearly reaches a fold, or crosses it once it is close enough."""
+    return 0.99 * to_fold + FOLD / 4
 
 
-def _mended(level: Level, root: Root) -> tuple[tuple[Array, Array], Array]:
-    """The excess, from the true residuals where the sum has slipped, as after a huge start."""
-    (r, q), t = root.excess, root.state.t
-    primal, dual, slipped = verdict.slippage(level, root.state, level.r(t) + r, level.q(t) + q)
-    mend = slipped > 1e-13
-    excess = jnp.where(mend, r + primal, r), jnp.where(mend, q + dual, q)
-    return excess, jnp.where(mend, 0.0, slipped)
+def _corrected(
+    equations: Equations, decay: Decay, y: Logs, tangent: Logs, hold_time: Array
+) -> _Trial:
+    """Two Newton steps back to the branch: across the tangent, or at a fixed time."""
+    sizes = []
+    for _ in range(2):
+        here = linearise(equations, decay, y, hold_time)
+        dt = -tangent.dot(here.correction, decay) / tangent.dot(here.motion, decay)
+        change = here.correction.plus(namespace(dt).where(hold_time, 0.0, dt), here.motion)
+        y = y.plus(1.0, change)
+        sizes.append(change.size(decay))
+    return _Trial(y, here, *sizes)
 
 
-def _move(
-    level: Level, state: State, excess: tuple[Array, Array], change: Direction, dt: Array
-) -> tuple[State, tuple[Array, Array]]:
-    """Apply a change in the logarithms, or linearly in a pair that starts with a zero."""
-    pinned = (level.x0 == 0) | (level.v0 == 0)
+def _near_vertex(equations: Equations, decay: Decay, walk: Walk, target: Array) -> Logs:
+    """The proved limit, with the small members that (2.3) gives it after the jump."""
+    xp, y = namespace(target), walk.y
+    t = xp.minimum(y.t + walk.jump, target)
+    rest = xp.where(equations.free, 0.0, equations.log_limit - y.large)
+    return y.plus(1.0, equations.change(decay, rest, t - y.t))._replace(t=t)
 
-    def moved(value: Array, linear: Array, relative: Array) -> tuple[Array, Array]:
-        """The new value and its difference from the old, each to its last digit."""
-        new = jnp.where(pinned, value + linear, value * jnp.exp(relative))
-        series = linear * jnp.where(pinned, 1.0, 1 + relative / 2 + relative**2 / 6)
-        return new, jnp.where(pinned | (abs(relative) < 1e-5), series, new - value)
 
-    (x, dx), (v, dv) = moved(state.x, change.dx, change.xi), moved(state.v, change.dv, change.nu)
-    t, A = state.t + dt, level.lp.A
-    r = excess[0] + A @ dx - (level.r(t) - level.r(state.t))
-    q = excess[1] + A.T @ change.du + dv - (level.q(t) - level.q(state.t))
-    return State(t, x, state.u + change.du, v), (r, q)
+def _judged(
+    equations: Equations, decay: Decay, walk: Walk, seen: Outlook, target: Array, t1: Number
+) -> Walk:
+    """A new root with its fate, or with a next step that ends about where that will be known."""
+    xp, y = namespace(target), walk.y
+    final = (seen.wait <= 0) & (walk.error <= EXACT) & (y.t <= target)
+    # An escape that takes for ever has a state at any time asked for, while float64 can hold it.
+    small = xp.where(equations.free, 0.0, y.small - equations.start.small)
+    grown = largest(xp.maximum(y.large - equations.start.large, small))
+    endless = (seen.ray.t * decay.slowest > TIE) & seen.escapes & xp.isfinite(t1)
+    final &= ~(endless & (y.t < t1) & (grown < HUGE))
+    most = xp.where(seen.wait > 0, seen.wait + 1, xp.where(seen.escapes, HUGE / 10, np.inf))
+    walk = walk._replace(
+        reach=xp.minimum(walk.reach, most),
+        jump=xp.where(seen.proved, xp.maximum(seen.wait, 0) * seen.ray.t + 0.25 / decay.slowest, 0),
+    )
+    # It ended where the ray became final, whatever steps were taken.
+    back = xp.where(endless, 0.0, xp.maximum(seen.wait, -y.t / seen.ray.t))
+    ended = walk._replace(
+        outcome=mark(seen.escapes, Outcome.ESCAPED, mark(final, Outcome.CONVERGED, walk.outcome)),
+        y=y.plus(back, seen.ray)._replace(t=xp.maximum(y.t + back * seen.ray.t, 0.0)),
+        tangent=seen.ray,
+        reach=xp.full_like(back, HUGE),
+        jump=0 * back,
+    )
+    return choose(final, ended, walk)

@@ -1,3 +1,8 @@
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import cloudpickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,7 +20,9 @@ from integrators import (
     parameter_study,
     singular_set,
     step_map,
+    trace,
 )
+from integrators.analysis.attractors import Attractor
 from tests.oracles import closed_form
 
 
@@ -63,6 +70,59 @@ def test_a_users_polygon_belongs_to_its_optimum():
     )
     assert (basins.labels == 0).all()
     assert basins.attractors[0].describe(lp) == "(1, 1), maximum"
+
+
+@pytest.mark.parametrize("rule", [None, FixedSteps(0.1, 0.1)])
+def test_an_optimal_edge_is_one_attractor(lp, rule):
+    """With equal costs every point of x¹ + x² = 1 is an equilibrium, feasible or not."""
+    flat = lp.with_costs([1, 1])
+    system = BarrierNewton(flat) if rule is None else (flat, rule)
+    basins = basin_map(system, {"x1": (-1, 4), "x2": (2, 4)}, u0=0, resolution=10, max_steps=400)
+    inside, beyond = basins.attractors[::-1] if basins.attractors[0].x[0] < 0 else basins.attractors
+    assert inside.describe(flat) == "face from (0, 1) to (1, 0), minimum"
+    assert (inside.basis, beyond.basis, beyond.kind) == ((0, 1), (-2, 1), "infeasible")
+    assert "face" in beyond.describe(flat)
+    on_edge = basins.labels == basins.attractors.index(inside)
+    assert_array_equal(on_edge, np.broadcast_to(basins.grid[0] > 0, (10, 10)))
+
+
+def test_a_free_variable_makes_no_face():
+    lp = LinearProgram.from_linprog([1], [[-1]], [2], bounds=(None, None))
+    path = trace(BarrierNewton(lp), engine="integrals")
+    attractor = Attractor((0, 1), path.x[-1] * [1, 1, 0], "minimum")
+    assert attractor.describe(lp) == "(-2), minimum" and path.x[-1, :2].min() > 0.1
+
+
+def test_maps_and_fractions_are_made_in_pieces(lp):
+    def peak(work):
+        tracemalloc.start()
+        work()
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    system, options = (lp, FixedSteps(0.3, 0.3)), {"u0": -3, "max_steps": 0, "progress": False}
+    basin_map(system, resolution=2, **options)
+    small, large = (peak(partial(basin_map, system, resolution=k, **options)) for k in (1500, 3000))
+    assert large - small < 14 * (3000**2 - 1500**2)  # the map itself has 12 bytes a cell
+    small, large = (
+        peak(partial(basin_fractions, system, samples=k, **options)) for k in (2e6, 9e6)
+    )
+    assert large - small < 2 * 7e6
+    with pytest.raises(ValueError, match=r"1,000,000 × 1,000,000 cells would take 12,000\.0 GB"):
+        basin_map(system, resolution=10**6)
+    with pytest.raises(ValueError, match="samples is 10,000,000,000, past the limit"):
+        basin_fractions(system, samples=1e10)
+
+
+def test_a_function_is_compiled_once_on_a_worker(lp, compilations):
+    class Remote(ThreadPoolExecutor):
+        def submit(self, *task):
+            return super().submit(*cloudpickle.loads(cloudpickle.dumps(task)))
+
+    with compilations() as seen, Remote(1) as executor:
+        found = basin_fractions((lp, lambda at: (0.5, 0.5)), u0=-3, samples=2000, executor=executor)
+    assert found["converged"] == 1 and 0 < len(seen) <= 2  # one program for each of two stages
 
 
 def test_fractions_cover_the_exact_areas(flow):

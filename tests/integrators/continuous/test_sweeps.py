@@ -1,6 +1,8 @@
+import os
 import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_all_start_methods, get_context
 
 import numpy as np
 import pytest
@@ -122,6 +124,15 @@ def test_a_problem_too_large_to_unroll():
     assert_allclose(ends.x, np.tile(optimum(lp)[0], (300, 1)), atol=1e-6)
 
 
+def test_uncompiled_starts_are_independent_to_the_last_bit():
+    flow, rng = BarrierNewton(examples.random(20, 50)), np.random.default_rng(0)
+    x0s, u0 = rng.uniform(-0.05, 3, (70, 50)), examples.interior_start(flow.lp)[1]
+    ends = sweep(flow, x0s, u0)
+    assert {"converged", "singular"} <= set(ends.fate)
+    for rows in (rng.permutation(70)[:25], [np.argmax(ends.fate == "singular")]):
+        assert_same(ends, sweep(flow, x0s[rows], u0), rows)
+
+
 def test_a_free_v0_and_no_start_at_all(flow):
     ends = sweep(flow, [[1, 1], [2, 3]], 5, 1.0, v0s=[1, 1])
     assert_allclose(ends.u + ends.v - flow.lp.c, np.tile([8, 5], (2, 1)) / np.e)
@@ -188,6 +199,45 @@ def test_dask_cluster(flow):
         tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(tasks) == 2 and min(tasks.values()) > 0
     assert_same(ends, sweep(flow, x0s, u0s))
+
+
+@pytest.mark.skipif("fork" not in get_all_start_methods(), reason="nothing forks here")
+def test_forked_workers_are_refused_and_the_remedy_works(flow):
+    x0s, u0s = random_starts(300)
+    with (
+        ProcessPoolExecutor(1, get_context("fork")) as pool,
+        pytest.raises(ValueError, match="spawn"),
+    ):
+        sweep(flow, x0s, u0s, executor=pool)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert_same(sweep(flow, x0s, u0s, executor=pool), sweep(flow, x0s, u0s))
+
+
+class Recording(ThreadPoolExecutor):
+    """Notes the size of each task, and stops the work as Ctrl-C would."""
+
+    def submit(self, work, stages, shared, starts):
+        self.size = len(starts[0])
+        raise KeyboardInterrupt
+
+
+def test_tasks_are_sized_by_work():
+    sizes = []
+    for m, n in ((1, 2), (30, 70)):
+        with Recording() as executor, pytest.raises(KeyboardInterrupt):
+            sweep(
+                BarrierNewton(examples.random(m, n)),
+                np.ones((65_536, n)),
+                np.ones(m),
+                executor=executor,
+            )
+        sizes.append(executor.size)
+    assert sizes[1] <= 64 and sizes[0] > 2000 / os.cpu_count()
+
+
+def test_a_result_that_cannot_fit_is_refused(flow):
+    with pytest.raises(ValueError, match=r"100,000,000 starts at 10,000 times would take 40,0\d\d"):
+        sweep(flow, np.broadcast_to(1.0, (10**8, 2)), -3, ts=np.arange(10_000))
 
 
 @pytest.mark.parametrize(

@@ -175,6 +175,32 @@ def test_new_values_do_not_recompile(flow, engine, compilations):
     assert not seen
 
 
+@every_engine
+def test_backward_time_retraces_the_way(engine):
+    lp = examples.random(3, 6)
+    flow, (x0, u0) = BarrierNewton(lp, 2, 1.5, 0.7), examples.interior_start(lp)
+    forth = trace(flow, x0, u0, [0, 2, 3], engine)
+    back = trace(flow, forth.x[-1], forth.u[-1], [0, -1, -3], engine, v0=forth.v[-1])
+    assert (back.t.tolist(), back.fate) == ([0, -1, -3], "unfinished") and back.drift.max() < 1e-6
+    for name in "xuv":
+        assert_allclose(getattr(back, name), getattr(forth, name)[::-1], rtol=1e-5)
+
+
+@every_engine
+def test_backward_fates(flow, engine):
+    """By the closed form, eᵗ + r0 = 0 where w escapes, and equals the minimum of g at a fold."""
+    escape = trace(flow, [0.2, 0.3], -3, -np.inf, engine)
+    assert escape.fate == "escaped" and escape.t[-1] == pytest.approx(np.log(0.5), abs=1e-7)
+    assert (np.diff(escape.t) < 0).all() and len(escape.t) > 100 and escape.t[0] == 0
+    # Between the poles, g = 0.2/|w| + 0.8/(w + 3) has the minimum (√0.2 + √0.8)²/3 = 0.6.
+    fold = trace(flow, [0.1, 0.8], 0, -np.inf, engine)
+    assert fold.fate == "singular" and fold.t[-1] == pytest.approx(np.log(0.7), abs=1e-8)
+    # A feasible start runs back to the point with x ∝ x0 v0, while v grows for ever.
+    slow = trace(flow, [0.5, 0.5], -3, [0, -10, -60], engine)
+    assert (slow.t.tolist(), slow.fate) == ([0, -10, -60], "escaped")
+    assert_allclose(slow.x[-1], [0.2, 0.8], rtol=1e-7)
+
+
 def test_summary(flow):
     path = trace(flow, [-1, 1], -3)
     assert "singular" in repr(path) and "t = 0.287682" in path._repr_html_()
@@ -191,6 +217,7 @@ def test_summary(flow):
         ({"x0": [0, 2], "u0": -2}, "singular set"),
         ({"ts": [2, 1]}, "ts is"),
         ({"ts": [-1, 1]}, "ts is"),
+        ({"ts": [-2, -1]}, "or falling ones"),
         ({"engine": "euler"}, "engine is 'euler'; choose"),
         ({"solver": "LSODA"}, "solver 'LSODA' is not"),
         ({"solver": diffrax.Euler()}, "not an adaptive"),

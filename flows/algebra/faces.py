@@ -1,0 +1,71 @@
+"""A face of the feasible set, known by its *support*: the columns where x is not zero."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ..problems.program import LinearProgram, densified
+from ..problems.standard import FREE
+from .lanes import permuted
+from .tableau import Tableau, any_tableau, heaviest, snapped, tableau_of
+
+Support = Bool[np.ndarray, " n"]
+
+
+def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
+    """Which an equilibrium with exact zeros is: minimum, maximum, vertex, face or infeasible."""
+    if (x < 0).any():
+        return "infeasible"
+    regular = np.count_nonzero(x) == lp.m and (x + v).all()
+    for kind, sense in (("minimum", 1), ("maximum", -1)):
+        # At a degenerate point, a v with the wrong signs leaves the question open.
+        if (sense * v >= 0).all() or (not regular and _is_optimal(lp, x > 0, sense)):
+            return kind
+    return "vertex" if regular or not len(directions(lp, x > 0)) else "face"
+
+
+@np.errstate(all="ignore")
+def _tableau_on(lp: LinearProgram, support: Support) -> Tableau:
+    """The tableau of a basis that holds as much of the support as is independent."""
+    tableau = any_tableau(lp := densified(lp))
+    places = heaviest(tableau, 1e6 * support[tableau.order])
+    return tableau_of(lp, permuted(tableau.order, places))
+
+
+def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimensions n"]:
+    """Changes of x that span the face, but for those that move no variable of the user's."""
+    tableau = _tableau_on(lp, support)
+    order, T = np.asarray(tableau.order[:, 0]), np.asarray(tableau.T[..., 0])
+    found = np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
+    if lp.origin is None:
+        return found
+    # The two parts of a free variable may grow together.
+    moved = snapped(lp.origin.direction(found), abs(found).max(axis=1, keepdims=True, initial=0))
+    return found[moved.any(axis=1)]
+
+
+@np.errstate(all="ignore")
+def _is_optimal(lp: LinearProgram, support: Support, sense: int) -> bool:
+    """Whether the points of a face minimise sense · cᵀx, by simplex pivots that do not move."""
+    tableau, m = _tableau_on(lp, support), lp.m
+    while True:
+        order, T, v = np.array(tableau.order[:, 0]), tableau.T[..., 0], sense * tableau.limit[m:, 0]
+        if v[support[order[m:]]].any():
+            return False
+        if not (v < 0).any():
+            return bool(np.isfinite(v).all())
+        # Bland's rule, the lowest column on both sides, cannot cycle.
+        enters = np.where(v < 0, order[m:], lp.n).argmin()
+        blocking = (T[:, enters] > 0) & ~support[order[:m]]
+        if not blocking.any():
+            return False
+        leaves = np.where(blocking, order[:m], lp.n).argmin()
+        order[[leaves, m + enters]] = order[[m + enters, leaves]]
+        tableau = tableau_of(densified(lp), order[:, None])
+
+
+def edge_ends(lp: LinearProgram, x: np.ndarray, direction: np.ndarray) -> list[np.ndarray]:
+    """The points where a line through x first meets a bound, on each side where it does."""
+    bounded = (direction != 0) & (True if lp.origin is None else lp.origin.role != FREE)
+    steps = -x[bounded] / direction[bounded]
+    sides = [side[abs(side).argmin()] for side in (steps[steps < 0], steps[steps > 0]) if len(side)]
+    return [np.where(abs(end := x + step * direction) > 1e-7 * abs(x), end, 0.0) for step in sides]

@@ -1,0 +1,206 @@
+"""The first integrals in a basis, as n equations in log|x|, log|v| and t.
+
+    x_B + T x_N = x* + exp(-τt) r̂,        v_N - Tᵀv_B = v* + exp(-αt) q̂
+
+Here each is divided by its large member, x_B or v_N, so that nothing has units or leaves the range
+of float64. By (2.3) every term is the exponential of a linear function of the large members'
+logarithms and t. So the signs and (2.3) hold by construction, and limits are straight rays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ..common.arrays import Array, Number
+from .lanes import largest, namespace, product, solve, total
+from .tableau import Tableau, snapped
+
+HUGE = 300.0
+"""Terms are cut off at the exponential of this, so that their squares are finite."""
+
+
+class Decay(NamedTuple):
+    """The rates at which |x|^λ v, r and q decay. Negative ones run time backward."""
+
+    products: Number
+    primal: Number
+    dual: Number
+    lam: Number
+    slowest: Number  # the unit in which time counts toward arc length
+
+    @classmethod
+    def of(cls, alpha: float, tau: float, lam: float) -> "Decay":
+        return cls(alpha, tau, alpha, lam, min(abs(alpha), abs(tau), abs(alpha) / lam))
+
+
+class Logs(NamedTuple):
+    """A point in the order of a tableau, or a change of one."""
+
+    large: Float[Array, "n points"]
+    small: Float[Array, "n points"]
+    t: Float[Array, "1 points"]
+
+    def plus(self, amount: Array | float, change: "Logs") -> "Logs":
+        return Logs(*(a + amount * b for a, b in zip(self, change, strict=True)))
+
+    def times(self, factor: Array) -> "Logs":
+        return Logs(*(factor * a for a in self))
+
+    def dot(self, other: "Logs", decay: Decay) -> Array:
+        logs = total(self.large * other.large + self.small * other.small)
+        return logs + self.t * other.t * decay.slowest**2
+
+    def size(self, decay: Decay) -> Array:
+        xp = namespace(self.t)
+        logs = largest(xp.maximum(abs(self.large), abs(self.small)))
+        return xp.maximum(logs, abs(self.t) * decay.slowest)
+
+
+class Terms(NamedTuple):
+    """Something for each term but the large member: 1 + ΣP = K + R, and 1 + ΣQ = K + R."""
+
+    P: Float[Array, "m n-m points"]  # of T x_N, summed along its rows
+    Q: Float[Array, "m n-m points"]  # of -Tᵀv_B, summed down its columns
+    K: Float[Array, "n points"]  # of x* and v*
+    R: Float[Array, "n points"]  # of r̂ and q̂
+
+    def per_equation(self) -> Float[Array, "n points"]:
+        """ΣP above ΣQ."""
+        return namespace(self.K).concatenate([self.P.sum(axis=1), self.Q.sum(axis=0)])
+
+
+class Equations(NamedTuple):
+    """The equations of some starts, each in its own basis.
+
+    Where the small member starts at zero it stays there. The large one is then `free`: it enters
+    no other equation, may cross zero, and follows from its own, whose terms have the sign 0.
+    """
+
+    tableau: Tableau
+    excess: Float[Array, "n points"]  # r̂ and q̂
+    start: Logs
+    large_sign: Float[Array, "n points"]
+    small_sign: Float[Array, "n points"]
+    log_T: Float[Array, "m n-m points"]
+    log_limit: Float[Array, "n points"]
+    log_excess: Float[Array, "n points"]
+    signs: Terms
+
+    @classmethod
+    def of(cls, tableau: Tableau, x0: Array, v0: Array, extended: Array) -> "Equations":
+        """From starts in the tableau's order. q̂ is zero unless a start's flow is `extended`."""
+        xp, m = namespace(x0), len(tableau.T)
+        large, small = tableau.swapped(x0, v0)
+        excess = xp.where(tableau.basic | extended, snapped(*tableau.residual(large, small)), 0.0)
+        large_sign, small_sign, T_sign = xp.sign(large), xp.sign(small), xp.sign(tableau.T)
+        own = large_sign * abs(small_sign)
+        signs = Terms(
+            P=T_sign * small_sign[None, m:] * own[:m, None],
+            Q=-T_sign * small_sign[:m, None] * own[None, m:],
+            K=xp.sign(tableau.limit) * own,
+            R=xp.sign(excess) * own,
+        )
+        start = Logs(xp.log(abs(large)), xp.log(abs(small)), xp.zeros_like(x0[:1]))
+        return cls(
+            tableau=tableau,
+            excess=excess,
+            start=start,
+            large_sign=large_sign,
+            small_sign=small_sign,
+            log_T=xp.log(abs(tableau.T)),
+            log_limit=xp.log(abs(tableau.limit)),
+            log_excess=xp.log(abs(excess)),
+            signs=signs,
+        )
+
+    @property
+    def free(self) -> Bool[Array, "n points"]:
+        return self.small_sign == 0
+
+    @property
+    def definite(self) -> Bool[Array, "1 points"]:
+        """Whether x/v has one sign throughout, so that M can never be singular (Lemma 2)."""
+        pairs = self.large_sign * self.small_sign
+        return abs(total(pairs)) == total(abs(pairs))
+
+    @property
+    def parity(self) -> Float[Array, "1 points"]:
+        """The sign of Π x_B/v_B, by which det M differs from the determinant of these equations."""
+        pairs = (self.large_sign * self.small_sign)[: len(self.log_T)]
+        return namespace(pairs).where(pairs < 0, -1.0, 1.0).prod(axis=0, keepdims=True)
+
+    def each(self, primal: Number, dual: Number) -> Float[Array, "n 1"]:
+        """One number for the primal equations and another for the dual ones."""
+        return namespace(self.excess).where(self.tableau.basic, primal, dual)
+
+    def change(self, decay: Decay, large: Array, t: Array) -> Logs:
+        """A change of the large members and of t, with that of the small ones by (2.3)."""
+        small = -(self.each(decay.lam, 1.0) * large + t * decay.products) * self.each(
+            1, 1 / decay.lam
+        )
+        return Logs(large, namespace(t).where(self.free, 0.0, small), t)
+
+    def exponents(self, decay: Decay, y: Logs) -> Terms:
+        """What a point, or a change of it, adds to the logarithm of each term."""
+        m = len(self.log_T)
+        return Terms(
+            P=y.small[None, m:] - y.large[:m, None],
+            Q=y.small[:m, None] - y.large[None, m:],
+            K=-y.large,
+            R=-y.large - self.each(decay.primal, decay.dual) * y.t,
+        )
+
+    def log_terms(self, decay: Decay, y: Logs) -> Terms:
+        P, Q, K, R = self.exponents(decay, y)
+        return Terms(P + self.log_T, Q + self.log_T, K + self.log_limit, R + self.log_excess)
+
+    def terms(self, decay: Decay, y: Logs) -> Terms:
+        xp, pairs = namespace(y.t), zip(self.signs, self.log_terms(decay, y), strict=True)
+        return Terms(*(sign * xp.exp(xp.minimum(log, HUGE)) for sign, log in pairs))
+
+
+class Linearised(NamedTuple):
+    terms: Terms
+    correction: Logs  # Newton's step toward the curve, which may move t
+    motion: Logs  # the field
+    sign: Array  # that of det M
+    log_det: Array  # of M scaled by the basis: it is 0 near a vertex, and -inf at a fold
+
+
+def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> Linearised:
+    xp, terms = namespace(y.t), equations.terms(decay, y)
+    sums, rate = terms.per_equation(), equations.each(decay.primal, decay.dual)
+    sizes = Terms(*map(abs, terms))
+    # A term is only as accurate as its exponent.
+    noise = (
+        (1 + sizes.per_equation() + sizes.K + sizes.R) * (1 + abs(y.large) + abs(rate * y.t)) / 8
+    )
+    miss = snapped(xp.where(equations.free, 0.0, terms.K + terms.R - 1 - sums), noise)
+    drive = sums * equations.each(1 / decay.lam, 1.0) * decay.products - rate * terms.R
+    # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.
+    dt = xp.where(hold_time, 0.0, -total(drive * miss) / (total(drive**2) + decay.slowest**2))
+    miss = snapped(miss + dt * drive, noise)
+    found, sign, log_det = solve_coupled(
+        terms.P, terms.Q, decay.lam, xp.stack([miss, drive], axis=1)
+    )
+    return Linearised(
+        terms=terms,
+        correction=equations.change(decay, found[:, 0], dt),
+        motion=equations.change(decay, found[:, 1], xp.ones_like(dt)),
+        sign=sign * equations.parity,
+        log_det=log_det,
+    )
+
+
+def solve_coupled(
+    P: Array, Q: Array, lam: Number, right: Float[Array, "n k points"]
+) -> tuple[Float[Array, "n k points"], Array, Array]:
+    """Solve a - P b/λ = right[:m], b - λ Qᵀa = right[m:], by a system of order min(m, n - m)."""
+    xp, m = namespace(right), len(P)
+    blocks = [(P * (1 / lam), right[:m]), (Q.swapaxes(0, 1) * lam, right[m:])]
+    turn = 1 if 2 * m <= len(right) else -1
+    (P, first), (Q, second) = blocks[::turn]
+    matrix = np.eye(len(P))[:, :, None] - product(P, Q)
+    a, sign, log_det = solve(matrix, first + product(P, second))
+    return xp.concatenate([a, second + product(Q, a)][::turn]), sign, log_det

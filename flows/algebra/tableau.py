@@ -1,0 +1,192 @@
+"""A linear program seen from a basis B, where T = B⁻¹N, x* = B⁻¹b and v* = c_N - Tᵀc_B:
+
+    x_B + T x_N = x*,        v_N - Tᵀv_B = v*.
+
+No operation on the rows of A changes these n equations, and a change of units only scales each.
+An entry that is merely the rounding of its terms is set to zero, which keeps a degenerate problem
+exactly degenerate. Each point, on the last axis, has a basis of its own.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import scipy.linalg
+from jaxtyping import Bool, Float, Int
+
+from ..common.arrays import Array
+from ..problems.program import LinearProgram
+from ..problems.rank import equilibrate
+from .lanes import (
+    choose,
+    first_largest,
+    largest,
+    namespace,
+    permuted,
+    product,
+    solve,
+    total,
+    until_done,
+)
+
+ROUNDING = 64 * np.finfo(float).eps
+"""A sum is zero when it is below this share of its terms."""
+
+NOISE = 1e-25
+"""Refinement leaves errors of about (ε · condition)², beside the largest entry of a row of B⁻¹."""
+
+HEAVIER = 0.5
+"""A column enters the basis once it adds this to log|det B √(x/v)|; any such margin would do."""
+
+
+class Tableau(NamedTuple):
+    """Vectors here are in `order`: the m basic columns, then the rest.
+
+    The *large* member of a pair is x_B or v_N, and the *small* one v_B or x_N.
+    """
+
+    order: Int[Array, "n points"]
+    inverse: Float[Array, "m m points"]
+    T: Float[Array, "m n-m points"]
+    limit: Float[Array, "n points"]  # x*, then v*
+    T_terms: Float[Array, "m n-m points"]  # the sizes of what was summed to make each entry
+    limit_terms: Float[Array, "n points"]
+
+    @property
+    def basic(self) -> Bool[np.ndarray, "n 1"]:
+        return np.arange(len(self.order))[:, None] < len(self.T)
+
+    def swapped(self, x: Array, v: Array) -> tuple[Array, Array]:
+        """x and v as large and small members, or those as x and v."""
+        xp = namespace(x)
+        return xp.where(self.basic, x, v), xp.where(self.basic, v, x)
+
+    def unordered(self, a: Float[Array, "n points"]) -> Float[Array, "n points"]:
+        """A vector in the order of A's columns."""
+        xp, index = namespace(a), np.arange(len(a))[:, None, None]
+        if xp is np:
+            return permuted(a, self.order.argsort(axis=0))
+        if self.order.shape[1] == 1:  # XLA sorts too slowly, and outside the kernel
+            return permuted(a, xp.where(self.order[None] == index, index.swapaxes(0, 1), 0).sum(1))
+        return xp.where(self.order[None] == index, a[None], 0).sum(axis=1, dtype=a.dtype)
+
+    def shares(self) -> Float[Array, "n points"]:
+        """The largest share of an x* or v*, or of its terms, in a unit of each small member."""
+        xp, T, m = namespace(self.T), abs(self.T), len(self.T)
+        sizes = xp.where(self.limit == 0, self.limit_terms, abs(self.limit))
+        per = xp.where(sizes == 0, 0.0, 1 / sizes)
+        parts = (T * per[None, m:]).max(1, initial=0.0), (T * per[:m, None]).max(0, initial=0.0)
+        return xp.concatenate(parts)
+
+    def residual(self, large: Array, small: Array) -> tuple[Array, Array]:
+        """The left sides less the right ones, and the sizes of their terms."""
+        terms = abs(large) + coupled(self.T_terms, abs(small), 1) + self.limit_terms
+        return large + coupled(self.T, small) - self.limit, terms
+
+
+def coupled(T: Array, small: Float[Array, "n points"], sign: int = -1) -> Float[Array, "n points"]:
+    """T x_N above -Tᵀv_B; with `sign` 1, for sizes, above +Tᵀv_B."""
+    m = len(T)
+    sums = (T * small[None, m:]).sum(axis=1), sign * (T * small[:m, None]).sum(axis=0)
+    return namespace(small).concatenate(sums)
+
+
+def snapped(value: Array, terms: Array, rounding: float = ROUNDING) -> Array:
+    return namespace(value).where(abs(value) <= rounding * terms, 0.0, value)
+
+
+def tableau_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
+    """The tableau of each basis, from A itself, so that no error carries over from another."""
+    xp, m, k, points = namespace(order), lp.m, lp.n - lp.m, order.shape[1]
+    columns, costs = lp.A.take(order, axis=1, mode="clip"), lp.c[order]
+    B, eye = columns[:, :m], np.eye(m)[:, :, None]
+    given = xp.broadcast_to(xp.concatenate([lp.b[:, None, None], eye], axis=1), (m, m + 1, points))
+    right = xp.concatenate([columns[:, m:], given], axis=1)
+    # Rows of one size make partial pivoting choose well, and refinement mends what it does not.
+    sizes = xp.max(abs(B) / largest(abs(B)), axis=1, keepdims=True, initial=0.0)
+    rough = solve(B / sizes, eye / sizes)[0]
+    X = product(rough, right)
+    terms = product(abs(rough), abs(right) + product(abs(B), abs(X)))
+    X = snapped(X + product(rough, right - product(B, X)), terms)
+
+    # Where B⁻¹ has a zero with no terms at all, what is left is the rounding of other entries.
+    balanced = abs(X[:, k + 1 :]) * sizes.swapaxes(0, 1)
+    noise = balanced <= NOISE * xp.max(balanced, axis=1, keepdims=True, initial=0.0)
+    inverse = xp.where(noise, 0.0, X[:, k + 1 :])
+    X = xp.where(product(abs(inverse), abs(right[:, : k + 1])) == 0, 0.0, X[:, : k + 1])
+    T, T_terms = X[:, :k], xp.where(X == 0, 0.0, terms[:, : k + 1])[:, :k]
+    v_terms = abs(costs[m:]) + (T_terms * abs(costs[:m, None])).sum(axis=0)
+    v = snapped(costs[m:] - (T * costs[:m, None]).sum(axis=0), v_terms)
+    limit, limit_terms = xp.concatenate([X[:, k], v]), xp.concatenate([terms[:, k], v_terms])
+    return Tableau(order, inverse, T, limit, T_terms, limit_terms)
+
+
+@np.errstate(all="ignore")
+def any_tableau(lp: LinearProgram) -> Tableau:
+    """The tableau of one well-conditioned basis, from which to pivot."""
+    rows, columns = equilibrate(lp.A)
+    order = np.arange(lp.n)
+    if lp.m:
+        order = scipy.linalg.qr(rows[:, None] * lp.A * columns, mode="r", pivoting=True)[1]
+    return tableau_of(lp, order[:, None].astype(np.int32))
+
+
+def spread(tableau: Tableau, like: Array) -> Tableau:
+    """One tableau for every point of `like`."""
+    xp = namespace(like)
+    return jax.tree.map(lambda a: xp.repeat(a, like.shape[-1], axis=-1), tableau)
+
+
+def weights(log_x: Array, log_v: Array) -> Array:
+    """log √|x/v|, in which a zero outweighs any number."""
+    xp = namespace(log_x)
+    return (xp.maximum(log_x, -1e12) - xp.maximum(log_v, -1e12)) / 2
+
+
+class _Exchange(NamedTuple):
+    T: Array
+    weight: Array
+    places: Array
+    gain: Array
+
+    @classmethod
+    def at(cls, T: Array, weight: Array, places: Array) -> "_Exchange":
+        m = len(T)
+        gain = namespace(T).log(abs(T)) + (weight[None, m:] - weight[:m, None])
+        return cls(T, weight, places, gain.reshape(-1, T.shape[-1]))
+
+    def pays(self) -> Array:
+        return largest(self.gain) > HEAVIER
+
+
+@np.errstate(all="ignore")
+def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "n points"]:
+    """The places in `order` of the basis in which no term can far outweigh a large member.
+
+    `weight` is in `order` too. This is the basis of about the largest |det B| Π √|x_B/v_B|.
+    """
+    xp, (m, k, _) = namespace(weight), tableau.T.shape
+
+    def pivot(old: _Exchange) -> _Exchange:
+        T, pick = old.T, first_largest(old.gain).reshape(m, k, -1)
+        row, column = xp.any(pick, axis=1, keepdims=True), xp.any(pick, axis=0, keepdims=True)
+        across = xp.where(row, T, 0.0).sum(axis=0, keepdims=True)
+        down = xp.where(column, T, 0.0).sum(axis=1, keepdims=True)
+        entry = xp.where(column, across, 0.0).sum(axis=1, keepdims=True)
+        across = xp.where(column, 1.0, across) / entry
+        # This T only chooses pivots, so it may lose a small entry, but must not make one up.
+        rest = snapped(xp.where(column, 0.0, T) - down * across, abs(T), ROUNDING**0.5)
+
+        def exchanged(a: Array) -> Array:
+            leaves, enters = row[:, 0], column[0]
+            leaving, entering = total(a[:m] * leaves), total(a[m:] * enters)
+            parts = xp.where(leaves, entering, a[:m]), xp.where(enters, leaving, a[m:])
+            return xp.concatenate(parts).astype(a.dtype)
+
+        new = _Exchange.at(xp.where(row, across, rest), *map(exchanged, (old.weight, old.places)))
+        return choose(old.pays(), new, old)
+
+    places = xp.broadcast_to(xp.arange(m + k, dtype=np.int32)[:, None], weight.shape)
+    if not m * k:
+        return places
+    return until_done(_Exchange.pays, pivot, _Exchange.at(tableau.T, weight, places), 10 * m).places

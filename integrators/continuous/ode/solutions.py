@@ -1,0 +1,190 @@
+"""Integrate some starts as far as their first integrals say that they go, and see that they arrive.
+
+An ODE solver cannot tell an escape from a turn that is sharper than the rounding of t. So the fate
+comes from the tests in `fates`, along the roots of the integrals, and a solver reports it only if
+its own path gets there.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from flows.algebra.lanes import choose, permuted
+from flows.common import checks
+from flows.integrals import UNDERFLOW
+from flows.problems.rank import equilibrate
+
+from ...fates.names import Outcome
+from ...fates.rays import NEAR, TIE
+from ..roots.paths import Paths
+from ..samples import State
+from .ivp import InitialValueProblem, slopes
+
+
+class Leg(NamedTuple):
+    """Some steps of a solver: where they led, and the states in between."""
+
+    t: Float[np.ndarray, " starts"]
+    y: Float[np.ndarray, "starts y"]
+    steps: Int[np.ndarray, " starts"]
+    between: Callable[[Float[np.ndarray, "starts times"]], Float[np.ndarray, "starts times y"]]
+
+
+class Span(NamedTuple):
+    """Where a leg begins, its first step, and how far it may go."""
+
+    t: Float[np.ndarray, " starts"]
+    y: Float[np.ndarray, "starts y"]
+    dt: Float[np.ndarray, " starts"]
+    until: Float[np.ndarray, " starts"]
+
+
+Stepper = Callable[[InitialValueProblem, Span, float, int], Leg]
+"""Takes a leg, at a relative tolerance and with a limit on its steps."""
+
+
+class Options(NamedTuple):
+    stepper: Stepper
+    rtol: float
+    atol: float
+    max_steps: int
+
+
+def checked_options(
+    stepper: Stepper, rtol: float | None, atol: float | None, max_steps: int
+) -> Options:
+    """By default the tolerances are 1e-10 and none."""
+    rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
+    atol = float(checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")[0])
+    if not 3e-14 <= rtol < 1:
+        raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")
+    if atol < 0:
+        raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
+    return Options(stepper, rtol, atol, checks.count("max_steps", max_steps))
+
+
+class Solutions:
+    """The ODE solutions beside some `Paths`, with the same `outcome`, `t`, `end` and `at`."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, paths: Paths, options: Options) -> None:
+        self.paths, self.options, self.tableau = paths, options, paths.branch.equations.tableau
+        self.unit = equilibrate(paths.setting.lp.A)[1][self.tableau.order]
+        self.problem = self._problem()
+        self.t, self.y = np.zeros(len(paths.t)), np.array(self.problem.y0)
+        self.steps, self.legs = np.zeros(len(paths.t), int), list[tuple[np.ndarray, Leg]]()
+
+        # The field is infinite at a sudden end, so stop just short of it.
+        decay, rate = paths.setting.decay, paths.branch.walk.tangent.t[0]
+        sudden = (paths.outcome == Outcome.SINGULAR) | (rate * decay.slowest <= TIE)
+        until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
+        self._march(until)
+        self.end = self._state(self.t, self.y)
+        failure = np.where(self.steps >= options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
+        self.outcome = np.where(self._arrived(until, sudden), paths.outcome, failure).astype(
+            np.int8
+        )
+
+        # Integrating on keeps the drift a real check, until the small components underflow.
+        regular = (self.outcome == Outcome.CONVERGED) & self.tableau.limit.all(axis=0)
+        fastest = max(decay.products, decay.products / decay.lam)
+        last = (
+            min(paths.setting.t1, -np.log(UNDERFLOW) / fastest) if paths.setting.t1 < np.inf else 0
+        )
+        converged = self.t.copy()
+        self._march(np.where(regular, np.maximum(last, self.t), self.t))
+        # No solver can step onto a fold, so that last row is the root's.
+        folded = self.outcome == Outcome.SINGULAR
+        self.reached, self.t = self.t, np.where(folded, paths.t, converged)
+        self.end = choose(folded[None], paths.end, self.end)
+
+    @np.errstate(all="ignore")
+    def at(self, times: Float[np.ndarray, "times starts"]) -> State:
+        """As for `Paths`, which also gives the times beyond the reach of a solver that arrived."""
+        wanted = np.minimum(times, self.reached).T
+        y = np.repeat(self.y[:, None], len(times), axis=1)
+        for begun, leg in self.legs:
+            within = (begun[:, None] <= wanted) & (wanted < leg.t[:, None])
+            if within.any():
+                y[within] = leg.between(np.clip(wanted, begun[:, None], leg.t[:, None]))[within]
+        states = [self._state(*row) for row in zip(wanted.T, y.swapaxes(0, 1), strict=True)]
+        own = jax.tree.map(lambda *each: np.stack(each), *states)
+        later = (times > self.reached) & np.isin(
+            self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR)
+        )
+        if not later.any():
+            return own
+        return State(
+            *(
+                np.where(later[:, None], *pair)
+                for pair in zip(self.paths.at(times), own, strict=True)
+            )
+        )
+
+    def _problem(self) -> InitialValueProblem:
+        tableau, unit, (_, rtol, atol, _) = self.tableau, self.unit, self.options
+        x0, _, v0 = self.paths.start.state
+        x0, v0 = permuted(x0, tableau.order) / unit, permuted(v0, tableau.order) * unit
+        m, ones, of_large = (
+            len(tableau.T),
+            np.ones((3, len(unit.T))),
+            tableau.swapped(1 / unit, unit)[0],
+        )
+        limit = tableau.limit * of_large
+        # Only what may cross zero needs an absolute tolerance.
+        crossing = [
+            rtol * (partner == 0) * (abs(a) + abs(limit)) for a, partner in ((x0, v0), (v0, x0))
+        ]
+        floor = np.vstack([atol / unit, atol * unit, atol * ones]) + np.vstack(
+            [*crossing, 0 * ones]
+        )
+        problem = InitialValueProblem(
+            T=tableau.T * unit[None, m:] / unit[:m, None],
+            limit=limit,
+            excess=self.paths.branch.equations.excess * of_large,
+            y0=np.vstack([x0, v0, ones]),
+            atol=floor + 1e-10 * UNDERFLOW,
+            orientation=ones[0],
+            decay=jax.tree.map(lambda rate: rate * ones[0], self.paths.setting.decay),
+        )
+        problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
+        return problem._replace(orientation=np.asarray(slopes(problem, problem.y0).orientation))
+
+    def _march(self, until: np.ndarray) -> None:
+        stepper, rtol, _, max_steps = self.options
+        while (going := (self.t < until) & (self.steps < max_steps)).any():
+            dt = np.nan_to_num(0.01 / np.asarray(slopes(self.problem, self.y).speed))
+            span = Span(self.t, self.y, np.maximum(dt, 1e-300), np.where(going, until, self.t))
+            leg = stepper(self.problem, span, rtol, int(max_steps - self.steps[going].max()))
+            self.legs.append((self.t, leg))
+            until = np.where(leg.t > self.t * (1 + 1e-14), until, leg.t)
+            self.t, self.y, self.steps = leg.t, leg.y, self.steps + leg.steps
+
+    def _arrived(self, until: np.ndarray, sudden: np.ndarray) -> np.ndarray:
+        """Whether each path ends at the root's time, and at the root or in a blow-up."""
+        paths, (_, rtol, atol, _) = self.paths, self.options
+        # Errors grow along a path, and at a fold the state moves like the square root of t.
+        share = np.sqrt(rtol + NEAR)
+        blur = share * (until + share / paths.setting.decay.slowest)
+        blown = sudden & ~(blur * np.asarray(slopes(self.problem, self.y).speed) < 1)
+        allowed = share ** np.where(sudden, 0.5, 1.0)
+        close = [
+            (abs(own - root) <= allowed * (abs(root) + NEAR * abs(start)) + atol / allowed).all(
+                axis=0
+            )
+            for own, root, start in zip(
+                self.end[::2], paths.end[::2], paths.start.state[::2], strict=True
+            )
+        ]
+        under_way = (paths.outcome == Outcome.RUNNING) & (self.t == until)
+        return (
+            under_way | (until == 0) | ((until - self.t <= blur) & (np.all(close, axis=0) | blown))
+        )
+
+    def _state(self, t: np.ndarray, y: np.ndarray) -> State:
+        x, v = np.split(y.T[:-3], 2)
+        paths = self.paths
+        return paths.start.later(paths.setting, self.tableau, t[None], x * self.unit, v / self.unit)

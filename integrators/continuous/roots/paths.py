@@ -1,0 +1,124 @@
+"""Follow a few starts on NumPy and keep every step, so that any times can be filled in at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from flows.algebra.lanes import permuted, picked, some
+from flows.algebra.logarithms import solve_coupled
+from flows.algebra.tableau import Tableau, tableau_of
+from flows.common.arrays import Array
+
+from ...fates.names import Outcome
+from ..samples import Setting, Start, State
+from .continuation import Branch, advance, begin, equations_of, limit_of, state_of
+from .corrector import Walk
+
+Tree = TypeVar("Tree")
+
+ENTRIES = 1 << 20
+"""About how many entries the tableaus of one batch of times have."""
+
+
+class _Step(NamedTuple):
+    number: Array
+    order: Array
+    walk: Walk
+
+
+class Paths:
+    """Some starts, each followed to `setting.t1` or to its fate, whichever comes first.
+
+    Attributes:
+        branch: Where they ended.
+        outcome, t: How and when.
+        end, limit: The state there, and the signs of the equilibrium for those that converged.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, setting: Setting, start: Start) -> None:
+        self.setting, self.start = setting, start
+        steps: list[_Step] = []
+
+        def keep(branch: Branch) -> None:
+            steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
+
+        branch = advance(
+            setting, begin(setting, start), setting.t1, past_convergence=False, watch=keep
+        )
+        keep(branch)
+        self.branch, self._steps = branch, _side_by_side(steps)
+        self.outcome, self.t = branch.walk.outcome[0].astype(np.int8), branch.walk.y.t[0]
+        self.end, self.limit = state_of(setting, branch), limit_of(setting, branch)
+
+    @np.errstate(all="ignore")
+    def at(self, times: Float[np.ndarray, "times starts"]) -> State:
+        """The states, indexed [time, component, start]. Times after a sudden end give that end."""
+
+        def found(step: _Step, tableau: Tableau, t: Array) -> State:
+            # The fate is known, so only the way remains to be followed, as after convergence.
+            walk = step.walk._replace(outcome=np.full_like(t, Outcome.CONVERGED))
+            start = picked(self.start, step.number[0].astype(int))
+            branch = Branch(step.number, start, equations_of(start, tableau), walk, target=t)
+            return state_of(self.setting, advance(self.setting, branch, t, past_convergence=True))
+
+        over = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
+        times = np.where(over, 0.0, times)
+        states = self._each(found, times, times[:, None])
+        return State(
+            *(np.where(over[:, None], *pair) for pair in zip(self.end, states, strict=True))
+        )
+
+    @np.errstate(all="ignore")
+    def eta(self, times: Float[np.ndarray, "times starts"], states: State) -> Array:
+        """η of (1.5) at states on or beside the paths, which stays accurate at a degenerate limit.
+
+        In a tableau, xη and v(1 - η) meet the equations that x and v meet at an equilibrium.
+        """
+
+        def found(step: _Step, tableau: Tableau, state: State) -> Array:
+            m, x, v = len(tableau.T), permuted(state.x, step.order), permuted(state.v, step.order)
+            large, small = tableau.swapped(x, v)
+            P = tableau.T * small[None, m:] / large[:m, None]
+            Q = -tableau.T * small[:m, None] / large[None, m:]
+            rest = solve_coupled(P, Q, 1.0, (1 - tableau.limit / large)[:, None])[0][:, 0]
+            eta = np.where(tableau.basic, 1 - rest, rest)
+            underflowed = some(~np.isfinite(eta))
+            return tableau.unordered(np.where(underflowed, tableau.basic & (x != 0), eta))
+
+        return self._each(found, times, states)
+
+    def _each(self, found: Callable[..., Tree], times: np.ndarray, given: object) -> Tree:
+        """`found` for every time of every start, from the last step before it.
+
+        `given` and the result are indexed [time, component, start].
+        """
+        lp, t = self.setting.lp, self._steps.walk.y.t[0]
+        by_start = np.argsort(self._steps.number[0], kind="stable")
+        each = np.split(by_start, np.cumsum(np.bincount(self._steps.number[0].astype(int)))[:-1])
+        # A step may have passed a time and come back to it.
+        before = np.ravel(
+            [
+                own[np.searchsorted(np.minimum.accumulate(t[own][::-1])[::-1], wanted, "right") - 1]
+                for own, wanted in zip(each, times.T, strict=True)
+            ],
+            "F",
+        )
+        given, parts = jax.tree.map(lambda a: np.hstack(list(a)), given), []
+        size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
+        for batch in np.array_split(np.arange(len(before)), -(-len(before) // size)):
+            step = picked(self._steps, before[batch])
+            orders, same = np.unique(step.order, axis=1, return_inverse=True)
+            parts.append(
+                found(step, picked(tableau_of(lp, orders), same.ravel()), picked(given, batch))
+            )
+        return jax.tree.map(
+            lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
+        )
+
+
+def _side_by_side(parts: list[Tree]) -> Tree:
+    return jax.tree.map(lambda *each: np.hstack(each), *parts)

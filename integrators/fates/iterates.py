@@ -1,0 +1,74 @@
+"""When the iterates of a discrete method have converged or diverged.
+
+They keep no first integrals and follow no ray, so the test of `rays` is put to a single point:
+what vanishes has fallen to `tol` of its start and of each equation that it enters, and these hold.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flows import LinearProgram
+from flows.algebra.lanes import largest, namespace, permuted, some, total
+from flows.algebra.newton import in_units
+from flows.algebra.tableau import ROUNDING, Tableau, coupled, heaviest, spread, tableau_of, weights
+from flows.common.arrays import Array
+
+from .limits import signs_of
+
+DIVERGED = 1e15
+"""After this much growth, b and c are lost in the rounding of the state."""
+
+
+class Criteria(NamedTuple):
+    """What the iterates from some starts are measured against."""
+
+    tol: Array | float
+    x0: Array
+    v0: Array
+    x_most: Array
+    v_most: Array
+
+    @classmethod
+    def of(cls, lp: LinearProgram, x0: Array, v0: Array, tol: Array | float) -> "Criteria":
+        xp, (x, v), c = namespace(x0), in_units(lp.A, x0, v0), in_units(lp.A, x0, lp.c[:, None])[1]
+        sizes = xp.maximum(largest(x), largest(abs(lp.b)[:, None])), largest(xp.maximum(v, c))
+        return cls(tol, x0, v0, *(DIVERGED * size for size in sizes))
+
+    def diverged(self, lp: LinearProgram, x: Array, v: Array) -> Array:
+        x, v = in_units(lp.A, x, v)
+        return (largest(x) > self.x_most) | (largest(v) > self.v_most)
+
+    def fallen(self, x: Array, v: Array) -> tuple[Array, Array]:
+        return abs(x) <= self.tol * abs(self.x0), abs(v) <= self.tol * abs(self.v0)
+
+    def light(self, lp: LinearProgram, x: Array, v: Array) -> Array:
+        """The pairs whose share of the gap is negligible beside the terms of the objective."""
+        return abs(x * v) <= self.tol * total(abs(lp.c[:, None] * x))
+
+    def may_have_converged(self, lp: LinearProgram, x: Array, v: Array) -> Array:
+        """The half of the test that needs no tableau."""
+        fallen_x, fallen_v = self.fallen(x, v)
+        return ~some(~(fallen_x | fallen_v | self.light(lp, x, v)))
+
+    def converged(
+        self, lp: LinearProgram, tableau: Tableau, x: Array, v: Array
+    ) -> tuple[Array, Array]:
+        """Whether each point has converged, and the signs of its limit if so."""
+        xp, tableau = namespace(x), spread(tableau, x)
+        weight = permuted(weights(xp.log(abs(x)), xp.log(abs(v))), tableau.order)
+        tableau = tableau_of(lp, permuted(tableau.order, heaviest(tableau, weight)))
+        large, small = tableau.swapped(permuted(x, tableau.order), permuted(v, tableau.order))
+        fallen = tableau.swapped(*(permuted(a, tableau.order) for a in self.fallen(x, v)))
+        # A start near the limit has less far to fall, and is measured against the data instead.
+        light, shares = permuted(self.light(lp, x, v), tableau.order), tableau.shares()
+        faint = light & (abs(large) <= self.tol * tableau.limit_terms)
+        gone_large = (fallen[0] | faint) & (tableau.limit == 0)
+        gone_small = (fallen[1] | light & (shares > 0)) & (abs(small) * shares <= self.tol)
+
+        miss, terms = tableau.residual(large, small)
+        empty = gone_large & (coupled(abs(tableau.T), 1.0 * ~gone_small, 1) == 0)
+        holds = empty | (abs(miss) <= self.tol * abs(large) + ROUNDING * terms)
+        limit = tableau.swapped(xp.where(gone_large, 0.0, large), xp.where(gone_small, 0.0, small))
+        signs = tableau.unordered(signs_of(*limit)).astype(np.int8)
+        return ~some(~(holds & (gone_large | gone_small))), signs
