@@ -89,8 +89,10 @@ def test_an_optimal_edge_is_one_attractor(lp, rule):
 def test_a_free_variable_makes_no_face():
     lp = LinearProgram.from_linprog([1], [[-1]], [2], bounds=(None, None))
     path = trace(BarrierNewton(lp), engine="integrals")
-    attractor = Attractor((0, 1), path.x[-1] * [1, 1, 0], "minimum")
-    assert attractor.describe(lp) == "(-2), minimum" and path.x[-1, :2].min() > 0.1
+    x = path.x[-1] * (path.x[-1] > 0.1)  # both parts of the variable stay, and the slack goes
+    assert (
+        np.count_nonzero(x) == 2 and Attractor((0, 2), x, "minimum").describe(lp) == "(-2), minimum"
+    )
 
 
 def test_maps_and_fractions_are_made_in_pieces(lp):
