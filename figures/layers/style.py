@@ -128,6 +128,9 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
     widths, columns = [length(name) + 7 for name in once], min(len(once), 4)
     while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room(ax, prop):
         columns -= 1
+    rows, figure = math.ceil(len(once) / columns), ax.figure
+    if isinstance(figure, Journal) and figure.get_layout_engine() and not ax.get_legend():
+        figure.set_figheight(figure.get_figheight() + max(rows - 2, 0) * 1.5 * size / 72)
     ticks = font(ax, 10, mpl.rcParams["xtick.labelsize"]).get_size()
     drop = 0.05 if ax.name == "3d" else (14 + ticks + float(ax.xaxis.label.get_fontsize())) / 72
     return ax.legend(
@@ -136,7 +139,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans),
-        ncols=math.ceil(len(once) / math.ceil(len(once) / columns)),
+        ncols=math.ceil(len(once) / rows),
         frameon=False,
         prop=prop,
         columnspacing=1.0,

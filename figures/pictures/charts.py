@@ -34,9 +34,12 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
     ax, order = style.axes(ax, (6.0, 4.6)), np.argsort(study.values)
     values, fractions, bands = study.values[order], study.fractions[order], study.intervals[order]
     optimal = [study.optimal[k] for k in order]
-    bases, lone = [end for end in study.ends if isinstance(end, tuple)], _degenerate(optimal)
-    sizes = fractions.sum(axis=0)[: len(bases)] + [basis in optimal for basis in bases]
-    colours, gapped = maps.assign(bases, sizes), np.where(lone, np.nan, values)
+    lone = _degenerate(optimal)
+    # What attracts at a degenerate value alone gets no colour of its own, unless it is optimal.
+    sizes = fractions[~lone].sum(axis=0) + [end in optimal for end in study.ends]
+    bases = [end for end in compress(study.ends, sizes) if isinstance(end, tuple)]
+    colours = maps.assign(bases, sizes[sizes > 0][: len(bases)])
+    gapped = np.where(lone, np.nan, values)
     names = [style.minus(style.plain(name, 60)) for name in study._names()]
     for k, (end, curve) in enumerate(zip(study.ends, fractions.T, strict=True)):
         colour = style.FATE_COLOURS[end] if isinstance(end, str) else colours.get(end, maps.OTHER)

@@ -133,7 +133,8 @@ def paint(
     lp, bases = ends.lp, [attractor.basis for attractor in ends.attractors]
     sizes = np.bincount(ends.labels.ravel() + len(FAILURES), minlength=len(FAILURES) + len(bases))
     if colours is None and lp.m == 1 and lp.n <= len(PALETTE):
-        colours = {(j,): PALETTE[j] for j in range(lp.n)}
+        vertices = [(j,) for j in range(lp.n)]  # each keeps its colour from map to map
+        colours = dict(zip(dict.fromkeys([*vertices, *bases]), PALETTE, strict=False))
     colours = assign(bases, sizes[len(FAILURES) :]) if colours is None else colours
     depth = {"escaped": 0.2, "singular": 1.0, "unfinished": 0.0}
     entries = [

@@ -40,6 +40,7 @@ def portrait(
     title: str | None = None,
     field: bool | Literal["arrows"] = False,
     basins: bool = False,
+    backward: bool = False,
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -55,6 +56,7 @@ def portrait(
         title: The default says what the starts share, with notes on what might mislead.
         field: Whether to add streamlines and nullclines, or "arrows" in place of streamlines.
         basins: Whether to put the basin map underneath.
+        backward: Whether to follow each trajectory back in time too, for its whole orbit.
         legend: Whether to add one.
         ax: Where to draw; the default is a new figure.
 
@@ -92,7 +94,7 @@ def portrait(
     ax = views.labelled(style.axes(ax, (5.4, 5.8), len(axes)), lp, axes)
     views.set_limits(ax, box)
     patches = _draw_slice(curves[0], axes, region, ax, field, basins)
-    _draw_curves(curves, axes, ax)
+    _draw_curves(curves, axes, ax, backward)
     _draw_problem(answer, axes, ax, star=not few)
     if in_slice and lp.n + lp.m <= MAX_SINGULAR:
         lines = (singular_curves if len(axes) == 2 else singular_surface)(lp, region)
@@ -139,7 +141,7 @@ def polytope(
     _draw_problem(answer, axes, ax, star=True)
     box = views.limits_of(ax)
     curves = [curve for curve in curves if views.inside(box, views.project(lp, axes, curve)).any()]
-    _draw_curves(curves, axes, ax)
+    _draw_curves(curves, axes, ax, backward=False)
     known, notes = answer.status != "unfinished", []
     title = f"The problem is {answer.status}" if known else "No optimum was found"
     if answer.x is not None and answer.objective is not None:
@@ -172,7 +174,7 @@ def _draw_problem(answer: Answer, axes: Projection, ax: Axes, star: bool) -> Non
         artists.draw_no_optimum(answer, ax)
 
 
-def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes) -> None:
+def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes, backward: bool) -> None:
     """One flow has the colours of its fates; several flows or methods have one colour each."""
     flows: dict[str, list[Trajectory]] = {}
     for path in (curve for curve in curves if isinstance(curve, Trajectory)):
@@ -180,6 +182,13 @@ def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes) -> N
     for name, paths in flows.items():
         own = {"color": style.colour_for(ax, name, style.SERIES), "label": name}
         artists.draw_trajectories(paths, axes, ax, **own if len(flows) > 1 else {})
+        if backward:
+            x0s, u0s, v0s = map(np.array, zip(*map(views.start_of, paths), strict=True))
+            pasts = trace_all(paths[0].flow, x0s, u0s, -np.inf, v0s=v0s)
+            for path, past in zip(paths, pasts, strict=True):
+                colour = own["color"] if len(flows) > 1 else style.FATE_COLOURS[path.fate]
+                pale = {"color": style.tint(ax, 0.5, colour), "label": "backward in time"}
+                artists.draw_trajectories(past, axes, ax, marker="", **pale)
     runs = [curve for curve in curves if isinstance(curve, Run)]
     several = len({captions.method(run.rule) for run in runs}) > 1
     artists.draw_iterates(runs, axes, ax, **{} if several else {"label": "iterates"})

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import figures
 import integrators as bn
+from figures.layers.views import state_at
 from flows import BarrierNewton, LinearProgram, equilibria
 from tests.figures.pictures.test_drawing import key, lines
 
@@ -32,6 +33,8 @@ def test_a_map_says_what_its_starts_share(lp):
     held = words(basins(SEGMENT, {"a": (0, 1), "u": (-4, 0)}, x0=[1, 0.25]))
     assert "b = 0.25" in held and "not positive at some starts" in held
     assert not basins(lp, u0=-3).texts
+    level = basins(lp.with_costs([1, 1]), "feasible")
+    assert "face from (0, 1) to (1, 0), minimum" in key(level)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +87,21 @@ def test_the_whole_state_of_the_papers_example(flow):
     assert_allclose(x1 * (1 - u) + x2 * (-2 - u), 0, atol=1e-9)
     assert_allclose(np.hstack(found["minimum"] + found["maximum"]).T, [[1, 0, -2], [0, 1, 1]])
     assert [path[2, 0] for path in found["converged"]] == [-3] * 20
+
+
+def test_whole_orbits(flow, tmp_path):
+    """Backward from (0.2, 0.2), x¹ + x² = 1 - 0.6 exp(-t) falls to zero, and u diverges."""
+    paths = bn.trace_all(flow, [[0.2, 0.2]], -3)
+    ax = figures.portrait(paths, backward=True, limits=[(0, 1), (0, 1)])
+    (past,) = lines(ax, "backward")
+    assert_allclose(past[[0, -1]], [[0.2, 0.2], [0, 0]], atol=1e-4)
+    tail, tip = ax.patches[1]._posA_posB
+    assert sum(tip) > sum(tail)
+    back = bn.trace_all(flow, [[0.2, 0.2]], -3, [0, -0.1, -0.2])
+    assert state_at(back[0], -0.1).x.sum() == pytest.approx(1 - 0.6 * np.exp(0.1))
+    figures.animate(back, tmp_path / "a.gif", frames=2, t1=0.2)
+    exact = figures.diagnostics(back).axes[4].lines[1]
+    assert_allclose(exact.get_ydata(), 0.6 * np.exp([0, 0.1, 0.2]))
 
 
 def test_methods_have_their_own_colours_and_names(flow):
