@@ -67,10 +67,17 @@ def picked(arrays: Tree, points: Array) -> Tree:
     return jax.tree.map(lambda a: a.take(points, axis=-1), arrays)
 
 
+def if_any(mask: Array, change: Callable[[Tree], Tree], old: Tree) -> Tree:
+    """`change(old)`, unless `mask` is false throughout."""
+    if namespace(mask) is jnp:
+        return jax.lax.cond(mask.any(), lambda: change(old), lambda: old)
+    return change(old) if mask.any() else old
+
+
 def when(mask: Array, change: Callable[[Tree], Tree], old: Tree) -> Tree:
     """`change(old)` for the points in `mask`. All that it knows of a point must be in `old`."""
     if namespace(mask) is jnp:
-        return jax.lax.cond(mask.any(), lambda: choose(mask, change(old), old), lambda: old)
+        return if_any(mask, lambda old: choose(mask, change(old), old), old)
     if mask.all() or not mask.any():
         return change(old) if mask.any() else old
     # A point is never left alone, for NumPy would then add in another order.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.algebra.lanes import choose, largest, namespace
+from flows.algebra.lanes import choose, if_any, largest, namespace
 from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
 from flows.common.arrays import Array, Number
 
@@ -83,7 +83,7 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)
     to_fold = arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
     falling = wary & (arc > old.reach / 100) & (ratio < 1)
-    blurred = falling & (4 * last > xp.maximum(to_fold, FOLD))
+    blurred = falling & (20 * last > xp.maximum(to_fold, FOLD))
     outgrown = wary & (largest(abs(here.terms.P * here.terms.Q).reshape(-1, arc.size)) > OUTGROWN)
     accepted = (
         trusted & ~(crossed | blurred | outgrown) & (straight | jumping | (old.reach < old.error))
@@ -97,17 +97,30 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     error = xp.where(wanted == 0, xp.minimum(last, EXACT), last)
     shortened = old._replace(reach=reach, jump=0 * reach)
     new = shortened._replace(y=y, tangent=tangent, log_det=here.log_det, error=error)
-    if xp is not np or running.any():
+
+    # Only a nearly straight step can have ended on a ray, or near a vertex.
+    hopeful = running & accepted & (first < AIM / 2)
+
+    def judged(walk: Walk) -> Walk:
         seen = outlook(equations, decay, y, tangent, here.terms)
-        new = choose(running, _judged(equations, decay, new, seen, target, t1), new)
+        return choose(hopeful, _judged(equations, decay, walk, seen, target, t1), walk)
+
+    new = if_any(hopeful, judged, new)
     new = choose(accepted, new, shortened)
 
-    located = falling & (to_fold <= FOLD) & (arc**2 <= 10 * FOLD)  # a secant errs by its square
-    at_fold = wary & (located | (crossed & (old.reach <= FOLD))) & (y.t < target)
-    outcome = mark(~(new.reach > FOLD**2), Outcome.STALLED, new.outcome)
-    return new._replace(
-        outcome=mark(at_fold & (new.outcome == Outcome.RUNNING), Outcome.SINGULAR, outcome)
+    # The secant has found a simple zero to within FOLD, or the zero is bracketed that closely.
+    located = falling & accepted & (to_fold * arc <= FOLD) & (10 * to_fold <= arc)
+    fold = y.plus(to_fold, tangent)._replace(t=y.t + to_fold * tangent.t / 2)
+    folded = (
+        wary
+        & (located | (crossed & (old.reach <= FOLD)))
+        & (xp.where(located, fold.t, y.t) < target)
     )
+    folded &= new.outcome == Outcome.RUNNING
+    outcome = mark(
+        folded, Outcome.SINGULAR, mark(~(new.reach > FOLD**2), Outcome.STALLED, new.outcome)
+    )
+    return new._replace(outcome=outcome, y=choose(folded & located, fold, new.y))
 
 
 def short_of(to_fold: Array) -> Array:
