@@ -27,7 +27,8 @@ class Case:
         if self.ts is None:
             side = round(count**0.5)
             centres = WINDOW[0] + np.ptp(WINDOW) * (np.arange(side) + 0.5) / side
-            x0 = np.column_stack([np.tile(centres, side), np.repeat(centres, side)])
+            x0 = np.ones((side**2, len(self.c)))
+            x0[:, 0], x0[:, 1] = np.tile(centres, side), np.repeat(centres, side)
         else:
             x0 = np.random.default_rng(0).uniform(0.2, 3.0, (count, len(self.c)))
         return np.hstack([x0, np.tile(self.u0, (len(x0), 1))]) if with_u0 else x0

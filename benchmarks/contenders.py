@@ -25,9 +25,8 @@ def ours(case: Case, tol: float) -> Runner:
     def run(x0: np.ndarray):
         if case.ts is None:
             region, side = {"x1": WINDOW, "x2": WINDOW}, round(len(x0) ** 0.5)
-            return -basin_map(
-                flow, region, u0=case.u0, resolution=side, progress=False
-            ).labels.ravel()
+            found = basin_map(flow, region, x0[0], case.u0, resolution=side, progress=False)
+            return -np.minimum(found.labels.ravel(), 0)
         if len(case.ts) == 1:
             ends = sweep(flow, x0, case.u0, case.ts[0], progress=False)
             return ends.x[:, None], ends.u[:, None]
@@ -115,7 +114,10 @@ def batch_heyoka(case: Case, tol: float, widths: int = 1) -> Runner:
     m, n = case.A.shape
     size = widths * heyoka.recommended_simd_size()
     system, events = _symbolic(case), {}
-    if case.ts is None:
+    if case.ts is None and m > 1:  # u' is infinite both at a fold and in an escape
+        speed = heyoka.sum([rate * rate for _, rate in system[n:]])
+        events = {"t_events": [heyoka.t_event_batch(1 - 1e-10 * speed)]}
+    elif case.ts is None:
         measures = stop_measures(*(variable for variable, _ in system))
         events = {"t_events": [heyoka.t_event_batch(m) for m in (measures[0], 1e-12 * measures[1])]}
     taylor = heyoka.taylor_adaptive_batch(
@@ -135,8 +137,9 @@ def batch_heyoka(case: Case, tol: float, widths: int = 1) -> Runner:
             taylor.propagate_until(until, max_steps=1000)
             for k, (outcome, *_) in enumerate(taylor.propagate_res):
                 if outcome not in (heyoka.taylor_outcome.success, heyoka.taylor_outcome.time_limit):
-                    found[k], until[k] = 1 if int(outcome) == -2 else 2, taylor.time[k]
-                    state[:, k] = (1, 1, -3)  # a harmless place to wait
+                    escaped = int(outcome) == -2 if m == 1 else abs(state[n:, k]).max() > 50
+                    found[k], until[k] = 1 if escaped else 2, taylor.time[k]
+                    state[:, k] = np.append(np.ones(n), case.u0)  # a harmless place to wait
             taylor.set_time(taylor.time.copy())
         return found
 

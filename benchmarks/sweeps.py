@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from . import contenders, timing
-from .cases import Case, Row
+from .cases import Case, Row, fates_by_formula
 
 PEERS = {
     "heyoka": contenders.batch_heyoka,
@@ -24,19 +24,23 @@ def make_case(m: int, n: int, ts: np.ndarray | None) -> Case:
 
 
 def compare(name: str, case: Case) -> Iterator[Row]:
-    exact = (
-        None
-        if case.ts is None
-        else np.array([case.integrate(z, 1e-13) for z in case.starts(256)[:64]])
-    )
+    if case.ts is not None:
+        exact = np.array([case.integrate(z, 1e-13) for z in case.starts(256)[:64]])
+    elif len(case.A) == 1:
+        exact = fates_by_formula(case.starts(1024))
+    else:
+        exact = timing.apart(_our_fates, case)
     ours = timing.measure(contenders.ours, case, exact, threaded=True)
 
     def details(one: timing.Measured) -> str:
-        error = f"{one.error:.1%} wrong" if case.ts is None else f"error {one.error:.0e}"
+        fates = f"{one.error:.1%} {'wrong' if len(case.A) == 1 else 'differ from ours'}"
+        error = fates if case.ts is None else f"error {one.error:.0e}"
         return f"first {one.first:.1f} s, {one.megabytes:.0f} MB, {error}"
 
     yield name, micro(ours.per_start), "", "", details(ours)
     for peer, contender in PEERS.items():
+        if case.ts is None and len(case.A) > 1 and peer != "heyoka":
+            continue  # their events are written for the paper's example
         if (peer == "tuned vmap" and len(case.A) > 1) or (
             peer == "tuned heyoka" and (len(case.A) > 3 or case.ts is None)
         ):
@@ -44,6 +48,10 @@ def compare(name: str, case: Case) -> Iterator[Row]:
         theirs = timing.measure(contender, case, exact, threaded=False)
         ratio = f"{theirs.per_start / ours.per_start:,.1f}× faster"
         yield "", "", f"{peer} {micro(theirs.per_start)}", ratio, details(theirs)
+
+
+def _our_fates(case: Case) -> np.ndarray:
+    return contenders.ours(case, 0.0)(case.starts(1024, with_u0=False))
 
 
 def micro(seconds: float) -> str:
@@ -61,7 +69,14 @@ def times() -> Iterator[Row]:
 
 
 def basins() -> Iterator[Row]:
+    from flows import examples
+
     yield from compare("512 × 512 basin map", make_case(1, 2, None))
+    yield from compare("The same, 3 × 6", make_case(3, 6, None))
+    lp = examples.degenerate()
+    yield from compare(
+        "The same, degenerate 3 × 5", Case(lp.A, lp.b, lp.c, examples.interior_start(lp)[1])
+    )
 
 
 def memory() -> Iterator[Row]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cases import ACCURACY, Case, fates_by_formula
+from .cases import ACCURACY, Case
 
 LIBRARIES = {"ours": "integrators", "diffrax": "diffrax", "heyoka": "heyoka", "scipy": "scipy"}
 SPAWN = multiprocessing.get_context("spawn")
@@ -79,7 +79,7 @@ def _worker(
             found = run(sample)
             firsts.append(time.perf_counter() - start)
             if case.ts is None:
-                error = np.mean(found != fates_by_formula(sample))
+                error = np.mean(found != exact)
                 break
             states = np.concatenate(found, axis=2) if isinstance(found, tuple) else found
             error = (abs(states[: len(exact)] - exact).max(axis=2) / abs(exact).max(axis=2)).max()

@@ -13,7 +13,6 @@ from flows.problems.standard import FREE
 
 from ..continuous.roots.paths import Paths
 from ..continuous.samples import Setting, Start, State
-from ..continuous.smooth_times import smooth_times
 from ..fates.names import Outcome
 from ..fates.rays import DEPTH
 
@@ -51,7 +50,7 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     forth = follow(state(back, max(back.t[0] - DEPTH / 2, 0)), products=1.0, residuals=1.0)
     if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
         raise ValueError("lp is so near to degenerate that rounding hides its central path.")
-    times = smooth_times(forth)
+    times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240))
     whole = np.zeros((len(times), lp.n))
     whole[:, kept] = forth.at(times).x[..., 0]
     return lp.to_user(whole)
