@@ -138,9 +138,9 @@ def batch_heyoka(case: Case, tol: float, widths: int = 1) -> Runner:
             for k, (outcome, *_) in enumerate(taylor.propagate_res):
                 if outcome not in (heyoka.taylor_outcome.success, heyoka.taylor_outcome.time_limit):
                     escaped = int(outcome) == -2 if m == 1 else abs(state[n:, k]).max() > 50
-                    found[k], until[k] = 1 if escaped else 2, taylor.time[k]
+                    found[k], until[k] = 1 if escaped else 2, 0.0
                     state[:, k] = np.append(np.ones(n), case.u0)  # a harmless place to wait
-            taylor.set_time(taylor.time.copy())
+            taylor.set_time(np.where(found > 0, 0.0, taylor.time))
         return found
 
     def run(z0: np.ndarray) -> np.ndarray:

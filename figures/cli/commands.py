@@ -46,7 +46,15 @@ def solve(options: Namespace) -> int:
     _check_output("--figure", options.figure, FORMATS, options.file)
     lp = read(options.file, relax=options.relax)
     answer = integrators.solve(lp)
-    print(json.dumps(_as_json(answer), indent=2, allow_nan=False) if options.json else answer)
+    try:
+        print(json.dumps(_as_json(answer), indent=2, allow_nan=False) if options.json else answer)
+    finally:  # the reader of a pipe may have left
+        _write(answer, options)
+    return 0 if answer.status == "optimal" else 1
+
+
+def _write(answer: Answer, options: Namespace) -> None:
+    lp = answer.path.lp
     if options.path:
         path = answer.path
         (path.to_csv if options.path.suffix.lower() == ".csv" else path.save)(options.path)
@@ -60,7 +68,6 @@ def solve(options: Namespace) -> int:
         plt.switch_backend("agg")
         figure = polytope(lp, answer) if len(lp.names) in (2, 3) else diagnostics(answer.path)
         save_figure(figure, options.figure)
-    return 0 if answer.status == "optimal" else 1
 
 
 def _check_output(flag: str, path: Path | None, kinds: tuple[str, ...], source: Path) -> None:

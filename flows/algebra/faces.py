@@ -6,7 +6,7 @@ from jaxtyping import Bool, Float
 from ..problems.program import LinearProgram, densified
 from ..problems.standard import FREE
 from .lanes import permuted
-from .tableau import Tableau, any_tableau, heaviest, snapped, tableau_of
+from .tableau import Tableau, any_tableau, heaviest, tableau_of
 
 Support = Bool[np.ndarray, " n"]
 
@@ -32,15 +32,15 @@ def _tableau_on(lp: LinearProgram, support: Support) -> Tableau:
 
 
 def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimensions n"]:
-    """Changes of x that span the face, but for those that move no variable of the user's."""
+    """Changes of x that span the face. The two parts of a free variable count as one."""
+    if lp.origin is not None:
+        twice = np.bincount(lp.origin.source, support & (lp.origin.role == FREE)) == 2
+        support = support & ~(
+            twice[lp.origin.source] & (lp.origin.role == FREE) & (lp.origin.sign < 0)
+        )
     tableau = _tableau_on(lp, support)
-    order, T = np.asarray(tableau.order[:, 0]), np.asarray(tableau.T[..., 0])
-    found = np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
-    if lp.origin is None:
-        return found
-    # The two parts of a free variable may grow together.
-    moved = snapped(lp.origin.direction(found), abs(found).max(axis=1, keepdims=True, initial=0))
-    return found[moved.any(axis=1)]
+    order, T = tableau.order[:, 0], tableau.T[..., 0]
+    return np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
 
 
 @np.errstate(all="ignore")

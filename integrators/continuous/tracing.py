@@ -38,7 +38,8 @@ def trace(
     Args:
         flow: The flow.
         x0, u0: The start, in standard form and with any signs. What is left out comes from
-            `default_start`.
+            `default_start`. In a maximisation u is minus the printed duals, so a u0 that leads
+            to the optimum is mostly negative.
         ts: The times to report. A trajectory that ends earlier gives those that it reached and
             then its end. The default runs until the fate is known, with rows for a smooth plot.
             Times that fall from 0 run backward, and `-np.inf` does so until the fate is known.

@@ -33,22 +33,27 @@ class Outlook(NamedTuple):
     wait: Array  # the arc length after which the ray is final; negative if it is already
 
 
-def outlook(equations: Equations, decay: Decay, y: Logs, tangent: Logs, terms: Terms) -> Outlook:
+def outlook(
+    equations: Equations, decay: Decay, y: Logs, tangent: Logs, terms: Terms, error: Array
+) -> Outlook:
     """A ray is final when no term gains on a large member, and those that lose are negligible.
 
     In a finite-time escape the two right-hand terms of an equation gain, but cancel. They have
     shown that once they dwarf the large member. In the end something has grown by 1/`NEAR`, or
-    else all that falls has fallen by `NEAR`.
+    else all that falls has fallen by `NEAR`. Rates within the tangent's `error` count as equal,
+    so only an exact tangent can show that a ray is final.
     """
     xp, points = namespace(y.t), y.t.shape[-1]
+    tie = xp.maximum(TIE, 4 * error)
     proved = _contracts(equations, decay, terms)
     vertex = equations.change(decay, 0 * y.large, xp.ones_like(y.t))
     ray = choose(proved, vertex.times(1 / vertex.size(decay)), tangent)
 
     def until(log: Array, rate: Array) -> Array:
         """The arc length before a logarithm has passed ±DEPTH, the way that it is moving."""
+        log, rate = log.reshape(-1, points), rate.reshape(-1, points)
         left = (DEPTH - xp.where(rate > 0, log, -log)) / abs(rate)
-        return xp.where((abs(rate) > TIE) & (log > -np.inf), left, -np.inf).reshape(-1, points)
+        return xp.where((abs(rate) > tie) & (log > -np.inf), left, -np.inf)
 
     wait = xp.full_like(y.t, -np.inf)
     logs, gains = equations.log_terms(decay, y), equations.exponents(decay, ray)
@@ -56,7 +61,7 @@ def outlook(equations: Equations, decay: Decay, y: Logs, tangent: Logs, terms: T
         gain = xp.where(sign == 0, xp.minimum(gain, 0.0), gain)  # a free member follows its terms
         wait = xp.maximum(wait, largest(until(log, gain), -np.inf))
         if name in "PQ":
-            wait = xp.where(some(((gain > TIE) & (sign != 0)).reshape(-1, points)), np.inf, wait)
+            wait = xp.where(some(gain.reshape(-1, points) > tie), np.inf, wait)
 
     fading = xp.where(equations.excess != 0, -equations.each(decay.primal, decay.dual), 0.0)
     fallen, grown = wait, xp.full_like(wait, np.inf)
@@ -67,7 +72,7 @@ def outlook(equations: Equations, decay: Decay, y: Logs, tangent: Logs, terms: T
     ):
         left = until(log, rate)
         fallen = xp.maximum(fallen, largest(left, -np.inf))
-        grown = xp.minimum(grown, -largest(xp.where(rate > TIE, -left, -np.inf), -np.inf))
+        grown = xp.minimum(grown, -largest(xp.where(rate > tie, -left, -np.inf), -np.inf))
     escapes = grown < np.inf
     return Outlook(ray, proved, escapes, xp.where(escapes, xp.maximum(wait, grown), fallen))
 

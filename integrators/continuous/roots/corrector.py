@@ -6,8 +6,6 @@ the corrector, which therefore stays regular at a fold.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from flows.algebra.lanes import choose, if_any, largest, namespace
 from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
 from flows.common.arrays import Array, Number
@@ -102,7 +100,7 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     hopeful = running & accepted & (first < AIM / 2)
 
     def judged(walk: Walk) -> Walk:
-        seen = outlook(equations, decay, y, tangent, here.terms)
+        seen = outlook(equations, decay, y, tangent, here.terms, last)
         return choose(hopeful, _judged(equations, decay, walk, seen, target, t1), walk)
 
     new = if_any(hopeful, judged, new)
@@ -155,13 +153,13 @@ def _judged(
 ) -> Walk:
     """A new root with its fate, or with a next step that ends about where that will be known."""
     xp, y = namespace(target), walk.y
-    final = (seen.wait <= 0) & (walk.error <= EXACT) & (y.t <= target)
+    straight = (seen.wait <= 0) & (4 * walk.error <= TIE)
     # An escape that takes for ever has a state at any time asked for, while float64 can hold it.
     small = xp.where(equations.free, 0.0, y.small - equations.start.small)
     grown = largest(xp.maximum(y.large - equations.start.large, small))
     endless = (seen.ray.t * decay.slowest > TIE) & seen.escapes & xp.isfinite(t1)
-    final &= ~(endless & (y.t < t1) & (grown < HUGE))
-    most = xp.where(seen.wait > 0, seen.wait + 1, xp.where(seen.escapes, HUGE / 10, np.inf))
+    final = straight & (y.t <= target) & ~(endless & (y.t < t1) & (grown < HUGE))
+    most = xp.where(straight, HUGE / 10, xp.maximum(seen.wait, 0) + 1)
     walk = walk._replace(
         reach=xp.minimum(walk.reach, most),
         jump=xp.where(seen.proved, xp.maximum(seen.wait, 0) * seen.ray.t + 0.25 / decay.slowest, 0),

@@ -108,13 +108,13 @@ class Paths:
             "F",
         )
         given, parts = jax.tree.map(lambda a: np.hstack(list(a)), given), []
-        size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
+        tableaus, size = self.setting.tableau, min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
         for batch in np.array_split(np.arange(len(before)), -(-len(before) // size)):
             step = picked(self._steps, before[batch])
             orders, same = np.unique(step.order, axis=1, return_inverse=True)
-            parts.append(
-                found(step, picked(tableau_of(lp, orders), same.ravel()), picked(given, batch))
-            )
+            if not np.array_equal(orders, tableaus.order):
+                tableaus = tableau_of(lp, orders)
+            parts.append(found(step, picked(tableaus, same.ravel()), picked(given, batch)))
         return jax.tree.map(
             lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
         )

@@ -95,6 +95,14 @@ def test_a_free_variable_makes_no_face():
     )
 
 
+def test_an_edge_in_free_variables_is_named_by_its_ends():
+    G, h = [[-1, -1], [1, -2], [-3, 1], [1, 1]], [-2, 2, 3, 9]
+    lp = LinearProgram.from_linprog([1, 1], G, h, bounds=(None, None))
+    x = trace(BarrierNewton(lp), engine="integrals").x[-1]
+    described = Attractor((), x * (x > 1e-6), "minimum").describe(lp)
+    assert described == "face from (-0.25, 2.25) to (2, 0), minimum"
+
+
 def test_maps_and_fractions_are_made_in_pieces(lp):
     def peak(work):
         tracemalloc.start()
