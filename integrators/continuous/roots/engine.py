@@ -21,7 +21,7 @@ from .paths import Paths
 def stages(lp: LinearProgram, times: int) -> tuple[Stage, ...]:
     """Leaps all take about as long, so they can afford the larger blocks."""
     small, entries = lp.m <= MAX_UNROLLED, lp.m * (lp.n - lp.m) + 3 * lp.n
-    lanes = lanes_for(20 * entries, 32) if small else lanes_for(entries, 128)
+    lanes = lanes_for(20 * entries, 32) if small else lanes_for(entries * 2 // 3, 128)
     seconds = (3e-7 if small else 3e-6) * entries * (1 + times / 10)
     return gram_stage(leap, lp), Stage(follow, lanes, seconds, Mode.WHOLE if small else Mode.NUMPY)
 
