@@ -136,9 +136,8 @@ class Equations(NamedTuple):
 
     def change(self, decay: Decay, large: Array, t: Array) -> Logs:
         """A change of the large members and of t, with that of the small ones by (2.3)."""
-        small = -(self.each(decay.lam, 1.0) * large + t * decay.products) * self.each(
-            1, 1 / decay.lam
-        )
+        small = self.each(decay.lam, 1.0) * large + t * decay.products
+        small *= self.each(-1.0, -1 / decay.lam)
         return Logs(large, namespace(t).where(self.free, 0.0, small), t)
 
     def exponents(self, decay: Decay, y: Logs) -> Terms:
@@ -173,17 +172,16 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     sums, rate = terms.per_equation(), equations.each(decay.primal, decay.dual)
     sizes = Terms(*map(abs, terms))
     # A term is only as accurate as its exponent.
-    noise = (
-        (1 + sizes.per_equation() + sizes.K + sizes.R) * (1 + abs(y.large) + abs(rate * y.t)) / 8
-    )
+    exponent = 1 + abs(y.large) + abs(rate * y.t)
+    noise = (1 + sizes.per_equation() + sizes.K + sizes.R) * exponent / 8
     miss = snapped(xp.where(equations.free, 0.0, terms.K + terms.R - 1 - sums), noise)
+    # How fast the equations would come to miss, if only t changed.
     drive = sums * equations.each(1 / decay.lam, 1.0) * decay.products - rate * terms.R
     # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.
     dt = xp.where(hold_time, 0.0, -total(drive * miss) / (total(drive**2) + decay.slowest**2))
     miss = snapped(miss + dt * drive, noise)
-    found, sign, log_det = solve_coupled(
-        terms.P, terms.Q, decay.lam, xp.stack([miss, drive], axis=1)
-    )
+    right = xp.stack([miss, drive], axis=1)
+    found, sign, log_det = solve_coupled(terms.P, terms.Q, decay.lam, right)
     return Linearised(
         terms=terms,
         correction=equations.change(decay, found[:, 0], dt),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -137,9 +137,8 @@ def sweep(
         for whole, values in zip(end + at_ts, (*part.end, *part.at_ts), strict=True):
             whole[span] = values
 
-    share_out(
-        flow, lambda span: rows_of(starts, span), total, keep, executor, progress, until, times, ode
-    )
+    rows = partial(rows_of, starts)
+    share_out(flow, rows, total, keep, executor, progress, t1=until, ts=times, ode=ode)
     sampled: dict = {}
     if times.size:
         over = (times > t[:, None])[..., None]
@@ -170,9 +169,8 @@ def share_out(
     else:
         lanes = min(32, lapack_batch(2 * lp.n + 3))
         stages = (Stage(_Integrate(ode), lanes, 2e-4 * lp.n**2, Mode.NUMPY),)
-    return tasks.share_out(
-        stages, setting, starts, total, keep, executor, progress, _floats(lp, ts)
-    )
+    floats = _floats(lp, ts)
+    return tasks.share_out(stages, setting, starts, total, keep, executor, progress, floats)
 
 
 def _floats(lp: LinearProgram, ts: np.ndarray) -> int:
@@ -189,9 +187,8 @@ class _Integrate:
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         paths = Paths(setting, Start.of(setting.lp, x0, u0, v0))
         found = Solutions(paths, self.options)
-        t = np.where(
-            (found.outcome == Outcome.CONVERGED) & np.isfinite(setting.t1), setting.t1, found.t
-        )
+        stays = (found.outcome == Outcome.CONVERGED) & np.isfinite(setting.t1)
+        t = np.where(stays, setting.t1, found.t)
         states = found.at(np.vstack([np.outer(setting.ts, np.ones_like(t)), t]))
         end, at_ts = (State(*(a[which] for a in states)) for which in (-1, slice(-1)))
         return Samples(found.outcome, t, paths.limit, end, at_ts)

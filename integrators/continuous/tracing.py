@@ -59,7 +59,7 @@ def trace(
         stepper = (with_diffrax.Stepper if engine == "diffrax" else with_scipy.Stepper).of(solver)
         ode = checked_options(stepper, rtol, atol, 20_000 if max_steps is None else max_steps)
     paths = _paths(flow, start, times)
-    if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():
+    if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():  # at once
         raise ValueError(
             "x0 and u0 lie on the singular set, where the field is not defined; "
             "move either a little."

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -24,7 +24,7 @@ from ..batch.compiling import Mode
 from ..fates.iterates import Criteria
 from ..fates.names import Outcome, mark
 from . import stepping
-from .rules import FixedSteps, InteriorRule, Rule, StepRule, checked_rule, skew
+from .rules import FixedSteps, InteriorRule, Rule, StepRule, skew
 from .stepping import Point
 
 BURST = 6
@@ -54,12 +54,9 @@ def share_out(
     progress: bool = True,
 ) -> list[Kept]:
     """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps."""
-    values, key = None, None
-    if isinstance(rule, StepRule):
-        values, key = eqx.partition(rule, eqx.is_array)
-    elif rule is not None:
-        key = uuid.uuid4()  # a function may read variables that have changed since its last use
-    code = key if isinstance(key, StepRule) else rule and checked_rule(rule)
+    values, code = eqx.partition(rule, eqx.is_array) if isinstance(rule, StepRule) else (None, rule)
+    # A function may read variables that have changed since it was last compiled.
+    key = code if code is None or isinstance(code, StepRule) else uuid.uuid4()
     max_steps = checks.count("max_steps", max_steps, least=0)
     fast = gram_stage(_Kernel(Gram, key, code), lp, solves=min(max_steps, 1000) + 1)
     if rule is not None and type(rule).__module__ != StepRule.__module__:
@@ -96,25 +93,23 @@ class _Kernel:
         lp, tableau, values, max_steps = shared
         point = Point.first(x, u, slack(lp, u) if v is None else v)
         criteria = Criteria.of(lp, x, point.v, stepping.TOLERANCE)
-        rule = self.code if values is None else eqx.combine(values, self.code)
-        if isinstance(rule, FixedSteps):
-            fixed = jnp.array([rule.alpha, rule.tau, skew(rule)])[:, None]
+        rule = eqx.combine(values, self.code) if values is not None else cast(Rule, self.code)
+        lam = skew(rule) if fixed is None else fixed[2:]
+        if type(rule) is FixedSteps:
+            fixed = jnp.array([rule.alpha, rule.tau, lam])[:, None]
         outside = some(jnp.minimum(x, point.v) <= 0) & isinstance(rule, InteriorRule)
         # Only W itself can tell a singular point from one that M fails to describe.
         irregular = Outcome.SINGULAR if self.method is Pivoted else Outcome.STALLED
+
+        chosen = jax.vmap(lambda at: jnp.array(rule(at), float), -1, -1)
 
         def running(point: Point) -> Array:
             return point.outcome == Outcome.RUNNING
 
         def step(point: Point) -> Point:
             point = stepping.judged(lp, tableau, criteria, point)
-            at, direction, regular = stepping.survey(
-                self.method, lp, point, 1.0 if fixed is None else fixed[2:]
-            )
-            if rule is None or type(rule) is FixedSteps:
-                alpha, tau = jnp.asarray(fixed)[:2, None]
-            else:
-                alpha, tau = jax.vmap(lambda at: jnp.array(rule(at), float), -1, -1)(at)[:, None]
+            at, direction, regular = stepping.survey(self.method, lp, point, lam)
+            alpha, tau = (chosen(at) if fixed is None else fixed[:2])[:, None]
             for halt, outcome in (
                 (outside, Outcome.OUTSIDE),
                 (point.k >= max_steps, Outcome.OUT_OF_STEPS),
@@ -124,7 +119,7 @@ class _Kernel:
                 point = point._replace(outcome=mark(running(point) & halt, outcome, point.outcome))
             return choose(running(point), stepping.advance(point, direction, alpha, tau), point)
 
-        if self.method is Gram and fixed is not None and (rule is None or type(rule) is FixedSteps):
+        if self.method is Gram and fixed is not None:
             point = _in_bursts(lp, criteria, point, fixed, max_steps)
         point = until_done(running, step, point, max_steps + 1)
         return Stops(point.outcome[0], point.k[0], point.limit, point.x, point.u, point.v)

@@ -6,6 +6,7 @@ its own path gets there.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -84,16 +85,14 @@ class Solutions:
         self._march(until)
         self.end = self._state(self.t, self.y)
         failure = np.where(self.steps >= options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
-        self.outcome = np.where(self._arrived(until, sudden), paths.outcome, failure).astype(
-            np.int8
-        )
+        arrived = self._arrived(until, sudden)
+        self.outcome = np.where(arrived, paths.outcome, failure).astype(np.int8)
 
         # Integrating on keeps the drift a real check, until the small components underflow.
         regular = (self.outcome == Outcome.CONVERGED) & self.tableau.limit.all(axis=0)
         fastest = max(decay.products, decay.products / decay.lam)
-        last = (
-            min(paths.setting.t1, -np.log(UNDERFLOW) / fastest) if paths.setting.t1 < np.inf else 0
-        )
+        t1 = paths.setting.t1 if np.isfinite(paths.setting.t1) else 0.0
+        last = min(t1, -np.log(UNDERFLOW) / fastest)
         converged = self.t.copy()
         self._march(np.where(regular, np.maximum(last, self.t), self.t))
         # No solver can step onto a fold, so that last row is the root's.
@@ -112,41 +111,30 @@ class Solutions:
                 y[within] = leg.between(np.clip(wanted, begun[:, None], leg.t[:, None]))[within]
         states = [self._state(*row) for row in zip(wanted.T, y.swapaxes(0, 1), strict=True)]
         own = jax.tree.map(lambda *each: np.stack(each), *states)
-        later = (times > self.reached) & np.isin(
-            self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR)
-        )
-        if not later.any():
-            return own
-        return State(
-            *(
-                np.where(later[:, None], *pair)
-                for pair in zip(self.paths.at(times), own, strict=True)
-            )
+        arrived = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
+        later = ((times > self.reached) & arrived)[:, None]
+        return (
+            jax.tree.map(partial(np.where, later), self.paths.at(times), own)
+            if later.any()
+            else own
         )
 
     def _problem(self) -> InitialValueProblem:
         tableau, unit, (_, rtol, atol, _) = self.tableau, self.unit, self.options
         x0, _, v0 = self.paths.start.state
         x0, v0 = permuted(x0, tableau.order) / unit, permuted(v0, tableau.order) * unit
-        m, ones, of_large = (
-            len(tableau.T),
-            np.ones((3, len(unit.T))),
-            tableau.swapped(1 / unit, unit)[0],
-        )
+        m, ones = len(tableau.T), np.ones((3, len(unit.T)))
+        of_large, _ = tableau.swapped(1 / unit, unit)
         limit = tableau.limit * of_large
         # Only what may cross zero needs an absolute tolerance.
-        crossing = [
-            rtol * (partner == 0) * (abs(a) + abs(limit)) for a, partner in ((x0, v0), (v0, x0))
-        ]
-        floor = np.vstack([atol / unit, atol * unit, atol * ones]) + np.vstack(
-            [*crossing, 0 * ones]
-        )
+        x_floor = atol / unit + rtol * (v0 == 0) * (abs(x0) + abs(limit))
+        v_floor = atol * unit + rtol * (x0 == 0) * (abs(v0) + abs(limit))
         problem = InitialValueProblem(
             T=tableau.T * unit[None, m:] / unit[:m, None],
             limit=limit,
             excess=self.paths.branch.equations.excess * of_large,
             y0=np.vstack([x0, v0, ones]),
-            atol=floor + 1e-10 * UNDERFLOW,
+            atol=np.vstack([x_floor, v_floor, atol * ones]) + 1e-10 * UNDERFLOW,
             orientation=ones[0],
             decay=jax.tree.map(lambda rate: rate * ones[0], self.paths.setting.decay),
         )
@@ -171,18 +159,14 @@ class Solutions:
         blur = share * (until + share / paths.setting.decay.slowest)
         blown = sudden & ~(blur * np.asarray(slopes(self.problem, self.y).speed) < 1)
         allowed = share ** np.where(sudden, 0.5, 1.0)
-        close = [
-            (abs(own - root) <= allowed * (abs(root) + NEAR * abs(start)) + atol / allowed).all(
-                axis=0
-            )
-            for own, root, start in zip(
-                self.end[::2], paths.end[::2], paths.start.state[::2], strict=True
-            )
-        ]
-        under_way = (paths.outcome == Outcome.RUNNING) & (self.t == until)
-        return (
-            under_way | (until == 0) | ((until - self.t <= blur) & (np.all(close, axis=0) | blown))
-        )
+
+        def near(own: np.ndarray, root: np.ndarray, start: np.ndarray) -> np.ndarray:
+            margin = allowed * (abs(root) + NEAR * abs(start)) + atol / allowed
+            return np.all(abs(own - root) <= margin, axis=0)
+
+        close = jax.tree.map(near, self.end, paths.end, paths.start.state)
+        ended = (until - self.t <= blur) & ((close.x & close.v) | blown)
+        return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.t == until))
 
     def _state(self, t: np.ndarray, y: np.ndarray) -> State:
         x, v = np.split(y.T[:-3], 2)

@@ -135,7 +135,8 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     _, sign, log_det = solve_coupled(P, Q, 1.0, y.large[:, None][:, :0])
     to_fold = FOLD / (1 - sign * here.sign * equations.parity * xp.exp(log_det - here.log_det))
     reach = xp.where(~equations.definite & (to_fold > 0), corrector.short_of(to_fold), np.inf)
-    singular = ~(abs(to_fold) > ROUNDING) & ~equations.definite | some(equations.large_sign == 0)
+    # A start is singular if that is within rounding, or if zeros leave no basis to choose.
+    singular = (~(abs(to_fold) > ROUNDING) & ~equations.definite) | some(equations.large_sign == 0)
     at_rest = ~some((equations.excess != 0) | (equations.large_sign * equations.small_sign != 0))
     outcome = mark(first & singular, Outcome.SINGULAR, walk.outcome)
     new = walk._replace(
@@ -153,11 +154,8 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
 def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
     """The values of the large and the small members, kept within the range of float64."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
-    tableau, y, rate = (
-        equations.tableau,
-        walk.y,
-        equations.each(setting.decay.primal, setting.decay.dual),
-    )
+    tableau, y = equations.tableau, walk.y
+    rate = equations.each(setting.decay.primal, setting.decay.dual)
     large, small, excess = (
         sign * xp.exp(xp.minimum(log, 690.0))
         for sign, log in (
@@ -166,9 +164,8 @@ def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
             (xp.sign(equations.excess), equations.log_excess - rate * y.t),
         )
     )
-    return xp.where(
-        equations.free, tableau.limit + excess - coupled(tableau.T, small), large
-    ), small
+    by_equation = tableau.limit + excess - coupled(tableau.T, small)
+    return xp.where(equations.free, by_equation, large), small
 
 
 def state_of(setting: Setting, branch: Branch) -> State:

@@ -38,7 +38,7 @@ class Walk(NamedTuple):
     orientation: Array  # the sign of det M, which only a fold changes; zero until it is known
     log_det: Array
     error: Array  # the last correction
-    reach: Array  # the length to try next
+    reach: Array  # the length to try next; zero at a start that cannot move
     jump: Array  # the time from here to convergence if that is proved, or else zero
 
 

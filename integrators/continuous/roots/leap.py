@@ -31,7 +31,7 @@ TOLERANCE = 1e-9
 class _Search(NamedTuple):
     large: Array
     small: Array
-    busy: Array
+    busy: Array  # in a search, not there yet; after it, not given up
 
 
 def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
@@ -47,21 +47,17 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     # The largest term beside x* or v* that a small member makes, were it decayed back to t = 0.
     pull, m = largest(products * (tableau.shares() / limit)), lp.m
     # What has to fall to NEAR, as in `fates.rays`: at the rate α, and at the rate τ.
-    left = jnp.maximum(abs(excess) / limit, excess != 0)
-    by_alpha = jnp.maximum(jnp.maximum(pull, largest(large / limit)), largest(left[m:]))
-    by_tau = largest(left[:m])
+    residual = jnp.maximum(abs(excess) / limit, excess != 0)
+    by_alpha = jnp.maximum(jnp.maximum(pull, largest(large / limit)), largest(residual[m:]))
+    by_tau = largest(residual[:m])
 
     def arrival() -> Array:
-        times = (
-            (jnp.log(by_alpha) + DEPTH) / decay.products,
-            (jnp.log(by_tau) + DEPTH) / decay.primal,
-        )
-        return jnp.maximum(jnp.maximum(*times), 0.0)
+        alpha, tau = jnp.log(by_alpha) + DEPTH, jnp.log(by_tau) + DEPTH
+        return jnp.maximum(jnp.maximum(alpha / decay.products, tau / decay.primal), 0.0)
 
     def to(last: _Search, t: Array) -> tuple[_Search, State]:
-        """Here `busy` marks the starts that have not been given up."""
         t, fade, right = jax.lax.cond(
-            jnp.isinf(t), lambda: at(arrival()), lambda: at(t.reshape(1, 1))
+            jnp.isinf(t), lambda: at(arrival()), lambda: at(t[None, None])
         )
         root = _root(tableau, last, products * fade, right, pull * fade)
         return root, start.later(setting, tableau, t, *tableau.swapped(root.large, root.small))
@@ -72,10 +68,8 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
 
     root, end, at_ts = visit(to, _Search(large, small, suited), jnp.append(ts, t1))
     t = jax.lax.cond(jnp.isinf(t1), arrival, lambda: jnp.full_like(pull, t1))
-    left = jnp.maximum(
-        by_alpha * jnp.exp(-decay.products * t1), by_tau * jnp.exp(-decay.primal * t1)
-    )
-    outcome = mark(left <= NEAR, Outcome.CONVERGED, jnp.zeros_like(t, np.int8))
+    left = by_alpha * jnp.exp(-decay.products * t1), by_tau * jnp.exp(-decay.primal * t1)
+    outcome = mark(jnp.maximum(*left) <= NEAR, Outcome.CONVERGED, jnp.zeros_like(t, np.int8))
     signs = tableau.unordered(signs_of(*tableau.swapped(limit, 0 * limit))).astype(np.int8)
     outcome = mark(~root.busy, Outcome.STALLED, outcome)
     return Samples(outcome[0], t[0], jnp.broadcast_to(signs, x0.shape), end, at_ts)
@@ -105,6 +99,7 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
     vertex = _Search(jnp.broadcast_to(tableau.limit, right.shape), products / tableau.limit, close)
     fixed = until_done(lambda search: search.busy, substitute, vertex, 12)
     settled = close & ~fixed.busy
+    fixed = fixed._replace(busy=settled)
 
     def searched() -> _Search:
         guess = choose(pull < 1 / CONTRACTION, vertex, last)._replace(busy=last.busy & ~settled)
@@ -112,8 +107,6 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
         # Terms that cancel leave a large member with few digits, though its equation is met.
         doubt = abs(large + coupled(T, small) - right) + 1e-15 * coupled(abs(T), small, 1)
         found = last.busy & ~busy & ~some(~(doubt <= TOLERANCE * large))
-        return choose(settled, fixed._replace(busy=settled), _Search(large, small, found))
+        return choose(settled, fixed, _Search(large, small, found))
 
-    return jax.lax.cond(
-        (last.busy & ~settled).any(), searched, lambda: fixed._replace(busy=settled)
-    )
+    return jax.lax.cond((last.busy & ~settled).any(), searched, lambda: fixed)
