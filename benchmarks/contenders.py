@@ -111,6 +111,7 @@ def tuned_heyoka(case: Case, tol: float) -> Runner:
 def batch_heyoka(case: Case, tol: float, widths: int = 1) -> Runner:
     import heyoka
 
+    heyoka.set_logger_level_error()  # it warns of every start that it loses
     m, n = case.A.shape
     size = widths * heyoka.recommended_simd_size()
     system, events = _symbolic(case), {}

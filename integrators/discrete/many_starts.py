@@ -93,7 +93,7 @@ class _Kernel:
         lp, tableau, values, max_steps = shared
         point = Point.first(x, u, slack(lp, u) if v is None else v)
         criteria = Criteria.of(lp, x, point.v, stepping.TOLERANCE)
-        rule = eqx.combine(values, self.code) if values is not None else cast(Rule, self.code)
+        rule = cast(Rule, self.code if values is None else eqx.combine(values, self.code))
         lam = skew(rule) if fixed is None else fixed[2:]
         if type(rule) is FixedSteps:
             fixed = jnp.array([rule.alpha, rule.tau, lam])[:, None]
