@@ -10,7 +10,7 @@ from integrators import BasinMap, Run, Trajectory
 
 from ..layers import artists, style, views
 from ..pictures import maps, panels
-from ..pictures.animation import Motion
+from ..pictures.animation import Motion, singular_at
 from .model import Model, Setup
 
 SIZE = (8.6, 5.9)
@@ -46,7 +46,9 @@ class Scene:
             self._draw_panels(results[-1] if results else None)
         self._setup, self._results = setup, results
         curves = [result for result in results if result is not None]
-        self.motion.show(curves, results[-1] if results else None, setup.axes, t)
+        lead = results[-1] if results else None
+        singular = singular_at(lead, setup.axes, setup.limits, t) if lead else []
+        self.motion.show(curves, lead, setup.axes, t, singular)
         for cursor in self._cursors:
             cursor.set_xdata([t, t])
 

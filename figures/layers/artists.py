@@ -16,15 +16,19 @@ from matplotlib.typing import ColorType
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from flows import Equilibrium, LinearProgram
+from flows.algebra.faces import directions
 from flows.common import checks
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import Points, faces, halfspaces, shadow
+from flows.problems.polytope import Limits, Points, faces, halfspaces, shadow
 from flows.problems.program import users_kind
 from flows.problems.standard import FREE
 from integrators import Answer, Run, Trajectory, central_path
 from integrators.analysis.framing import State, landmarks, window
 
 from . import captions, style, views
+
+FEW_ROWS = 50
+"""Up to this m, a dense tableau shows sooner than linear programs that a face is a point."""
 
 _MARKERS = {
     "minimum": ("*", 14),
@@ -33,6 +37,7 @@ _MARKERS = {
     "infeasible": ("s", 4.5),
 }
 _ESCAPES = {"x": "v", "u": "^", "xu": "d"}
+CENTRAL = {"color": style.GREEN, "lw": 2.2, "ls": (0, (1, 1)), "label": "central path", "zorder": 5}
 _STAR: dict[str, Any] = {"mfc": style.YELLOW, "mew": 0.9, "ls": "", "zorder": 6}
 
 
@@ -98,37 +103,45 @@ def draw_feasible_set(
         zero = State(np.zeros(lp.n), np.zeros(lp.m), np.zeros(lp.n))
         corners = landmarks(lp, axes, zero)
         views.fit(ax, window([corners if len(corners) else zero.on(lp, axes)]))
-    box = window([views.limits_of(ax).T], margin=0.02)
+    return draw_faces(feasible_faces(lp, axes, views.limits_of(ax)), ax, not ax.images, **look)
+
+
+def feasible_faces(lp: LinearProgram, axes: Projection, limits: Limits) -> list[Points]:
+    return faces(lp, _past_the_edge(limits), axes)
+
+
+def draw_faces(polygons: list[Points], ax: Axes, filled: bool, /, **look: Any) -> list[Artist]:
+    """The feasible set from its `feasible_faces`."""
+    box = _past_the_edge(views.limits_of(ax))
     own = style.pen(ax, label="feasible set", zorder=1, lw=1.0, edgecolor=style.GREY)
-    polygons = faces(lp, box, axes)
-    corners = polygons[0] if polygons else np.empty((0, len(axes)))
-    if len(axes) == 3 and len(corners) > 2:
+    corners = polygons[0] if polygons else np.empty((0, len(box)))
+    if len(box) == 3 and len(corners) > 2:
         # Where the window cuts the set, it stays open.
         sides = [p for p in polygons if not np.isclose(p[..., None], box).all(axis=0).any()]
         solid = Poly3DCollection(sides, facecolor=(0.6, 0.6, 0.6, 0.1), **own)
         solid.set(**look)
         return [ax.add_collection(solid, False)]
     if len(corners) > 2:
-        polygon = Polygon(corners, facecolor=style.tint(ax, 0.11), fill=not ax.images, **own)
-        polygon.set(**{"edgecolor": style.tint(ax, 0.8 if ax.images else 0.55)} | look)
+        polygon = Polygon(corners, facecolor=style.tint(ax, 0.11), fill=filled, **own)
+        polygon.set(**{"edgecolor": style.tint(ax, 0.55 if filled else 0.8)} | look)
         return [ax.add_artist(polygon)]
-    thick = {"color": style.tint(ax, 0.42 if ax.images else 0.3), "solid_capstyle": "round"}
+    thick = {"color": style.tint(ax, 0.3 if filled else 0.42), "solid_capstyle": "round"}
     own = {**thick, "lw": 5, "marker": "o", "ms": 4, "label": "feasible set", "zorder": 1}
     return plot(ax, corners, look, **own) if len(corners) else []
 
 
-def draw_no_optimum(answer: Answer, ax: Axes) -> None:
+def draw_no_optimum(answer: Answer, ax: Axes) -> list[Artist]:
     """Why, in the user's variables: a ray that improves for ever, or constraints that conflict."""
-    box = views.limits_of(ax)
+    box, drawn = views.limits_of(ax), []
     centre, width = box.mean(axis=1), np.ptp(box, axis=1)
     if answer.x is not None and answer.certificate is not None:
         step = answer.certificate / abs(answer.certificate / width).max()
         ray = np.linspace(answer.x, answer.x + step)
-        plot(ax, ray, {}, color=style.YELLOW, lw=4, label="improves for ever", zorder=1.5)
+        drawn += plot(ax, ray, {}, color=style.YELLOW, lw=4, label="improves for ever", zorder=1.5)
     elif answer.status == "infeasible" and len(box) == 3:
         for g, h in zip(*halfspaces(answer.path.lp), strict=True):
             wall = LinearProgram.from_linprog(g, A_eq=[g], b_eq=[h], bounds=(None, None))
-            draw_feasible_set(wall, range(3), ax, label="constraints")
+            drawn += draw_feasible_set(wall, range(3), ax, label="constraints")
     elif answer.status == "infeasible":
         hatch = [withTickedStroke(spacing=7, angle=60, length=0.8)]
         for g, h in zip(*halfspaces(answer.path.lp), strict=True):
@@ -136,7 +149,8 @@ def draw_no_optimum(answer: Answer, ax: Axes) -> None:
             if abs(distance) < (size := np.hypot(*normal)):
                 ends = (normal * distance / size + np.outer([-1, 1], normal[::-1] * [1, -1])) / size
                 own = {"color": style.GREY, "label": "constraints", "path_effects": hatch}
-                plot(ax, centre + width * ends, {}, **own, lw=0.9, zorder=1)
+                drawn += plot(ax, centre + width * ends, {}, **own, lw=0.9, zorder=1)
+    return drawn
 
 
 def draw_equilibria(
@@ -167,17 +181,27 @@ def draw_equilibria(
     return drawn
 
 
-def draw_optimum(answer: Answer, axes: Projection, ax: Axes, star: bool) -> None:
-    """The point that `solve` found, and the edge or face that is as good, if there is one."""
-    lp, box = answer.path.lp, views.limits_of(ax)
-    if all(axis.kind in ("x", "variable") for axis in axes):
-        face = shadow(lp, axes, box, support=answer.eta > 0.5)
-        if len(face) > 1:
-            own = {"color": style.YELLOW, "lw": 4, "label": "optimal set", "zorder": 1.5}
-            plot(ax, np.vstack([face, face[:1]]), {}, **own)
+def optimal_face(answer: Answer, axes: Projection, limits: Limits) -> Points:
+    """The corners of the edge or face that is as good as the point that `solve` found, if any."""
+    lp, support = answer.path.lp, answer.eta > 0.5
+    primal = all(axis.kind in ("x", "variable") for axis in axes)
+    if not primal or (support.sum() <= lp.m <= FEW_ROWS and not len(directions(lp, support))):
+        return np.empty((0, len(axes)))
+    return shadow(lp, axes, limits, support)
+
+
+def draw_optimum(
+    answer: Answer, face: Points, axes: Projection, ax: Axes, star: bool
+) -> list[Artist]:
+    """The point that `solve` found, and its `optimal_face`."""
+    drawn = []
+    if len(face) > 1:
+        own = {"color": style.YELLOW, "lw": 4, "label": "optimal set", "zorder": 1.5}
+        drawn += plot(ax, np.vstack([face, face[:1]]), {}, **own)
     if star:
         own = _STAR | {"marker": "*", "ms": 15, "mec": style.ink(ax), "label": "optimum"}
-        plot(ax, views.project(lp, axes, answer.path)[-1:], {}, **own)
+        drawn += plot(ax, views.project(answer.path.lp, axes, answer.path)[-1:], {}, **own)
+    return drawn
 
 
 def draw_singular_set(
@@ -200,8 +224,7 @@ def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: Any) ->
     if not len(points):
         return []
     views.fit(ax, window([points]))
-    own = {"color": style.GREEN, "lw": 2.2, "ls": (0, (1, 1)), "label": "central path"}
-    return plot(ax, points, look, **own, zorder=5)
+    return plot(ax, points, look, **CENTRAL)
 
 
 def plot(ax: Axes, points: Points, look: dict[str, Any], **own: Any) -> list[Artist]:
@@ -210,6 +233,11 @@ def plot(ax: Axes, points: Points, look: dict[str, Any], **own: Any) -> list[Art
     (line,) = ax.plot(*points.T, scalex=False, scaley=False, **style.pen(ax, **own), **clip)
     line.set(**look)
     return [line]
+
+
+def _past_the_edge(limits: Limits) -> Limits:
+    """A little more than the window, so that a cut through a set is not seen as its edge."""
+    return window([limits.T], margin=0.02)
 
 
 def _is_corner(point: Equilibrium) -> bool:

@@ -36,6 +36,11 @@ def draw_field(
     Further keywords go to matplotlib's `streamplot` or `quiver`.
     """
     ax, field = _sampled(flow, coordinates, ax, x0, u0, v0)
+    return draw_slice(field, ax, slice(3, None, 6) if arrows else None, **look)
+
+
+def draw_slice(field: Slice, ax: Axes, few: slice | None, /, **look: Any) -> list[Artist]:
+    """A sampled field, as arrows at a `few` of its nodes along each axis, or as streamlines."""
     box, before, auto = views.limits_of(ax), set(ax.get_children()), ax.get_autoscale_on()
     width = np.ptp(box, axis=1)[:, None, None]
     # The field reverses across the singular set, and no streamline may run through that.
@@ -45,16 +50,16 @@ def draw_field(
     across, up = np.ma.masked_invalid(
         field.velocity / np.where(smooth & (speed > 0), speed, np.nan)
     )
-    own: dict[str, Any] = {"color": style.tint(ax, 0.55 if arrows else 0.4), "zorder": 1.6}
-    if arrows:
+    own: dict[str, Any] = {"color": style.tint(ax, 0.55 if few else 0.4), "zorder": 1.6}
+    if few:
         own |= {"angles": "xy", "scale_units": "xy", "scale": 30, "pivot": "mid"}
-        few = slice(3, None, 6)
         ax.quiver(*(a[few] for a in field.grid), across[few, few], up[few, few], **own | look)
     else:
         own |= {"linewidth": style.pen(ax, lw=0.5)["lw"], "arrowsize": 0.6}
         ax.streamplot(*field.grid, across, up, **own | look)
     plot(ax, np.empty((0, 2)), {}, color=(own | look)["color"], lw=0.6, label="field at $t = 0$")
-    views.set_limits(ax, box, auto)
+    if not np.array_equal(views.limits_of(ax), box):
+        views.set_limits(ax, box, auto)
     return [artist for artist in ax.get_children() if artist not in before]
 
 

@@ -11,6 +11,7 @@ from PIL import Image
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import Projection, plane
+from flows.problems.polytope import Limits, Points
 from integrators import Trajectory
 from integrators.analysis.regions import region_through
 from integrators.analysis.slices import singular_curves
@@ -57,7 +58,8 @@ def animate(
     images = []
     with replacing(path) as scratch:
         for t in times:
-            motion.show(paths, paths[0], axes, t)
+            singular = singular_at(paths[0], axes, views.limits_of(ax), t)
+            motion.show(paths, paths[0], axes, t, singular)
             ax.title.set_text(f"{heading}; $t$ = " + style.minus(f"{t:.2f}"))
             canvas.draw()
             canvas.figure.set_layout_engine("none")  # so that the frames do not jitter
@@ -73,6 +75,14 @@ def _durations(frames: int, fps: float) -> list[int]:
         warnings.warn(message, stacklevel=3)
     ticks = np.arange(frames + 1) * 100 / min(fps, MAX_FPS)
     return (10 * np.diff(np.floor(ticks + 0.5)).astype(int)).tolist()
+
+
+def singular_at(
+    curve: views.Curve, axes: Projection, limits: Limits, t: float, resolution: int = 160
+) -> list[Points]:
+    """The singular set in the plane through a curve's state at a time."""
+    region = region_through(curve.lp, axes, limits, views.state_at(curve, t))
+    return singular_curves(curve.lp, region, resolution)
 
 
 class Motion:
@@ -93,7 +103,12 @@ class Motion:
         )
 
     def show(
-        self, paths: Sequence[views.Curve], lead: views.Curve | None, axes: Projection, t: float
+        self,
+        paths: Sequence[views.Curve],
+        lead: views.Curve | None,
+        axes: Projection,
+        t: float,
+        singular: list[Points],
     ) -> None:
         def places(shown: Sequence[views.Curve]) -> np.ndarray:
             rows = [views.project(p.lp, axes, views.state_at(p, t)) for p in shown]
@@ -101,11 +116,5 @@ class Motion:
 
         self.points.set_data(*places(paths))
         self.ring.set_data(*places([lead] if lead else []))
-        lines = []
-        if lead:
-            region = region_through(
-                lead.lp, axes, views.limits_of(self.ax), views.state_at(lead, t)
-            )
-            lines = singular_curves(lead.lp, region)
-        gapped = [row for line in lines for row in (*line, (np.nan, np.nan))]
+        gapped = [row for line in singular for row in (*line, (np.nan, np.nan))]
         self.singular.set(data=np.reshape(gapped, (-1, 2)).T)

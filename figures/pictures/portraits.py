@@ -169,7 +169,8 @@ def _draw_problem(answer: Answer, axes: Projection, ax: Axes, star: bool) -> Non
     lp = answer.path.lp
     artists.draw_feasible_set(lp, axes, ax)
     if answer.status == "optimal":
-        artists.draw_optimum(answer, axes, ax, star)
+        face = artists.optimal_face(answer, axes, views.limits_of(ax))
+        artists.draw_optimum(answer, face, axes, ax, star)
     elif tuple(axis.name for axis in axes) == lp.names:
         artists.draw_no_optimum(answer, ax)
 
