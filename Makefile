@@ -17,7 +17,8 @@ lint: .venv/with-dev
 	$(BIN)/mypy
 
 lab: .venv/with-notebook
-	$(BIN)/jupyter lab notebooks
+	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.venv/compiled}" \
+	JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 $(BIN)/jupyter lab notebooks
 
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks $(PARTS)

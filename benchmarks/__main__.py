@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import interactive, sweeps, timing
+from . import cold, interactive, sweeps, timing
 
 
 def netlib():
@@ -16,6 +16,7 @@ def netlib():
 PARTS = {
     part.__name__: part
     for part in (
+        cold.cold,
         sweeps.ends,
         sweeps.times,
         sweeps.basins,

@@ -33,7 +33,7 @@ for file in map(
             cell.outputs = [
                 out
                 for out in cell.outputs
-                if "/s]" not in out.get("text", "") and out.get("text", "x").strip()
+                if not out.get("text", "").startswith("\r") and out.get("text", "x").strip()
             ]
             for data in (out.get("data", {}) for out in cell.outputs):
                 data.pop(WIDGET, None)

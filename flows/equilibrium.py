@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import jax
@@ -14,6 +14,7 @@ from .algebra.tableau import tableau_of
 from .common import checks
 from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
+from .common.waiting import waiting
 from .field import BarrierNewton, jacobian, parts
 from .problems.coordinates import column_names, in_users_terms
 from .problems.program import LinearProgram, users_kind
@@ -103,6 +104,7 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
         return Table(title, [_row(e) for e in shown], _HEADER)
 
 
+@waiting("listing equilibria")
 def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
     """Every equilibrium of the flow, or those of the given `bases`.
 
@@ -115,7 +117,15 @@ def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None
     """
     checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
     checks.require_float64()
-    lp, listed = flow.lp, []
+    return Equilibria(
+        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e.x, e.u, e.v))
+        for e in basic_points(flow.lp, bases)
+    )
+
+
+def basic_points(lp: LinearProgram, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
+    """The equilibria without their eigenvalues, which alone need compiling. For pictures."""
+    listed = []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
         point = _basic_point(lp, basis)
         if point is None:
@@ -125,7 +135,6 @@ def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None
                 )
             continue
         x, u, v = point
-        degenerate = bool(((x == 0) & (v == 0)).any())
         listed.append(
             Equilibrium(
                 basis=basis,
@@ -133,8 +142,8 @@ def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None
                 u=u,
                 v=v,
                 kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
-                degenerate=degenerate,
-                eigenvalues=np.empty(0) if degenerate else _spectrum(flow, x, u, v),
+                degenerate=bool(((x == 0) & (v == 0)).any()),
+                eigenvalues=np.empty(0),
                 lp=lp,
             )
         )

@@ -3,8 +3,7 @@
 from importlib.resources import as_file, files
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 from .common import checks
 from .problems.program import LinearProgram, densified

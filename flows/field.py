@@ -26,6 +26,7 @@ from jaxtyping import Float
 from .algebra.newton import Direction, Pivoted, System, gram_matrix, w_matrix
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
+from .common.compiling import quick_jit
 from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
 from .problems.program import LinearProgram, bare, densified
 
@@ -176,7 +177,7 @@ def _motion(lp: LinearProgram, rates: Rates, x: Array, v: Array) -> Array:
     return jnp.concatenate([motion.dx, motion.du])
 
 
-@jax.jit
+@quick_jit
 def jacobian(lp: LinearProgram, rates: Rates, x: Array, u: Array, v: Array) -> Array:
     """The derivative of the field in z = [x, u], at a point whose v is given to the last digit."""
 
@@ -220,7 +221,7 @@ def _gram(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
 
 
 def _W(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:
-    return jax.vmap(w_matrix, (None, 1, 1, None), -1)(lp.A, x, v, lam)
+    return jnp.moveaxis(w_matrix(lp.A, x, v, lam), 0, -1)
 
 
 def _gap(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:

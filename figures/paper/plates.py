@@ -6,7 +6,8 @@ from functools import cache, partial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flows import BarrierNewton, equilibria, examples
+from flows import BarrierNewton, examples
+from flows.equilibrium import basic_points
 from integrators import Iterate, SteepestDescent, Trajectory, iterate, singular_set, trace
 from integrators.discrete.one_start import iterate_at
 
@@ -93,7 +94,7 @@ def _steepest_descent(ax: Axes) -> None:
     paths = [trace(flow, run.x[0], -3) for run in runs]
     artists.draw_trajectories(paths, ax=ax, color=style.SKY, label="the flow", lw=0.9)
     artists.draw_feasible_set(lp, ax=ax)
-    artists.draw_equilibria(equilibria(flow), ax=ax)
+    artists.draw_equilibria(basic_points(flow.lp), ax=ax)
     style.label(ax, title=r"Steepest descent, $\omega$ = 0.9, $u_0$ = −3")
     _finish(ax)
 

@@ -9,9 +9,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from flows import BarrierNewton, LinearProgram, equilibria
+from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
+from flows.common.waiting import waiting
+from flows.equilibrium import basic_points
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits
 from integrators import Answer, FixedSteps, Run, Trajectory, basin_map, solve, trace_all
@@ -31,6 +33,7 @@ MAX_SINGULAR = 60
 """It draws the singular set up to this n + m, as that takes a determinant at every pixel."""
 
 
+@waiting("drawing")
 def portrait(
     paths: views.Curves | BarrierNewton,
     coordinates: views.Coordinates = None,
@@ -78,7 +81,7 @@ def portrait(
         raise ValueError("The field and the basins are drawn in a plane; give two coordinates.")
 
     few = math.comb(lp.n, lp.m) <= MAX_EQUILIBRIA
-    points = list(equilibria(BarrierNewton(lp))) if few else []
+    points = list(basic_points(BarrierNewton(lp).lp)) if few else []
     corners = [views.project(lp, axes, point) for point in points if point.kind != "infeasible"]
     box = None if limits is None else views.checked_limits(limits, len(axes))
     if flow:

@@ -1,13 +1,14 @@
 """Factorisations of many small matrices at once.
 
-Each takes `size`, the scale of every row, and offers `solve`, the `pivots` relative to that scale,
-and the `sign` of the determinant, NaN where it is zero. Points are the last axis of all of these.
+Each takes `size`, the scale of every row, and offers `solve` and the `sign` of the determinant, NaN
+where it is zero. `pivots` are relative to that scale. Points are the last axis of all of these.
 """
 
 from collections.abc import Callable
 from typing import TypeVar
 
 import jax
+import numpy as np
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Float
 
@@ -44,6 +45,22 @@ class LU:
         if points <= batch:
             return jax.vmap(routine)(*arguments)
         return jax.lax.map(lambda one: routine(*one), arguments, batch_size=batch)
+
+
+class NumPyLU:
+    """The same without compiling. NumPy keeps no factors, but gives the logarithm of |det|."""
+
+    def __init__(self, matrix: Float[Array, "points k k"], size: Float[Array, "k points"]) -> None:
+        self.size, self.matrix = size, matrix / size.T[:, :, None]
+        sign, logs = np.linalg.slogdet(self.matrix)
+        self.sign = np.where(np.isfinite(logs), sign, np.nan)[None]
+        self.log_det = logs + np.log(size).sum(axis=0)
+
+    def solve(self, rhs: Float[Array, "k points"]) -> Float[Array, "k points"]:
+        found, regular = np.full(self.size.shape[::-1], np.nan), np.isfinite(self.sign[0])
+        right = (rhs / self.size).T[regular, :, None]
+        found[regular] = np.linalg.solve(self.matrix[regular], right)[..., 0]
+        return found.T
 
 
 class LDL:

@@ -58,9 +58,11 @@ def choose(mask: Array, new: Tree, old: Tree) -> Tree:
     xp = namespace(mask)
     if xp is jnp:  # XLA would recompute the mask for every entry, but it never repeats a root
         mask = jnp.sqrt(mask.astype(float)) > 0
-    return jax.tree.map(
-        lambda a, b: xp.where(mask[None] if np.ndim(a) > 2 else mask, a, b), new, old
-    )
+
+    def one(a: Array, b: Array) -> Array:
+        return a if a is b else xp.where(mask[None] if np.ndim(a) > 2 else mask, a, b)
+
+    return jax.tree.map(one, new, old)
 
 
 def picked(arrays: Tree, points: Array) -> Tree:

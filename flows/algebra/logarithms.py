@@ -173,8 +173,11 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     sizes = Terms(*map(abs, terms))
     # A term is only as accurate as its exponent.
     exponent = 1 + abs(y.large) + abs(rate * y.t)
-    noise = (1 + sizes.per_equation() + sizes.K + sizes.R) * exponent / 8
-    miss = snapped(xp.where(equations.free, 0.0, terms.K + terms.R - 1 - sums), noise)
+    # Where the right side is zero to rounding, the other terms still count: that keeps two
+    # equations in step when they vanish together in an escape.
+    side = snapped(terms.K + terms.R, (sizes.K + sizes.R) * exponent / 8)
+    noise = (1 + sizes.per_equation() + (sizes.K + sizes.R) * (side != 0)) * exponent / 8
+    miss = snapped(xp.where(equations.free, 0.0, side - 1 - sums), noise)
     # How fast the equations would come to miss, if only t changed.
     drive = sums * equations.each(1 / decay.lam, 1.0) * decay.products - rate * terms.R
     # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..common.arrays import Array, Number, jnp
-from .factors import LDL, LU
+from .factors import LDL, LU, NumPyLU
 from .lanes import MAX_UNROLLED, largest, namespace
 
 
@@ -45,11 +45,12 @@ def in_units(A: Array, x: Array, v: Array) -> tuple[Array, Array]:
     return abs(x) * unit, abs(v) / unit
 
 
-def w_matrix(A: Array, x: Float[Array, " n"], v: Float[Array, " n"], lam: Number) -> Array:
-    """W of (1.3) at one point."""
-    return jnp.block(
-        [[jnp.diag(lam * v), -x[:, None] * A.T], [jnp.asarray(A), jnp.zeros((len(A), len(A)))]]
-    )
+def w_matrix(A: Array, x: Array, v: Array, lam: Number) -> Float[Array, "points n+m n+m"]:
+    """W of (1.3)."""
+    xp, (m, n) = namespace(x), A.shape
+    upper = [(lam * v).T[:, :, None] * np.eye(n)[None], -x.T[:, :, None] * A.T[None]]
+    lower = xp.broadcast_to(xp.hstack([A, np.zeros((m, m))]), (x.shape[1], m, n + m))
+    return xp.concatenate([xp.concatenate(upper, axis=2), lower], axis=1)
 
 
 def gram_matrix(A: Array, d: Float[Array, "n points"]) -> Float[Array, "points m m"]:
@@ -62,27 +63,28 @@ class Pivoted:
 
     def __init__(self, A: Array, x: Array, v: Array, lam: Number) -> None:
         self.A, self.x, self.v, self.lam = A, x, v, lam
+        xp = namespace(x)
         x_in_units, v_in_units = in_units(A, x, v)
         x_size, v_size = _nonzero(largest(x_in_units)), _nonzero(largest(v_in_units))
         self.basic = x_in_units / x_size > v_in_units / v_size
         # Rows of one size, whatever the units, make partial pivoting choose well.
         pairs = _nonzero(lam * v_in_units + x_in_units / x_size * v_size)
-        rows = _nonzero(largest((jnp.abs(A) / _nonzero(largest(jnp.abs(A)))).T).T)
-        rows = jnp.broadcast_to(rows, (len(A), x.shape[1]))
-        W = jax.vmap(w_matrix, (None, 1, 1, 1))(A, x, v, lam * jnp.ones_like(v))
-        self.factors = LU(W, jax.lax.stop_gradient(jnp.concatenate([pairs, rows])))
+        rows = _nonzero(largest((abs(A) / _nonzero(largest(abs(A)))).T).T)
+        size = xp.concatenate([pairs, xp.broadcast_to(rows, (len(A), x.shape[1]))])
+        W = w_matrix(A, x, v, lam)
+        self.factors = NumPyLU(W, size) if xp is np else LU(W, jax.lax.stop_gradient(size))
         self.sign = self.factors.sign
 
     def solve(self, h: Number, r: Array, q: Array) -> Direction:
-        x, v, basic = self.x, self.v, self.basic
-        rhs = jnp.concatenate([x * (v * h + q), -r])
-        dx, du = jnp.split(self.factors.solve(rhs), [len(x)])
+        xp, x, v, basic = namespace(self.x), self.x, self.v, self.basic
+        rhs = xp.concatenate([x * (v * h + q), -r])
+        dx, du = xp.split(self.factors.solve(rhs), [len(x)])
         dv = -self.A.T @ du - q
         # The solve is accurate relative to the larger of each pair. The first equation then
         # gives the smaller one's change to full relative accuracy, however tiny it is.
-        of_larger = jnp.where(basic, dx, dv) / jnp.where(basic, x, v)
-        xi = jnp.where(basic, of_larger, (h - of_larger) / self.lam)
-        nu = jnp.where(basic, h - self.lam * of_larger, of_larger)
+        of_larger = xp.where(basic, dx, dv) / xp.where(basic, x, v)
+        xi = xp.where(basic, of_larger, (h - of_larger) / self.lam)
+        nu = xp.where(basic, h - self.lam * of_larger, of_larger)
         return Direction(x * xi, du, v * nu, xi, nu)
 
 

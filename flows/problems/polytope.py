@@ -4,11 +4,9 @@ from collections.abc import Callable
 from statistics import median_low
 
 import numpy as np
-import scipy.linalg
+import scipy
 import scipy.sparse as sp
 from jaxtyping import Bool, Float
-from scipy.optimize import linprog
-from scipy.spatial import ConvexHull
 
 from .coordinates import Coordinate, Projection, coordinate
 from .program import LinearProgram
@@ -46,7 +44,7 @@ def shadow(
     scale = 1 / (abs(P).max() or 1.0)
 
     def furthest(direction: np.ndarray) -> Points:
-        found = linprog(-scale * (direction @ P), A_ub, b_ub, A_eq, b_eq, bounds)
+        found = scipy.optimize.linprog(-scale * (direction @ P), A_ub, b_ub, A_eq, b_eq, bounds)
         return (P @ found.x + p)[None] if found.success else np.empty((0, len(axes)))
 
     return low + width * _corners(furthest, len(axes))
@@ -59,7 +57,7 @@ def faces(lp: LinearProgram, box: Limits, axes: Projection | None = None) -> lis
     unit = (corners - box[:, 0]) / np.ptp(box, axis=1)
     if len(corners) < 4 or len(_span(unit)) < 3:
         return [corners] if len(corners) else []
-    planes = ConvexHull(unit).equations
+    planes = scipy.spatial.ConvexHull(unit).equations
     sides = np.unique(abs(unit @ planes[:, :3].T + planes[:, 3]).T < 10 * FLAT, axis=0)
     return [corners[side][_in_order(unit[side])] for side in sides if side.sum() > 2]
 
@@ -104,7 +102,7 @@ def _corners(furthest: Callable[[np.ndarray], Points], size: int) -> Points:
             along, order = np.vstack([span, -span]), np.argsort(points @ span.sum(axis=0))
             points = points[order[[0, -1] if len(span) else [0]]]
         else:
-            hull = ConvexHull((points - points[0]) @ span.T)
+            hull = scipy.spatial.ConvexHull((points - points[0]) @ span.T)
             along, points = hull.equations[:, :-1] @ span, points[hull.vertices]
         beyond = []
         for normal in np.vstack([across, -across, along]):

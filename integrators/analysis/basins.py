@@ -13,7 +13,8 @@ from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
 
 from ..batch.arguments import Starts, checked_flow, require_room
-from ..continuous import sweeps
+from ..continuous import many_fates
+from ..continuous.samples import Samples
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
@@ -119,6 +120,22 @@ def basin_map(
     )
 
 
+def prepare(system: System, extended: bool) -> None:
+    """Compile what the maps of a system need, from any thread. `extended` is for a free v0."""
+    if isinstance(system, BarrierNewton):
+        return many_fates.prepare(system, extended)
+    lp = problem_of(system)
+    # A start on the singular set passes through every stage.
+    x0, u0 = np.full((1, lp.n), 1e-320), np.zeros((1, lp.m))
+    start = Starts(x0, u0, np.ones_like(x0) if extended else None)
+    destinations(system, lambda _: start, 1, lambda *_: None, 1, None, False)
+
+
+def seconds_per_start(system: System, extended: bool) -> float:
+    """Very roughly, with what has been compiled so far; a rule costs about as much as the flow."""
+    return many_fates.seconds_per_start(BarrierNewton(problem_of(system)), extended)
+
+
 def problem_of(system: System) -> LinearProgram:
     if isinstance(system, BarrierNewton):
         return checked_flow(system).lp
@@ -142,12 +159,12 @@ def destinations(
     """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
     catalogue = Catalogue(lp := problem_of(system))
 
-    def sort(span: slice, ends: sweeps.Samples | many_starts.Stops) -> None:
+    def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
         x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
         keep(span, catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
 
     if isinstance(system, BarrierNewton):
-        sweeps.share_out(system, starts, total, sort, executor, progress)
+        many_fates.share_out(system, starts, total, sort, executor, progress)
     else:
         many_starts.share_out(lp, system[1], starts, total, sort, max_steps, executor, progress)
     return catalogue.attractors()

@@ -7,6 +7,7 @@ from flows import LinearProgram, default_start
 from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import any_tableau
 from flows.common import checks
+from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified
 from flows.problems.rank import redundant_rows
 from flows.problems.standard import FREE
@@ -17,6 +18,7 @@ from ..fates.names import Outcome
 from ..fates.rays import DEPTH
 
 
+@waiting("following the central path")
 def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     """Points of the central path in the user's variables, from the centre to the optimum.
 

@@ -4,8 +4,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import betaincinv
 
 from flows import LinearProgram
 from flows.common import checks
@@ -39,8 +39,8 @@ class Counted(Saved, Tabular):
         """The exact binomial (Clopper-Pearson) confidence interval of each share."""
         hits, tail = self.counts, (1 - self.confidence) / 2
         misses = hits.sum(axis=-1, keepdims=True) - hits
-        low = np.where(hits > 0, betaincinv(hits, misses + 1, tail), 0.0)
-        high = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - tail), 1.0)
+        low = np.where(hits > 0, scipy.special.betaincinv(hits, misses + 1, tail), 0.0)
+        high = np.where(misses > 0, scipy.special.betaincinv(hits + 1, misses, 1 - tail), 1.0)
         return np.stack([low, high], axis=-1)
 
     def _names(self) -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import entr
 
 from flows.common import checks
 from flows.common.arrays import ArrayLike
@@ -120,4 +120,4 @@ def _entropies(labels: np.ndarray, box: int) -> Float[np.ndarray, " boxes"]:
     cells = np.ix_(*(np.arange(count * box) for count in shape))
     owner, kinds = np.ravel_multi_index([k // box for k in cells], shape), labels.max() + 1
     pairs, counts = np.unique(owner * kinds + labels[cells], return_counts=True)
-    return np.bincount(pairs // kinds, entr(counts / box**labels.ndim))
+    return np.bincount(pairs // kinds, scipy.special.entr(counts / box**labels.ndim))

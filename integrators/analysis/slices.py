@@ -1,22 +1,24 @@
 """The field on a plane of starts, its nullclines, and the singular set."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import contourpy
 import numpy as np
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
+from flows.algebra.factors import NumPyLU
 from flows.algebra.newton import Pivoted
-from flows.common.arrays import Array, ArrayLike, jnp
+from flows.common.arrays import Array, ArrayLike
+from flows.common.compiling import Mode
 from flows.field import parts, velocity
 from flows.integrals import Rates, residual, slack
 from flows.problems.coordinates import plane
-from flows.problems.program import bare
 
 from ..batch import tasks
-from ..batch.blocks import pivoted_stage
+from ..batch.blocks import Arrays, Stage
 from .regions import Ranges, Region, cells, make_region, require_flat
 
 
@@ -35,8 +37,7 @@ class Slice(NamedTuple):
 def field_on(flow: BarrierNewton, region: Region, resolution: int = 120) -> Slice:
     """The field along the two coordinates of a region."""
     lp, grid = flow.lp, _nodes(region, resolution)
-    stage = pivoted_stage(_field, lp, 256)
-    sign, logs, dx, du, dv = tasks.run([stage], parts(flow), region.starts(lp, cells(*grid)))
+    sign, logs, dx, du, dv = _at(_field, flow, region, cells(*grid))
     finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
     rates = np.full((2, len(finite)), np.nan)
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
@@ -61,8 +62,8 @@ def singular_set(
 
 def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) -> list[np.ndarray]:
     """The zeros of det W, which is det M without its poles: a polynomial in the state."""
-    grid, stage = _nodes(region, resolution), pivoted_stage(_determinant, lp, 256)
-    sign, logs = tasks.run([stage], bare(lp), region.starts(lp, cells(*grid)))
+    grid = _nodes(region, resolution)
+    sign, logs = _at(_determinant, BarrierNewton(lp), region, cells(*grid))
     return _zeros(grid, _scaled(sign, logs).reshape(resolution, resolution))
 
 
@@ -73,12 +74,17 @@ def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray
         levels = np.linspace(region.limits[:, 0], region.limits[:, 1], sections + 2)[1:-1, across]
         grid = _nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
         points = np.vstack([np.insert(cells(*grid), across, level, axis=1) for level in levels])
-        found = tasks.run(
-            [pivoted_stage(_determinant, lp, 256)], bare(lp), region.starts(lp, points)
-        )
+        found = _at(_determinant, BarrierNewton(lp), region, points)
         for level, values in zip(levels, _scaled(*found).reshape(-1, size, size), strict=True):
             curves += [np.insert(line, across, level, axis=1) for line in _zeros(grid, values)]
     return curves
+
+
+def _at(kernel: Callable, flow: BarrierNewton, region: Region, points: np.ndarray) -> Arrays:
+    """A kernel at some points of a region. LAPACK does the work, so compiling would gain little."""
+    entries = (flow.lp.m + flow.lp.n) ** 2
+    stage = Stage(kernel, 2**18 // entries + 2, 2e-8 * entries, Mode.NUMPY)
+    return tasks.run([stage], parts(flow), region.starts(flow.lp, points))
 
 
 def _nodes(region: Region, resolution: int) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +103,10 @@ def _zeros(grid: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> list[np.n
     return [np.asarray(line) for line in contourpy.contour_generator(*grid, values).lines(0.0)]
 
 
-def _determinant(lp: LinearProgram, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
+def _determinant(
+    shared: tuple[LinearProgram, Rates], x: Array, u: Array, v: Array | None
+) -> tuple[Array, Array]:
+    lp, _ = shared
     return _sign_and_log(Pivoted(lp.A, x, slack(lp, u) if v is None else v, 1.0))
 
 
@@ -112,5 +121,4 @@ def _field(
 
 
 def _sign_and_log(system: Pivoted) -> tuple[Array, Array]:
-    factors = system.factors
-    return factors.sign[0], jnp.log(abs(factors.pivots) * factors.size).sum(axis=0)
+    return system.sign[0], cast(NumPyLU, system.factors).log_det

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
-from tqdm import tqdm
 
 from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, brief, joined
+from flows.common.waiting import waiting
 from flows.problems.program import users_kind
 
 from ..saving.npz import storable
@@ -85,11 +85,11 @@ def parameter_study(
     values = checks.numbers("values", values).ravel()
     if not values.size:
         raise ValueError("values is empty; give at least one value of the parameter.")
-    quiet = not options.pop("progress", True)
-    found = [
-        basin_fractions(family(float(value)), region, progress=False, **options)
-        for value in tqdm(values, unit=" values", delay=2.0, leave=False, disable=quiet)
-    ]
+    found = []
+    with waiting("values", len(values), options.pop("progress", True)) as progress:
+        for value in values:
+            found.append(basin_fractions(family(float(value)), region, **options))
+            progress.done += 1
     answers = [solve(fractions.lp) for fractions in found]
     best = [_optimum(answer) if answer.status == "optimal" else None for answer in answers]
     sightings: dict[Basis, list[tuple[LinearProgram, Attractor]]] = {}

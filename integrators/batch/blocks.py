@@ -9,7 +9,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -18,8 +18,7 @@ import numpy as np
 
 from flows import LinearProgram
 from flows.algebra.lanes import MAX_UNROLLED
-
-from .compiling import Mode, as_one_function, effort
+from flows.common.compiling import Mode, as_one_function, effort
 
 CALL_BYTES = 1 << 22
 """About the most results that one call of a program gives."""
@@ -58,10 +57,10 @@ def gram_stage(kernel: Callable[..., Arrays], lp: LinearProgram, solves: float =
     return Stage(kernel, lanes_for(lp.m**2 + 17 * lp.n, 128), seconds, mode)
 
 
-def pivoted_stage(kernel: Callable[..., Arrays], lp: LinearProgram, most: int = 16) -> Stage:
+def pivoted_stage(kernel: Callable[..., Arrays], lp: LinearProgram) -> Stage:
     """A stage for a kernel that factors W, where LAPACK does the work."""
     size = lp.m + lp.n
-    return Stage(kernel, lanes_for(8 * size**2, most), 2e-8 * size**2, effort(lp.m * lp.n))
+    return Stage(kernel, lanes_for(8 * size**2, 16), 2e-8 * size**2, effort(lp.m * lp.n))
 
 
 def cores() -> int:
@@ -95,7 +94,7 @@ class Signature(NamedTuple):
 
 
 class Program(NamedTuple):
-    """A stage ready to run. `call(shared, columns, blocks)` has room for `room` starts."""
+    """A compiled stage. `call(shared, columns, blocks)` has room for `room` starts."""
 
     call: Callable[[Arrays, Rows, int], Arrays]
     lanes: int
@@ -123,25 +122,52 @@ class Program(NamedTuple):
         return columns
 
 
-_compiling = threading.Lock()
+@dataclass
+class _Slot:
+    program: Program | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-def programs(stages: tuple[Stage, ...], signature: Signature) -> list[Program]:
-    """All stages at once, so that no later change of values meets one that is not compiled."""
-    with _compiling:
-        return _programs(tuple(stage._replace(seconds=0.0) for stage in stages), signature)
+@lru_cache(maxsize=256)
+def _slot(kernel: Callable[..., Arrays], lanes: int, signature: Signature) -> _Slot:
+    return _Slot()
 
 
-@lru_cache(maxsize=128)
-def _programs(stages: tuple[Stage, ...], signature: Signature) -> list[Program]:
-    with ThreadPoolExecutor(cores()) as pool:
-        return list(pool.map(partial(_program, signature), stages))
+_looking = threading.Lock()
 
 
-def _program(signature: Signature, stage: Stage) -> Program:
-    lanes = stage.lanes
+def is_ready(stage: Stage, signature: Signature) -> bool:
+    """Whether a stage would run without a wait for the compiler."""
+    with _looking:
+        slot = _slot(stage.kernel, stage.lanes, signature)
+    return stage.mode is Mode.NUMPY or slot.program is not None
+
+
+def program(stage: Stage, signature: Signature) -> Callable[[Arrays, Rows], Arrays]:
+    """A stage as a function from rows of starts to rows of results, compiled on first use."""
     if stage.mode is Mode.NUMPY:
-        return Program(lambda shared, block, _: stage.kernel(shared, *block), lanes, lanes)
+        return partial(_on_numpy, stage)
+    with _looking:
+        slot = _slot(stage.kernel, stage.lanes, signature)
+    with slot.lock:
+        slot.program = slot.program or _compiled(stage, signature)
+        return slot.program.__call__
+
+
+@np.errstate(all="ignore")
+def _on_numpy(stage: Stage, shared: Arrays, starts: Rows) -> Arrays:
+    total, parts = len(jax.tree.leaves(starts)[0]), []
+    for first in range(0, total, stage.lanes):
+        count = min(stage.lanes, total - first)
+        # A start is never left alone, for NumPy would then add in another order.
+        block = rows_of(starts, slice(first, first + count) if count > 1 else np.full(2, first))
+        results = stage.kernel(shared, *jax.tree.map(lambda a: np.array(a.T, order="C"), block))
+        parts.append(rows_of(jax.tree.map(lambda a: np.moveaxis(a, -1, 0), results), slice(count)))
+    return stacked(parts)
+
+
+def _compiled(stage: Stage, signature: Signature) -> Program:
+    lanes = stage.lanes
     kernel = jax.jit(stage.kernel)  # so that planning and compiling share one trace
     shared, block = signature.examples(lanes)
     results = kernel.eval_shape(shared, *block)
@@ -167,4 +193,4 @@ def _program(signature: Signature, stage: Stage) -> Program:
     except jax.errors.JaxRuntimeError:
         if not whole:
             raise
-        return _program(signature, stage._replace(mode=Mode.PLAIN))  # XLA cannot make one of it
+        return _compiled(stage._replace(mode=Mode.PLAIN), signature)  # XLA cannot make one of it

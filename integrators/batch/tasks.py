@@ -6,19 +6,23 @@ memory does not grow with the number of starts.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import jax
 import numpy as np
-from tqdm import tqdm
+
+from flows.common.waiting import waiting
 
 from ..fates.names import Outcome
-from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, cores, programs, rows_of, stacked
+from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, cores, program, rows_of, stacked
 
 TASK_SECONDS = 0.2
+
+is_patient = ContextVar("patient", default=False)
 
 Kept = TypeVar("Kept")
 
@@ -30,7 +34,7 @@ def share_out(
     total: int,
     keep: Callable[[slice, Arrays], Kept],
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     results_per_start: int = 0,
 ) -> list[Kept]:
     """What `keep` makes of the results of each span of `total` starts, in their order.
@@ -48,20 +52,18 @@ def share_out(
     def here(span: slice, rows: Rows) -> Kept:
         return keep(span, _work(stages, shared, rows))
 
-    if executor is None and 0 < total <= size:
-        return [here(slice(0, total), starts(slice(0, total)))]
     kept: list[Kept] = []
     pending: deque[tuple[slice, Future]] = deque()
 
     def finish_oldest() -> None:
         span, future = pending.popleft()
         kept.append(future.result() if executor is None else keep(span, future.result()))
-        bar.update(span.stop - span.start)
+        bar.done = span.stop
 
     with ExitStack() as stack:
-        bar = stack.enter_context(
-            tqdm(total=total, unit=" starts", delay=2.0, leave=False, disable=not progress)
-        )
+        bar = stack.enter_context(waiting("starts", total, progress))
+        if executor is None and 0 < total <= size:
+            return [here(slice(0, total), starts(slice(0, total)))]
         # One thread more than cores keeps them busy while another copies its results.
         threads = stack.enter_context(ThreadPoolExecutor(cores() + 1))
         stack.callback(lambda: [future.cancel() for _, future in pending])
@@ -79,6 +81,16 @@ def share_out(
     return kept
 
 
+@contextmanager
+def patient() -> Iterator[None]:
+    """Meanwhile, in this thread, work that can run on NumPy never waits for the compiler."""
+    token = is_patient.set(True)
+    try:
+        yield
+    finally:
+        is_patient.reset(token)
+
+
 def run(stages: Sequence[Stage], shared: Arrays, starts: Rows) -> Arrays:
     """The results for one or more rows of starts, as rows."""
     total = len(jax.tree.leaves(starts)[0])
@@ -88,17 +100,15 @@ def run(stages: Sequence[Stage], shared: Arrays, starts: Rows) -> Arrays:
 
 def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
     """One task. It may run in another process."""
-    first, *others = programs(stages, Signature.of(shared, starts))
-    results = first(shared, starts)
-    for program in others:
+    signature = Signature.of(shared, starts)
+    results = program(stages[0], signature)(shared, starts)
+    for stage in stages[1:]:
         (stalled,) = np.nonzero(results[0] == Outcome.STALLED)
         if len(stalled) == len(results[0]):
-            results = program(shared, starts)
+            results = program(stage, signature)(shared, starts)
         elif len(stalled):
-            results, again = (
-                jax.tree.map(np.array, results),
-                program(shared, rows_of(starts, stalled)),
-            )
+            again = program(stage, signature)(shared, rows_of(starts, stalled))
+            results = jax.tree.map(np.array, results)
             for result, values in zip(*map(jax.tree.leaves, (results, again)), strict=True):
                 result[stalled] = values
     return results

@@ -1,34 +1,31 @@
 """Run many starts, and keep where each one ends."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.factors import lapack_batch
+from flows.algebra.lanes import picked
 from flows.common.arrays import Array, ArrayLike
+from flows.common.compiling import Mode
 from flows.common.tables import Columns, Table
 
 from ..batch import arguments, tasks
-from ..batch.arguments import Starts
 from ..batch.blocks import Stage, rows_of
-from ..batch.compiling import Mode
 from ..fates.limits import Limits
 from ..fates.names import Outcome, fates_of
 from ..saving.csv_rows import Rows
 from ..saving.npz import storable
-from .ode import with_diffrax
-from .ode.solutions import Options, Solutions, checked_options
+from .ode.choosing import ode_options
+from .ode.solutions import Options, Solutions
 from .roots import engine as roots
 from .roots.paths import Paths
 from .samples import Samples, Setting, Start, State
-
-Kept = TypeVar("Kept")
 
 
 @storable
@@ -120,7 +117,7 @@ def sweep(
     ode = None
     if engine == "diffrax":
         steps = 4096 if max_steps is None else max_steps
-        ode = checked_options(with_diffrax.Stepper.of(solver), rtol, atol, steps)
+        ode = ode_options(engine, solver, rtol, atol, steps)
 
     total, limits = len(starts.x0), Limits(lp)
     what = f"{total:,} starts" + f" at {times.size:,} times" * bool(times.size)
@@ -138,7 +135,8 @@ def sweep(
             whole[span] = values
 
     rows = partial(rows_of, starts)
-    share_out(flow, rows, total, keep, executor, progress, t1=until, ts=times, ode=ode)
+    stages, setting = _stages(flow, until, times, ode)
+    tasks.share_out(stages, setting, rows, total, keep, executor, progress, _floats(lp, times))
     sampled: dict = {}
     if times.size:
         over = (times > t[:, None])[..., None]
@@ -150,27 +148,18 @@ def sweep(
     )
 
 
-def share_out(
-    flow: BarrierNewton,
-    starts: Callable[[slice], Starts],
-    total: int,
-    keep: Callable[[slice, Samples], Kept],
-    executor: Executor | None,
-    progress: bool,
-    t1: float = np.inf,
-    ts: np.ndarray = np.empty(0),  # noqa: B008
-    ode: Options | None = None,
-) -> list[Kept]:
-    """`tasks.share_out` for a flow, by the engine "integrals" unless there is an `ode` solver."""
+def _stages(
+    flow: BarrierNewton, t1: float, ts: np.ndarray, ode: Options | None
+) -> tuple[Sequence[Stage], Setting]:
+    """Those of the engine "integrals", unless there is an `ode` solver.
+
+    They never depend on the number of starts, for NumPy and compiled code round differently.
+    """
     lp, setting = flow.lp, Setting.of(flow, t1, ts)
     if ode is None:
-        stages = roots.stages(lp, len(ts))
-        setting = setting._replace(tableau=roots.optimal_tableau(lp)) if flow.lam == 1 else setting
-    else:
-        lanes = min(32, lapack_batch(2 * lp.n + 3))
-        stages = (Stage(_Integrate(ode), lanes, 2e-4 * lp.n**2, Mode.NUMPY),)
-    floats = _floats(lp, ts)
-    return tasks.share_out(stages, setting, starts, total, keep, executor, progress, floats)
+        return roots.stages(lp, len(ts)), roots.for_leaps(setting)
+    lanes = min(32, lapack_batch(2 * lp.n + 3))
+    return [Stage(_Integrate(ode, lanes), lanes, 2e-4 * lp.n**2, Mode.NUMPY)], setting
 
 
 def _floats(lp: LinearProgram, ts: np.ndarray) -> int:
@@ -183,9 +172,12 @@ class _Integrate:
     """The kernel of the ODE engine."""
 
     options: Options
+    lanes: int
 
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-        paths = Paths(setting, Start.of(setting.lp, x0, u0, v0))
+        # The solver is compiled for one number of starts.
+        filled = np.minimum(np.arange(self.lanes), x0.shape[1] - 1)
+        paths = Paths(setting, Start.of(setting.lp, *picked((x0, u0, v0), filled)))
         found = Solutions(paths, self.options)
         stays = (found.outcome == Outcome.CONVERGED) & np.isfinite(setting.t1)
         t = np.where(stays, setting.t1, found.t)

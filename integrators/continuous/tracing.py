@@ -8,18 +8,20 @@ import numpy as np
 from flows import BarrierNewton
 from flows.common import checks
 from flows.common.arrays import ArrayLike
+from flows.common.waiting import waiting
 
 from ..batch import arguments
 from ..fates.limits import Limits
 from ..fates.names import Fate, Outcome
-from .ode import with_diffrax, with_scipy
-from .ode.solutions import Solutions, checked_options
+from .ode.choosing import ode_options
+from .ode.solutions import Solutions
 from .roots.paths import Paths
 from .samples import Setting, Start
 from .smooth_times import ROWS, smooth_times
 from .trajectory import Trajectory
 
 
+@waiting("tracing")
 def trace(
     flow: BarrierNewton,
     x0: ArrayLike | None = None,
@@ -45,7 +47,7 @@ def trace(
             Times that fall from 0 run backward, and `-np.inf` does so until the fate is known.
         engine: "diffrax" or "scipy" integrate the field; "integrals" follows the root of
             (2.3)-(2.4), and takes none of the last four options.
-        v0: ArrayLike | None dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
+        v0: A free dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
         solver: A diffrax solver (default `Dopri8()`) or a `solve_ivp` method (default "DOP853").
         rtol, atol: The defaults, 1e-10 and 0, hold x and v to relative accuracy as they vanish.
         max_steps: When to give up; the default is 20,000.
@@ -56,8 +58,7 @@ def trace(
     start, times = arguments.one_start(lp, x0, u0, v0), _Times.of(ts)
     ode = None
     if engine != "integrals":
-        stepper = (with_diffrax.Stepper if engine == "diffrax" else with_scipy.Stepper).of(solver)
-        ode = checked_options(stepper, rtol, atol, 20_000 if max_steps is None else max_steps)
+        ode = ode_options(engine, solver, rtol, atol, 20_000 if max_steps is None else max_steps)
     paths = _paths(flow, start, times)
     if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():  # at once
         raise ValueError(
@@ -68,6 +69,7 @@ def trace(
     return _trajectories(flow, paths, found, times, engine)[0]
 
 
+@waiting("tracing")
 def trace_all(
     flow: BarrierNewton,
     x0s: ArrayLike | None,

@@ -15,12 +15,12 @@ from flows.algebra.newton import Gram, Pivoted, System
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common import checks
 from flows.common.arrays import Array, jnp
+from flows.common.compiling import Mode
 from flows.integrals import slack
 from flows.problems.program import bare
 
 from ..batch import tasks
 from ..batch.blocks import Rows, gram_stage, pivoted_stage
-from ..batch.compiling import Mode
 from ..fates.iterates import Criteria
 from ..fates.names import Outcome, mark
 from . import stepping

@@ -9,12 +9,12 @@ from flows import BarrierNewton, LinearProgram
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import any_tableau
 from flows.common import checks
-from flows.common.arrays import Array, ArrayLike
+from flows.common.arrays import ArrayLike, Number
+from flows.common.waiting import waiting
 from flows.integrals import slack
 from flows.problems.program import bare
 
 from ..batch import arguments
-from ..batch.compiling import quick_jit
 from ..fates.iterates import Criteria
 from ..fates.limits import Limits
 from ..fates.names import Outcome
@@ -24,6 +24,7 @@ from .rules import InteriorRule, Iterate, Rule, SteepestDescent, checked_rule, s
 from .stepping import Point, Survey
 
 
+@waiting("iterating")
 def iterate(
     lp: LinearProgram,
     x0: ArrayLike | None = None,
@@ -70,7 +71,7 @@ def iterate(
     points, etas = [point], []
     steps: list[tuple[float, float]] = []
     while outcome == Outcome.RUNNING and len(steps) < max_steps:
-        at, direction, regular = jax.device_get(_survey(data, point, np.float64(skew(rule))))
+        at, direction, regular = _survey(data, point, skew(rule))
         if not regular:
             outcome = Outcome.SINGULAR
             break
@@ -96,16 +97,18 @@ def iterate(
 def iterate_at(run: Run, k: int) -> Iterate:
     """What the rule saw at row `k` of a run."""
     point = Point.first(*jax.tree.map(lambda a: a[k][:, None], (run.x, run.u, run.v)))
-    return jax.device_get(_survey(bare(run.lp), point, np.float64(1.0))).at._replace(k=k)
+    return _survey(jax.tree.map(np.asarray, bare(run.lp)), point, 1.0).at._replace(k=k)
 
 
-@quick_jit
-def _survey(lp: LinearProgram, point: Point, lam: Array) -> Survey:
+@np.errstate(all="ignore")
+def _survey(lp: LinearProgram, point: Point, lam: Number) -> Survey:
     """The rule sees η and μ of (1.5), whatever λ the step has."""
-    at = jax.tree.map(lambda a: a[..., 0], stepping.survey(Pivoted, lp, point, 1.0).at)
-    return stepping.survey(Pivoted, lp, point, lam)._replace(at=at)
+    seen = stepping.survey(Pivoted, lp, point, 1.0)
+    taken = seen if lam == 1 else stepping.survey(Pivoted, lp, point, lam)
+    return taken._replace(at=jax.tree.map(lambda a: a[..., 0], seen.at))
 
 
+@np.errstate(all="ignore")
 def _checked_steps(rule: Rule, at: Iterate) -> np.ndarray:
     chosen = rule(at)
     try:

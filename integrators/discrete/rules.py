@@ -7,8 +7,9 @@ import equinox as eqx
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
+from flows.algebra.lanes import namespace
 from flows.common import checks
-from flows.common.arrays import Array, Number, jnp
+from flows.common.arrays import Array, Number
 
 from ..saving.npz import storable
 
@@ -48,8 +49,9 @@ class Iterate(NamedTuple):
 
     def damped(self, rho: Number) -> tuple[Array, Array]:
         """The steps (3.1). Where the boundary sets no limit, the step is Newton's own, 1."""
+        xp = namespace(self.x)
         alpha, tau = (
-            jnp.where(jnp.isfinite(most), (1 - rho) * most, 1.0)
+            xp.where(xp.isfinite(most), (1 - rho) * most, 1.0)
             for most in (self.alpha_max, self.tau_max)
         )
         return alpha, tau
@@ -136,8 +138,9 @@ class CappedDamping(InteriorRule):
         self.as_printed = bool(as_printed)
 
     def __call__(self, at: Iterate) -> tuple[Number, Number]:
-        pick = jnp.maximum if self.as_printed else jnp.minimum
-        return at.damped(jnp.minimum(pick(self.kappa * at.gap, 1 - self.delta), 1.0))
+        xp = namespace(at.x)
+        pick = xp.maximum if self.as_printed else xp.minimum
+        return at.damped(xp.minimum(pick(self.kappa * at.gap, 1 - self.delta), 1.0))
 
 
 @storable
@@ -167,11 +170,11 @@ class SteepestDescent(InteriorRule):
         self.omega = checks.fraction("omega", omega)
 
     def __call__(self, at: Iterate) -> tuple[Number, Number]:
-        alpha_bar, tau_bar = at.damped(1 - self.omega)
-        kink = jnp.where(at.dual_residual > 1e-12 * at.gap, jnp.minimum(alpha_bar, 1.0), alpha_bar)
-        alphas = jnp.stack([alpha_bar, kink, 0 * kink]).repeat(3)
-        taus = jnp.tile(jnp.stack([tau_bar, jnp.minimum(tau_bar, 1.0), 0 * tau_bar]), 3)
-        best = jnp.argmin(at.phi(alphas, taus))
+        xp, (alpha_bar, tau_bar) = namespace(at.x), at.damped(1 - self.omega)
+        kink = xp.where(at.dual_residual > 1e-12 * at.gap, xp.minimum(alpha_bar, 1.0), alpha_bar)
+        alphas = xp.stack([alpha_bar, kink, 0 * kink]).repeat(3)
+        taus = xp.tile(xp.stack([tau_bar, xp.minimum(tau_bar, 1.0), 0 * tau_bar]), 3)
+        best = xp.argmin(at.phi(alphas, taus))
         return alphas[best], taus[best]
 
 

@@ -8,7 +8,7 @@ from flows import LinearProgram
 from flows.algebra.lanes import choose, largest, namespace, total, when
 from flows.algebra.newton import Direction, System
 from flows.algebra.tableau import Tableau
-from flows.common.arrays import Array, Number, jnp
+from flows.common.arrays import Array, Number
 from flows.field import velocity
 from flows.integrals import Rates, residuals
 
@@ -55,15 +55,15 @@ def direction(
     """The field at α = τ = 1 and λ = `skew`, and the sign of det W."""
     r, q = residuals(lp, x, u, v)
     # No step can remove the last bit of q, which would swamp a v that is smaller still.
-    q = jnp.where(abs(q) > 4e-15 * (abs(lp.A).T @ abs(u) + abs(v)), q, 0.0)
+    q = namespace(x).where(abs(q) > 4e-15 * (abs(lp.A).T @ abs(u) + abs(v)), q, 0.0)
     system = method(lp.A, x, v, skew)
     return velocity(Rates(1.0, 1.0, skew), system, r, q), system.sign
 
 
 def survey(method: type[System], lp: LinearProgram, point: Point, skew: Number) -> Survey:
-    x, u, v = point.x, point.u, point.v
+    xp, x, u, v = namespace(point.x), point.x, point.u, point.v
     (step, sign), (r, q) = direction(method, lp, x, u, v, skew), residuals(lp, x, u, v)
-    eta, L = -step.nu, -jnp.sum(x * step.dv, axis=0)
+    eta, L = -step.nu, -xp.sum(x * step.dv, axis=0)
     at = Iterate(
         k=cast(int, point.k[0]),
         x=x,
@@ -71,17 +71,17 @@ def survey(method: type[System], lp: LinearProgram, point: Point, skew: Number) 
         v=v,
         eta=eta,
         mu=step.du,
-        gap=jnp.sum(x * v, axis=0),
-        residual=jnp.linalg.norm(r, axis=0),
+        gap=xp.sum(x * v, axis=0),
+        residual=xp.linalg.norm(r, axis=0),
         L=L,
-        M=L - jnp.sum(step.dx * step.dv, axis=0),
+        M=L - xp.sum(step.dx * step.dv, axis=0),
         alpha_max=1 / abs(largest(eta))[0],  # (1.11)
         tau_max=1 / abs(largest(-step.xi))[0],
-        dual_residual=jnp.linalg.norm(q, axis=0),
+        dual_residual=xp.linalg.norm(q, axis=0),
     )
     # Terms of opposite sign in M that cancel to rounding give a step of about 1/ε.
     cancelled = (largest(abs(eta)) > DIVERGED) & (largest(x * v) > 0) & (largest(-x * v) > 0)
-    return Survey(at, step, jnp.isfinite(sign * largest(abs(step.du))) & ~cancelled)
+    return Survey(at, step, xp.isfinite(sign * largest(abs(step.du))) & ~cancelled)
 
 
 def moved(point: Point, step: Direction, alpha: Number, tau: Number) -> Point:

@@ -6,6 +6,7 @@ import numpy as np
 
 from flows import LinearProgram
 from flows.common import checks
+from flows.common.waiting import waiting
 
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Fate
@@ -14,6 +15,7 @@ from .elastic import elastic, violation
 from .search import Run, Search
 
 
+@waiting("solving")
 def solve(lp: LinearProgram, *, tol: float = 1e-8, max_steps: int = 1000) -> Answer:
     """Solve a linear program by following the barrier-Newton flow to its limit.
 

@@ -21,10 +21,9 @@ from flows.algebra.logarithms import Decay
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import coupled
 from flows.common.arrays import Array, jnp
+from flows.common.compiling import quick_jit
 from flows.field import velocity
 from flows.integrals import Rates
-
-from ...batch.compiling import quick_jit
 
 SLIP = 1e-11
 """Rounding that has grown to this share of an equation's terms is damped away."""

@@ -14,7 +14,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from flows.algebra.lanes import choose, permuted
-from flows.common import checks
 from flows.integrals import UNDERFLOW
 from flows.problems.rank import equilibrate
 
@@ -52,19 +51,6 @@ class Options(NamedTuple):
     rtol: float
     atol: float
     max_steps: int
-
-
-def checked_options(
-    stepper: Stepper, rtol: float | None, atol: float | None, max_steps: int
-) -> Options:
-    """By default the tolerances are 1e-10 and none."""
-    rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
-    atol = float(checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")[0])
-    if not 3e-14 <= rtol < 1:
-        raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")
-    if atol < 0:
-        raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
-    return Options(stepper, rtol, atol, checks.count("max_steps", max_steps))
 
 
 class Solutions:

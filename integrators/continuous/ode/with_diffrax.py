@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from flows.common.arrays import Array
+from flows.common.compiling import quick_jit
 
-from ...batch.compiling import quick_jit
 from .ivp import InitialValueProblem, field
 from .solutions import Leg, Span
 
@@ -46,6 +46,15 @@ class Stepper:
         return Leg(t, y, steps, partial(_between, dense))
 
 
+class _Controller(diffrax.PIDController):
+    """Carries the first step. diffrax would check a `dt0` by a callback, which JAX cannot cache."""
+
+    first_step: Array | None = None
+
+    def init(self, terms, t0, t1, y0, dt0, *rest):  # type: ignore[no-untyped-def]
+        return super().init(terms, t0, t1, y0, self.first_step, *rest)
+
+
 @partial(quick_jit, jit=eqx.filter_jit)
 def _legs(
     solver: diffrax.AbstractSolver, most: int, problem: InitialValueProblem, span: Span, rtol: Array
@@ -56,11 +65,11 @@ def _legs(
             solver,
             t0=span.t,
             t1=span.until,
-            dt0=span.dt,
+            dt0=None,
             y0=span.y,
             args=problem,
             saveat=diffrax.SaveAt(t1=True, dense=True),
-            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=problem.atol),
+            stepsize_controller=_Controller(rtol=rtol, atol=problem.atol, first_step=span.dt),
             adjoint=diffrax.ForwardMode(),  # a plain loop, without checkpoints
             max_steps=most,
             throw=False,

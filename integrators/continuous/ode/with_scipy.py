@@ -11,7 +11,8 @@ import jax
 import numpy as np
 import scipy.integrate
 
-from ...batch.compiling import quick_jit
+from flows.common.compiling import quick_jit
+
 from . import ivp
 from .solutions import Leg, Span
 

@@ -106,19 +106,17 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     new = if_any(hopeful, judged, new)
     new = choose(accepted, new, shortened)
 
-    # The secant has found a simple zero to within FOLD, or the zero is bracketed that closely.
+    # The secant has found a simple zero and its time, or the zero is bracketed within FOLD.
     located = falling & accepted & (to_fold * arc <= FOLD) & (10 * to_fold <= arc)
-    fold = y.plus(to_fold, tangent)._replace(t=y.t + to_fold * tangent.t / 2)
-    folded = (
-        wary
-        & (located | (crossed & (old.reach <= FOLD)))
-        & (xp.where(located, fold.t, y.t) < target)
-    )
-    folded &= new.outcome == Outcome.RUNNING
+    located &= to_fold * tangent.t <= 10 * TIE * y.t
+    bracketed = crossed & (old.reach <= FOLD)
+    rest = xp.where(falling, to_fold, 0.0)
+    fold = new.y.plus(rest, new.tangent)._replace(t=new.y.t + rest * new.tangent.t / 2)
+    folded = wary & (located | bracketed) & (fold.t < target) & (new.outcome == Outcome.RUNNING)
     outcome = mark(
         folded, Outcome.SINGULAR, mark(~(new.reach > FOLD**2), Outcome.STALLED, new.outcome)
     )
-    return new._replace(outcome=outcome, y=choose(folded & located, fold, new.y))
+    return new._replace(outcome=outcome, y=choose(folded, fold, new.y))
 
 
 def short_of(to_fold: Array) -> Array:

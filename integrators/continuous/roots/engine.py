@@ -8,10 +8,11 @@ from flows import LinearProgram, default_start
 from flows.algebra.lanes import MAX_UNROLLED
 from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import Tableau, any_tableau
+from flows.common.compiling import Mode
 from flows.problems.program import assemble
 
 from ...batch.blocks import Stage, gram_stage, lanes_for
-from ...batch.compiling import Mode
+from ...batch.tasks import TASK_SECONDS
 from ..samples import Setting, Start
 from .continuation import follow
 from .leap import leap
@@ -20,15 +21,29 @@ from .paths import Paths
 
 def stages(lp: LinearProgram, times: int) -> tuple[Stage, ...]:
     """Leaps all take about as long, so they can afford the larger blocks."""
-    small, entries = lp.m <= MAX_UNROLLED, lp.m * (lp.n - lp.m) + 3 * lp.n
-    lanes = lanes_for(20 * entries, 32) if small else lanes_for(entries * 2 // 3, 128)
-    seconds = (3e-7 if small else 3e-6) * entries * (1 + times / 10)
-    return gram_stage(leap, lp), Stage(follow, lanes, seconds, Mode.WHOLE if small else Mode.NUMPY)
+    if lp.m > MAX_UNROLLED:
+        return gram_stage(leap, lp), uncompiled(lp, times)
+    seconds = 3e-7 * _entries(lp) * (1 + times / 10)
+    lanes = lanes_for(20 * _entries(lp), 32)
+    return gram_stage(leap, lp), Stage(follow, lanes, seconds, Mode.WHOLE)
 
 
-def optimal_tableau(lp: LinearProgram) -> Tableau:
-    """The tableau at the end of the default trajectory, which is the optimum's if there is one."""
-    return _optimal_tableau(*(np.asarray(a).tobytes() for a in (lp.A, lp.b, lp.c)))
+def uncompiled(lp: LinearProgram, times: int = 0) -> Stage:
+    """Continuation on NumPy, in blocks large enough to spread the cost of Python."""
+    seconds = 1e-6 * _entries(lp) * (1 + lp.m) ** 0.5 * (1 + times / 10)
+    return Stage(follow, int(np.clip(2 * TASK_SECONDS / seconds, 2, 2**15)), seconds, Mode.NUMPY)
+
+
+def _entries(lp: LinearProgram) -> int:
+    return lp.m * (lp.n - lp.m) + 3 * lp.n
+
+
+def for_leaps(setting: Setting) -> Setting:
+    """With the tableau where the default trajectory ends: the optimum's, if there is one."""
+    lp = setting.lp
+    if setting.decay.lam != 1:
+        return setting
+    return setting._replace(tableau=_optimal_tableau(*(a.tobytes() for a in (lp.A, lp.b, lp.c))))
 
 
 @lru_cache(maxsize=4)

@@ -23,6 +23,7 @@ from integrators import (
     trace,
 )
 from integrators.analysis.attractors import Attractor
+from integrators.analysis.basins import prepare
 from tests.oracles import closed_form
 
 
@@ -201,7 +202,7 @@ def test_a_function_that_has_changed_is_not_served_from_the_cache(lp):
 
 
 def test_new_steps_do_not_recompile(lp, compilations):
-    basin_map((lp, FixedSteps(0.3, 0.3)), u0=-3, resolution=4)
+    prepare((lp, FixedSteps(0.3, 0.3)), extended=False)
     with compilations() as seen:
         basin_map((lp.with_costs([1, 2]), FixedSteps(1, 0.5, 3)), u0=1, resolution=50, max_steps=17)
     assert not seen

@@ -147,7 +147,7 @@ def test_an_undecided_start_is_unfinished(flow):
 
 @both_engines
 def test_nothing_recompiles(flow, engine, compilations):
-    sweep(flow, [[1, 1]], -3, engine=engine)
+    sweep(flow, [[1, 1], [-1, 1]], -3, engine=engine)
     other = BarrierNewton(LinearProgram([[2, 1]], 3, [5, 4]), 2, 3, 0.5)
     with compilations() as seen:
         for count in (3, 70, 300) if engine == "diffrax" else (3, 700, 100_000):

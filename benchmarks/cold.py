@@ -1,0 +1,116 @@
+"""Whole processes from a cold start, against the script that one would write instead."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from .cases import Row
+
+ROUNDS = 5
+
+YARDSTICK = """
+import matplotlib.pyplot as plt, numpy as np
+from scipy.integrate import solve_ivp
+A, b, c = np.array([[1.0, 1, 1, 0], [1, 3, 0, 1]]), np.array([4.0, 6]), np.array([-3.0, -2, 0, 0])
+def field(t, z):
+    x, v = z[:4], c - z[4:] @ A
+    mu = np.linalg.solve(A * (x / v) @ A.T, b)
+    return np.concatenate([x * (mu @ A / v - 1), mu])
+for y in np.random.default_rng(0).uniform(0.1, 1.4, (20, 2)):
+    z0 = np.concatenate([y, b - A[:, :2] @ y, [-3, -1]])
+    path = solve_ivp(field, (0, 10), z0, t_eval=np.linspace(0, 10, 200), rtol=1e-8, atol=1e-8)
+    plt.plot(*path.y[:2])
+plt.savefig("plain.png", dpi=300, bbox_inches="tight")
+"""
+
+PROBLEM = """
+from flows import BarrierNewton, LinearProgram, equilibria
+lp = LinearProgram.from_linprog([3, 2], [[1, 1], [1, 3]], [4, 6], maximize=True)
+flow = BarrierNewton(lp)
+"""
+
+PORTRAIT = f"""{PROBLEM}
+from figures import portrait, save_figure
+save_figure(portrait(flow), "portrait.png")
+"""
+
+SECOND = f"""{PORTRAIT}
+import time
+lp = LinearProgram.from_linprog([3, 5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], maximize=True)
+begun = time.perf_counter()
+portrait(BarrierNewton(lp)).figure.canvas.draw()
+print(time.perf_counter() - begun)
+"""
+
+README = f"""{PORTRAIT}
+from figures import draw_basins
+from integrators import basin_map, trace
+print(trace(flow).drift.max(), equilibria(flow))
+save_figure(draw_basins(basin_map(flow)), "basins.png")
+"""
+
+EXPLORE = """
+from figures import explore
+explore(lp).save("explorer.png")
+"""
+
+OUR_MAP = """
+from flows import BarrierNewton, examples
+from integrators import basin_map
+basin_map(BarrierNewton(examples.paper()), u0=-3, resolution=512)
+"""
+
+HEYOKA_MAP = """
+import numpy as np
+from benchmarks import cases, contenders
+case = cases.Case(np.ones((1, 2)), np.ones(1), np.array([-2.0, 1]), np.array([-3.0]))
+contenders.batch_heyoka(case, 1e-8)(case.starts(512**2))
+"""
+
+
+def cold() -> Iterator[Row]:
+    scripts = {"`portrait`, saved": PORTRAIT, "The README's example": README}
+    scripts["`explore`, first picture"] = PROBLEM + EXPLORE
+    afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
+    if afiro:
+        scripts["The same on afiro"] = f"from flows import read\nlp = read({str(afiro)!r}){EXPLORE}"
+    plain, *ours = _best([YARDSTICK, *scripts.values()])
+    for name, mine in zip(scripts, ours, strict=True):
+        peer, ratio = f"plain script {plain:.2f} s", f"{mine / plain:.1f}× the time"
+        yield f"Cold: {name}", f"{mine:.2f} s", peer, ratio, ""
+    again = min(float(_run(SECOND)) for _ in range(ROUNDS))
+    yield "Then a portrait of a new shape", f"{again:.2f} s", "", "", "with rendering"
+    mine, theirs = _best([OUR_MAP, HEYOKA_MAP])
+    peer, ratio = f"heyoka {theirs:.2f} s", f"{mine / theirs:.2f}× the time"
+    yield "Cold: 512 × 512 basin map", f"{mine:.2f} s", peer, ratio, "one process each"
+
+
+def _best(scripts: list[str]) -> list[float]:
+    """The scripts take turns, so that a busy spell of the machine falls on all of them."""
+
+    def seconds(script: str) -> float:
+        begun = time.perf_counter()
+        _run(script)
+        return time.perf_counter() - begun
+
+    rounds = [list(map(seconds, scripts)) for _ in range(ROUNDS)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def _run(script: str) -> str:
+    """What a script prints. JAX has no cache on disk, and heyoka's is empty."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root = str(Path(__file__).parent.parent)
+        own = {"MPLBACKEND": "agg", "PYTHONPATH": root, "JAX_ENABLE_COMPILATION_CACHE": "0"}
+        return subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=scratch,
+            env=os.environ | own | {"HEYOKA_CACHE_DIR": scratch},
+            capture_output=True,
+            text=True,
+            check=True,
+        ).stdout

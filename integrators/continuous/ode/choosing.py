@@ -1,0 +1,28 @@
+"""Check the options of an ODE engine, and only then import its library."""
+
+from flows.common import checks
+
+from .solutions import Options, Stepper
+
+
+def ode_options(
+    engine: str, solver: object, rtol: float | None, atol: float | None, max_steps: int
+) -> Options:
+    """By default the tolerances are 1e-10 and none."""
+    rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
+    atol = float(checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")[0])
+    if not 3e-14 <= rtol < 1:
+        raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")
+    if atol < 0:
+        raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
+    return Options(_stepper(engine, solver), rtol, atol, checks.count("max_steps", max_steps))
+
+
+def _stepper(engine: str, solver: object) -> Stepper:
+    if engine == "scipy":
+        from . import with_scipy
+
+        return with_scipy.Stepper.of(solver)
+    from . import with_diffrax
+
+    return with_diffrax.Stepper.of(solver)
