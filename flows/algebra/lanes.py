@@ -22,12 +22,12 @@ MAX_UNROLLED = 8
 
 
 def namespace(array: Array) -> ModuleType:
-    return jnp if isinstance(array, jax.Array) else np
+    return jnp if type(array) is not np.ndarray and isinstance(array, jax.Array) else np
 
 
 def largest(a: Float[Array, "rows points"], least: float = 0.0) -> Float[Array, "1 points"]:
     """The largest entry of each column, or `least` if that is more."""
-    return namespace(a).max(a, axis=0, keepdims=True, initial=least)
+    return a.max(axis=0, keepdims=True, initial=least)
 
 
 def total(a: Float[Array, "rows points"]) -> Float[Array, "1 points"]:
@@ -58,6 +58,8 @@ def choose(mask: Array, new: Tree, old: Tree) -> Tree:
     xp = namespace(mask)
     if xp is jnp:  # XLA would recompute the mask for every entry, but it never repeats a root
         mask = jnp.sqrt(mask.astype(float)) > 0
+    elif mask.size == 1:  # a single trajectory, where Python's overhead is all the cost
+        return new if mask else old
 
     def one(a: Array, b: Array) -> Array:
         return a if a is b else xp.where(mask[None] if np.ndim(a) > 2 else mask, a, b)

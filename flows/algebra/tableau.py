@@ -7,6 +7,7 @@ An entry that is merely the rounding of its terms is set to zero, which keeps a 
 exactly degenerate. Each point, on the last axis, has a basis of its own.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -54,7 +55,7 @@ class Tableau(NamedTuple):
 
     @property
     def basic(self) -> Bool[np.ndarray, "n 1"]:
-        return np.arange(len(self.order))[:, None] < len(self.T)
+        return _first(len(self.T), len(self.order))
 
     def swapped(self, x: Array, v: Array) -> tuple[Array, Array]:
         """x and v as large and small members, or those as x and v."""
@@ -82,6 +83,11 @@ class Tableau(NamedTuple):
         """The left sides less the right ones, and the sizes of their terms."""
         terms = abs(large) + coupled(self.T_terms, abs(small), 1) + self.limit_terms
         return large + coupled(self.T, small) - self.limit, terms
+
+
+@cache
+def _first(m: int, n: int) -> Bool[np.ndarray, "n 1"]:
+    return np.arange(n)[:, None] < m
 
 
 def coupled(T: Array, small: Float[Array, "n points"], sign: int = -1) -> Float[Array, "n points"]:

@@ -19,6 +19,9 @@ from .samples import Samples, Setting
 COMPILE_SECONDS = 4.0
 """About how long the compiled stages take to make, by the rough clock of `Stage.seconds`."""
 
+LEAP_SECONDS = 0.05
+"""A job shorter than this would not repay finding the optimum, which leaps need."""
+
 _spent: defaultdict[Signature, float] = defaultdict(float)
 
 Kept = TypeVar("Kept")
@@ -43,6 +46,8 @@ def share_out(
     if not tasks.is_patient.get():
         _spent[signature] += total * stages[-1].seconds
         stages = roots.stages(flow.lp, 0) if _spent[signature] > COMPILE_SECONDS else stages
+    if total * stages[-1].seconds < LEAP_SECONDS:
+        stages = stages[-1:]
     setting = roots.for_leaps(setting) if len(stages) > 1 else setting
     return tasks.share_out(stages, setting, starts, total, keep, executor, progress, 3 * flow.lp.n)
 
