@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import cold, interactive, sweeps, timing
+from . import cold, explorer, interactive, sweeps, timing
 
 
 def netlib():
@@ -22,7 +22,7 @@ PARTS = {
         sweeps.basins,
         sweeps.memory,
         interactive.discrete,
-        interactive.explorer,
+        explorer.explorer,
         netlib,
     )
 }

@@ -1,13 +1,11 @@
-"""A discrete basin map against NumPy, and the explorer against `solve_ivp`."""
+"""A discrete basin map against NumPy."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
 
 import numpy as np
 
-from . import contenders, timing
+from . import timing
 from .cases import Case, Row
 from .sweeps import make_case
 
@@ -17,10 +15,6 @@ TINY = 1e-300  # v reaches zero exactly at the limit
 
 def discrete() -> Iterator[Row]:
     yield from timing.apart(_discrete)
-
-
-def explorer() -> Iterator[Row]:
-    yield from timing.apart(_explorer)
 
 
 def plain_numpy(case: Case, z0: np.ndarray) -> np.ndarray:
@@ -63,56 +57,6 @@ def _discrete() -> list[Row]:
         note = f"{agree:.2%} of the cells agree"
         rows.append(("", "", f"{name} {_ms(theirs)}", f"{theirs / mine:.1f}× faster", note))
     return rows
-
-
-def _explorer() -> list[Row]:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    from figures.explorer.model import Model
-    from figures.explorer.scene import SIZE, Scene
-    from flows import examples
-
-    model, points = Model(examples.paper()), np.random.default_rng(0).uniform(-4, 4, (20, 2))
-    for point in points:
-        model.launch(point)
-    nudges = count(1)
-
-    def recompute():
-        model.change(u0=-3 - 1e-9 * next(nudges))
-        return model.setup.basins(128), model.results
-
-    first, case = timing.best(recompute, 1), make_case(1, 2, None)
-    mine = timing.best(recompute, 9)
-    theirs = timing.best(
-        lambda: [contenders.scipy_fate(case, np.append(p, -3), 1e-8) for p in points]
-    )
-
-    canvas = FigureCanvasAgg(Figure(SIZE))
-    scene, drawing = Scene(canvas.figure), []
-    for _ in range(5):
-        recompute()
-        start = time.perf_counter()
-        scene.draw(model, 0.0)
-        canvas.draw()
-        drawing.append(time.perf_counter() - start)
-    note = f"first {first:.1f} s; the peer traces the 20 trajectories alone"
-    return [
-        (
-            "Explorer: 128 × 128 map, 20 trajectories",
-            _ms(mine),
-            f"solve_ivp {_ms(theirs)}",
-            f"{theirs / mine:.1f}× faster",
-            note,
-        ),
-        (
-            "Explorer: drawing all of it",
-            _ms(min(drawing)),
-            "",
-            "",
-            "with the singular set, the equilibria and rendering by Agg",
-        ),
-    ]
 
 
 def _ms(seconds: float) -> str:

@@ -33,11 +33,13 @@ for file in map(
             cell.outputs = [
                 out
                 for out in cell.outputs
-                if not out.get("text", "").startswith("\r") and out.get("text", "x").strip()
+                if not out.get("text", "").startswith("\r")
+                and out.get("text", "x").strip()
+                and WIDGET not in out.get("data", {})
             ]
             for data in (out.get("data", {}) for out in cell.outputs):
-                data.pop(WIDGET, None)
                 if "image/png" in data:
+                    data.pop("text/html", None)  # the explorer's, which repeats the picture
                     data["image/png"] = lighter(data["image/png"])
     nbformat.write(notebook, file)
     print(f"ran {file.name}")

@@ -1,4 +1,8 @@
-"""The interactive explorer: `model` computes, `scene` draws, `controls` holds the widgets."""
+"""The interactive explorer.
+
+`settings` and `model` hold the state, `frame` computes what a `budget` allows of it, and `scene`
+draws that. In a notebook, `controls` and `hand` change the state and `live` keeps the picture up.
+"""
 
 from .opening import explore
 

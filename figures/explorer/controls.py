@@ -1,246 +1,338 @@
-"""The explorer's widgets, and the callbacks that tie them to the view."""
+"""The explorer's widgets, and the callbacks that tie them and the mouse to the model."""
 
-import asyncio
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec
 
 import ipywidgets as widgets
 import numpy as np
-from ipympl.backend_nbagg import Canvas, FigureManager
-from matplotlib.axes import Axes
 from matplotlib.backend_bases import MouseButton, MouseEvent
 
 from flows.common.tables import as_html
 from flows.problems.general import numbered
 
 from ..layers import views
-from .model import METHODS, Click
+from . import words
+from .canvas import FrameCanvas
+from .frame import Frame
+from .hand import Hand
+from .settings import METHODS
+from .sliders import Slider
 from .view import Explorer
 
-FINE = 320
+Arguments = ParamSpec("Arguments")
+
 MAX_SLIDERS = 12
-"""The most components of u0, and of c, that get a slider; `set` reaches them all."""
+"""The most entries of each vector that get a slider; `set` reaches them all."""
+
+PLAY_FRAMES = 200
+PAUSE = 1.0
+"""A slider that has rested for this many seconds begins a new step to undo."""
 
 _RANGES = {
-    "alpha": ("α", 0.05, 3.0),
-    "tau": ("τ", 0.05, 3.0),
-    "lam": ("λ", 0.05, 4.0),
-    "rho": ("ϱ₀", 0.01, 0.99),
-    "kappa": ("ϰ", 0.01, 5.0),
-    "omega": ("ω", 0.01, 0.99),
+    "alpha": (0.05, 3.0),
+    "tau": (0.05, 3.0),
+    "lam": (0.05, 4.0),
+    "rho": (0.01, 0.99),
+    "kappa": (0.01, 5.0),
+    "omega": (0.01, 0.99),
 }
+_VECTORS = {
+    "c": "Costs c",
+    "b": "Right sides b",
+    "held": "Held off the plane",
+    "u0": "Dual start u₀",
+}
+_SWITCHES = ("basins", "field", "central_path", "backward")
+
+_CSS = """<style>
+.barrier-newton {--jp-widgets-inline-height: 22px; --jp-widgets-inline-label-width: 58px;
+  --jp-widgets-inline-width: auto; --jp-widgets-margin: 1px; --jp-widgets-font-size: 12px}
+.barrier-newton .widget-readout {min-width: 48px; max-width: 48px; margin: 0}
+.barrier-newton .widget-label {margin-right: 4px}
+.barrier-newton .widget-box > * {flex-shrink: 0}
+.barrier-newton .widget-checkbox .widget-label {display: none}
+.barrier-newton .jupyter-matplotlib-figure {display: flex; flex-direction: row-reverse}
+.barrier-newton .jupyter-matplotlib-toolbar {position: static !important}
+.barrier-newton .jupyter-matplotlib-canvas-div {outline: none}
+.barrier-newton .jupyter-matplotlib-button {width: 24px; padding: 0}
+.barrier-newton-status .widget-html-content {line-height: 1.35; min-height: 2.7em}
+img.%s {display: none}
+</style>"""
 
 
 class Controls:
     """The widgets keep this object alive through their callbacks, and it keeps the view."""
 
-    def __init__(self, view: Explorer) -> None:
-        self.view, self._syncing = view, False
-        self._timer: asyncio.TimerHandle | None = None
-        self.canvas = Canvas(view.figure)
-        FigureManager(self.canvas, 0).resize(*view.figure.bbox.size)
-        self.canvas.header_visible = self.canvas.resizable = self.canvas.footer_visible = False
-        self.canvas.layout.flex, self.canvas.toolbar_visible = "0 0 auto", True
-        self.canvas.mpl_connect("button_press_event", self._guarded(self._click))
-        for event in ("xlim_changed", "ylim_changed"):
-            view.scene.ax.callbacks.connect(event, self._guarded(self._zoom))
+    def __init__(
+        self, view: Explorer, canvas: FrameCanvas, request: Callable[..., None], hides: str
+    ) -> None:
+        self.view, self.model, self.canvas, self._request = view, view.model, canvas, request
+        self._showing, self._last_slide, self._gesture = threading.local(), 0.0, 0
+        self.hand = Hand(view.model)
+        for name in ("button_press_event", "motion_notify_event", "button_release_event"):
+            canvas.mpl_connect(name, self._guarded(self._mouse))
+        for name in ("xlim_changed", "ylim_changed"):
+            view.scene.ax.callbacks.connect(name, self._guarded(self._zoom))
 
-        self.status, self.errors, self.table = widgets.HTML(), widgets.HTML(), widgets.HTML()
-        self.status.add_class("barrier-newton-status")
-        self.table.add_class("jp-RenderedHTMLCommon")
-        side = widgets.VBox([*self._settings(), *self._actions()], layout={"width": "290px"})
-        main = widgets.VBox([self.canvas, self._clock(), self.status, self.errors])
+        self.status = widgets.HTML().add_class("barrier-newton-status")
+        self.errors, self.table = widgets.HTML(), widgets.HTML().add_class("jp-RenderedHTMLCommon")
+        side = widgets.VBox(
+            [*self._method(), self._vectors(), *self._actions()],
+            layout={"width": "236px", "max_height": "600px"},
+        )
+        main = widgets.VBox(
+            [self._switches(), canvas, self._clock(), self.status, self.errors],
+            layout={"width": "676px"},
+        )
         both = widgets.HBox([side, main], layout={"flex_flow": "row wrap"})
-        self.root = widgets.VBox([both, self.table]).add_class("barrier-newton")
+        css = widgets.HTML(_CSS % hides, layout={"display": "none"})
+        self.root = widgets.VBox([css, both, self.table]).add_class("barrier-newton")
 
-    def refresh(self) -> None:
-        """Show the model's state in the widgets, and a finer map once the user pauses."""
-        model, settings = self.view.model, self.view.settings
-        self._syncing = True
-        try:
-            used = METHODS[settings.method][0]
+    def show_settings(self) -> None:
+        setup, settings = self.model.setup, self.model.settings
+        with self._unheard():
             for name, slider in self.sliders.items():
-                _show(
-                    slider,
-                    float(model.setup.flow.lam) if name == "lam" else getattr(settings, name),
-                )
-                slider.layout.display = None if name in used else "none"
+                slider.show(float(setup.flow.lam) if name == "lam" else getattr(settings, name))
+                slider.layout.display = None if name in setup.parameters else "none"
             self.tied.value = self.sliders["lam"].disabled = settings.lam is None
             self.tied.layout.display = self.sliders["lam"].layout.display
             for name, sliders in self.vectors.items():
                 for slider, value in zip(sliders, getattr(settings, name), strict=False):
-                    _show(slider, value)
+                    slider.show(value)
+            for slider, name in zip(self.vectors["held"], setup.lp.names, strict=False):
+                slider.layout.display = "none" if name in settings.coordinates else None
+            self._held.layout.display = "none" if setup.is_polygon else None
+            for name, switch in self.switches.items():
+                switch.value = bool(getattr(settings, name))
+            self.switches["backward"].disabled = setup.rule is not None
+            if tuple(menu.value for menu in self.axes) != settings.coordinates:
+                self.canvas.toolbar.update()  # Home is now the new plane's window
             for menu, name in zip(self.axes, settings.coordinates, strict=True):
-                menu.options = list(dict.fromkeys([*menu.options, name]))
+                menu.options = tuple(dict.fromkeys([*menu.options, name]))
                 menu.value = name
             self.method.value = settings.method
-            self.chosen.options = [(_place(click), k) for k, click in enumerate(model.clicks)]
-            self.chosen.value = len(model.clicks) - 1 if model.clicks else None
-            self.time.description, self.time.max, self.time.step = (
-                ("t", 6.0, 0.1) if settings.method == "flow" else ("k", 60.0, 1.0)
-            )
-            self.time.value = self.view.t
-        finally:
-            self._syncing = False
-        self.status.value = as_html(self.view.status)
-        self.table.value = model.setup.equilibria._repr_html_()
-        self.canvas.draw_idle()
-        self._later(0.6, lambda: self.view.redraw(FINE))
 
-    def _settings(self) -> list[widgets.Widget]:
-        lp, settings, view = self.view.model.lp, self.view.settings, self.view
+    def show_frame(self, frame: Frame, resting: bool) -> None:
+        """What follows from the settings. During a drag only the status keeps up."""
+        self.status.value = as_html(words.status(frame))
+        if self.hand.dragging:
+            self.show_settings()
+        if not resting or frame.session is not self.model.session:
+            return
+        setup, (first, last), table = frame.setup, frame.span, words.table(frame)
+        self.table.value = table.html() if table else ""
+        with self._unheard():
+            places = [start.on(setup.lp, setup.axes) for start in frame.starts]
+            self.chosen.options = tuple(
+                (f"({a:.3g}, {b:.3g})", k) for k, (a, b) in enumerate(places)
+            )
+            self.chosen.value = len(places) - 1 if places else None
+            self.time.description = "t" if setup.rule is None else "k"
+            self.time.disabled = self.play.disabled = first == last
+            step = None if setup.rule is None else 1.0
+            self.time.span(first, last if last > first else first + 1, step)
+            self.time.show(float(np.clip(self.view.t, first, last)))
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Jupyter hides a callback's error in a log. Put it in the view, and leave it there."""
+        try:
+            yield
+        except Exception as error:
+            message = as_html(f"{type(error).__name__}: {error}")
+            if message not in self.errors.value:
+                self.errors.value += f'<div role="alert" style="color:#B00020">{message}</div>'
+
+    def _method(self) -> list[widgets.Widget]:
         self.method = self._menu("method", list(METHODS), partial(self._set, "method"))
-        names = dict.fromkeys(
-            [*lp.names[:50], *numbered("u", min(lp.m, 50)), *settings.coordinates]
-        )
-        self.axes = [
-            self._menu(word, list(names), self._axis_setter(k))
-            for k, word in enumerate(("across", "up"))
-        ]
         self.sliders = {
-            name: self._slider(*span, partial(self._set, name)) for name, span in _RANGES.items()
+            name: Slider(words.LETTERS[name], *ends, self._acting(partial(self._slide, name), True))
+            for name, ends in _RANGES.items()
         }
-        self.tied = widgets.Checkbox(description="λ = α/τ", style=_STYLE)
-        self._watch(self.tied, lambda on: view.set(lam=None if on else self.sliders["lam"].value))
-        self.vectors = {}
-        for name, labels in (("u0", numbered("u", lp.m)), ("c", lp.names)):
-            values = getattr(settings, name)
-            reach = 2 * max(1.0, *map(abs, values), 0.0)
+        self.tied = self._switch("λ = α/τ", self._tie)
+        self.tied.layout.margin = "0 0 0 62px"
+        return [self.method, *self.sliders.values(), self.tied]
+
+    def _vectors(self) -> widgets.Widget:
+        lp, settings = self.model.setup.lp, self.model.settings
+        labels = {"c": lp.names, "b": lp.general.row_names, "held": lp.names}
+        self.switches = {"hold_u0": self._switch("hold fixed", partial(self._set, "hold_u0"))}
+        self.vectors: dict[str, list[Slider]] = {}
+        boxes = {}
+        for name, title in _VECTORS.items():
+            values = np.array(getattr(settings, name))
+            texts = labels.get(name, numbered("u", lp.m))[:MAX_SLIDERS]
             self.vectors[name] = [
-                self._slider(
-                    f"{name}: {text}",
-                    -reach,
-                    reach,
-                    self._entry_setter(name, k),
+                Slider(
+                    text,
+                    *_range(name, values, k),
+                    self._acting(partial(self._entry, name, k), True),
                 )
-                for k, text in enumerate(labels[:MAX_SLIDERS])
+                for k, text in enumerate(texts)
             ]
-        rates = list(self.sliders.values())
-        return [self.method, *rates, self.tied, *self.vectors["u0"], *self.vectors["c"], *self.axes]
+            header = [widgets.HTML(f"<b>{title}</b>"), *[self.switches["hold_u0"]] * (name == "u0")]
+            header = widgets.HBox(header, layout={"justify_content": "space-between"})
+            boxes[name] = widgets.VBox([header, *self.vectors[name]] if texts else [])
+            boxes[name].add_class(f"barrier-newton-{name}")
+        self._held = boxes["held"]
+        scrolling = {"overflow": "hidden auto", "flex": "0 1 auto", "margin": "3px 0"}
+        return widgets.VBox(list(boxes.values()), layout=scrolling)
 
     def _actions(self) -> list[widgets.Widget]:
-        self.chosen = self._menu("selected", [], self.view.select)
-        self.file = widgets.Text("explorer.png", description="file", style=_STYLE, layout=_WIDE)
+        lp = self.model.setup.lp
+        names = list(dict.fromkeys([*lp.names[:50], *numbered("u", min(lp.m, 50))]))
+        self.axes = [
+            self._menu(word, names, partial(self._axis, k))
+            for k, word in enumerate(("across", "up"))
+        ]
+        self.chosen = self._menu("selected", [], self.model.select)
+        self.file = widgets.Text("explorer.png", description="file")
         self.buttons = {}
         for name, action in (
-            ("Undo", self.view.undo),
-            ("Clear", self.view.clear),
-            ("Save", self._save),
+            ("Undo", self._acting(lambda _: self.model.undo())),
+            ("Clear", self._acting(lambda _: self.model.clear())),
+            ("Save", self._guarded(lambda _: self._save(panels=True))),
+            ("Save portrait", self._guarded(lambda _: self._save(panels=False))),
         ):
-            self.buttons[name] = widgets.Button(description=name, layout={"width": "88px"})
-            self.buttons[name].on_click(self._guarded(_without_event(action)))
-        return [self.chosen, self.file, widgets.HBox(list(self.buttons.values()))]
+            layout = {"width": "auto", "flex": "1 1 auto", "padding": "0"}
+            self.buttons[name] = widgets.Button(description=name, layout=layout)
+            self.buttons[name].on_click(action)
+        self.saved = widgets.HTML()
+        buttons = widgets.HBox(list(self.buttons.values()))
+        return [*self.axes, self.chosen, self.file, buttons, self.saved]
+
+    def _switches(self) -> widgets.Widget:
+        for name in _SWITCHES:
+            text = {"backward": "backward time"}.get(name, name.replace("_", " "))
+            self.switches[name] = self._switch(text, partial(self._set, name))
+            self.switches[name].layout.margin = "0 18px 0 0"
+        row = [self.switches[name] for name in _SWITCHES]
+        return widgets.HBox(row, layout={"margin": "0 0 0 36px"})
 
     def _clock(self) -> widgets.Widget:
-        self.time = widgets.FloatSlider(readout_format=".1f", layout={"width": "460px"})
-        self.play = widgets.Play(min=0, max=60, interval=250)
-        self._watch(self.time, self._show_time)
-        self._watch(self.play, lambda frame: setattr(self.time, "value", frame * self.time.step))
-        return widgets.HBox([self.play, self.time])
+        self.time = Slider("t", 0, 1, self._guarded(self._show_time))
+        self.time.layout.flex, self.time.style.description_width = "1 1 auto", "24px"
+        self.play = widgets.Play(max=PLAY_FRAMES, interval=50, layout={"width": "110px"})
+        self.play.observe(self._guarded(lambda change: self._play(change["new"])), "value")
+        return widgets.HBox([self.play, self.time], layout={"margin": "0 0 0 36px"})
 
-    def _slider(
-        self, text: str, low: float, high: float, action: Callable[..., None]
+    def _menu(
+        self, text: str, options: Sequence[str], action: Callable[..., None]
     ) -> widgets.Widget:
-        step = 10.0 ** (np.floor(np.log10(high)) - 2) if high >= 10 else 0.01
-        slider = widgets.FloatSlider(
-            description=text.replace("$", r"\$"),
-            min=low,
-            max=high,
-            step=step,
-            continuous_update=False,
-            style=_STYLE,
-            layout=dict(_WIDE),
-        )
-        return self._watch(slider, action)
+        return self._watch(widgets.Dropdown(description=text, options=options), action)
 
-    def _menu(self, text: str, options: list[str], action: Callable[..., None]) -> widgets.Widget:
-        return self._watch(
-            widgets.Dropdown(description=text, options=options, style=_STYLE, layout=_WIDE), action
-        )
+    def _switch(self, text: str, action: Callable[[bool], None]) -> widgets.Widget:
+        return self._watch(widgets.Checkbox(description=text, indent=False), action)
 
     def _watch(self, widget: widgets.Widget, action: Callable[..., None]) -> widgets.Widget:
-        widget.observe(self._guarded(lambda change: action(change["new"])), "value")
+        widget.observe(self._acting(lambda change: action(change["new"])), "value")
         return widget
 
-    def _set(self, name: str, value: Any) -> None:
-        self.view.set(**{name: value})
+    def _set(self, name: str, value: object) -> None:
+        self.model.change(**{name: value})
 
-    def _entry_setter(self, name: str, k: int) -> Callable[[float], None]:
-        def action(value: float) -> None:
-            values = list(getattr(self.view.settings, name))
-            values[k] = value
-            self.view.set(**{name: values})
+    def _tie(self, on: bool) -> None:
+        self.model.change(lam=None if on else float(self.model.setup.flow.lam))
 
-        return action
+    def _slide(self, name: str, value: object, entry: int = 0) -> None:
+        self._gesture += time.monotonic() > self._last_slide + PAUSE
+        self._last_slide = time.monotonic()
+        self.model.change((name, entry, self._gesture), **{name: value})
 
-    def _axis_setter(self, k: int) -> Callable[[str], None]:
-        def action(name: str) -> None:
-            names = list(self.view.settings.coordinates)
-            names[1 - k] = names[k] if name == names[1 - k] else names[1 - k]
-            names[k] = name
-            self.view.set(coordinates=names)
+    def _entry(self, name: str, k: int, value: float) -> None:
+        values = list(getattr(self.model.settings, name))
+        values[k] = value
+        self._slide(name, values, k)
 
-        return action
+    def _axis(self, k: int, name: str) -> None:
+        names = list(self.model.settings.coordinates)
+        names[1 - k] = names[k] if name == names[1 - k] else names[1 - k]
+        names[k] = name
+        self.model.change(coordinates=names)
+        self.canvas.toolbar.update()
 
-    def _click(self, event: MouseEvent) -> None:
-        zooming = bool(self.canvas.toolbar.mode)
-        if event.inaxes is self.view.scene.ax and event.button == MouseButton.LEFT and not zooming:
-            self.view.launch(np.array([event.xdata, event.ydata]))
+    def _mouse(self, event: MouseEvent) -> None:
+        if self.canvas.toolbar.mode:
+            return
+        hand, before = self.hand, self.model.session
+        place = self.view.scene.ax.transAxes.inverted().transform((event.x, event.y))
+        inside = bool(((place >= 0) & (place <= 1)).all())
+        released, buttons = event.name == "button_release_event", vars(event).get("buttons")
+        if event.name == "button_press_event":
+            if inside and event.button == MouseButton.LEFT and not event.dblclick:
+                hand.press(place)
+        elif released or buttons is None or MouseButton.LEFT in buttons:
+            hand.move(place)
+        elif not (released := hand.dragging):  # as it would be after a release outside the canvas
+            self.canvas.send_event("cursor", cursor=hand.cursor(place) if inside else "default")
+        if released:
+            hand.release()
+            self.show_settings()
+        if hand.dragging or self.model.session is not before:
+            self._request(moving=hand.dragging or not released)
 
-    def _zoom(self, ax: Axes) -> None:
-        if not self.view.drawing:
-            self.view.model.change(limits=views.limits_of(ax))
-            self._later(0.25, self.view.update, otherwise_now=True)
+    def _zoom(self, _: object) -> None:
+        self.model.change(limits=views.limits_of(self.view.scene.ax))
+        self._request(moving=True)
 
     def _show_time(self, t: float) -> None:
         self.view.t = t
-        self.view.redraw()
+        self._request(moving=True, wait=True)
 
-    def _save(self) -> None:
+    def _play(self, frame: int) -> None:
+        first, last = self.time.min, self.time.max
+        self.time.show(first + (last - first) * frame / PLAY_FRAMES)
+        self._show_time(self.time.value)
+
+    def _save(self, panels: bool) -> None:
         wanted = Path(self.file.value).expanduser()
         names = (wanted.with_stem(f"{wanted.stem}-{k}") if k > 1 else wanted for k in count(1))
         path = next(name for name in names if not name.exists())
-        self.view.save(path)
-        self.status.value = as_html(f"Saved {path}.")
+        self.view.save(path, panels=panels)
+        self.saved.value = as_html(f"Saved {path}.")
 
-    def _later(self, delay: float, action: Callable[[], None], otherwise_now: bool = False) -> None:
-        """Act when nothing else has happened for a while, in place of what was waiting."""
-        if self._timer is not None:
-            self._timer.cancel()
-        try:
-            loop = asyncio.get_running_loop()
-        except RuntimeError:
-            return action() if otherwise_now else None
-        self._timer = loop.call_later(delay, self._guarded(_without_event(action)), None)
+    def _acting(
+        self, action: Callable[Arguments, None], moving: bool = False
+    ) -> Callable[Arguments, None]:
+        """A change of the model, after which the other widgets and the picture catch up."""
 
-    def _guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
-        """Jupyter hides a callback's error in a log. Put it in the view, and leave it there."""
-
-        def guarded(event: Any) -> None:
+        def act(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
             try:
-                if not self._syncing:
-                    callback(event)
-            except Exception as error:
-                message = as_html(f"{type(error).__name__}: {error}")
-                self.errors.value += f'<div role="alert" style="color:#B00020">{message}</div>'
+                action(*args, **kwargs)
+            finally:
+                self.show_settings()
+            self._request(moving=moving, wait=moving)
+
+        return self._guarded(act)
+
+    def _guarded(self, callback: Callable[Arguments, None]) -> Callable[Arguments, None]:
+        def guarded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+            if not getattr(self._showing, "now", False):
+                with self.reporting():
+                    callback(*args, **kwargs)
 
         return guarded
 
-
-_STYLE, _WIDE = {"description_width": "66px"}, {"width": "280px"}
-
-
-def _without_event(action: Callable[[], None]) -> Callable[[Any], None]:
-    return lambda _: action()
-
-
-def _show(slider: widgets.Widget, value: float) -> None:
-    slider.min, slider.max = min(slider.min, value), max(slider.max, value)
-    slider.value = value
+    @contextmanager
+    def _unheard(self) -> Iterator[None]:
+        """What this thread does to the widgets meanwhile is not the user's doing."""
+        self._showing.now = True
+        try:
+            yield
+        finally:
+            self._showing.now = False
 
 
-def _place(click: Click) -> str:
-    return ", ".join(f"{name} = {value:.3g}" for name, value in click)
+def _range(name: str, values: np.ndarray, k: int) -> tuple[float, float]:
+    """Costs and duals of like size share a scale about zero. A limit or a variable has its own."""
+    largest = abs(values).max() or 1.0
+    own = abs(values[k]) if abs(values[k]) > 1e-6 * largest else largest
+    if name in ("c", "u0"):
+        return -2 * min(largest, 10 * own), 2 * min(largest, 10 * own)
+    return values[k] - 1.5 * own, values[k] + 1.5 * own

@@ -1,212 +1,172 @@
-"""The explorer's state and what follows from it. Nothing here draws or knows of widgets."""
+"""The explorer's state, and the steps that change it. Nothing here traces or draws."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Hashable
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flows import BarrierNewton, Equilibria, LinearProgram, equilibria
+from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.problems.coordinates import Projection, plane
-from integrators import (
-    BasinMap,
-    CappedDamping,
-    FixedSteps,
-    GapDamping,
-    Run,
-    SteepestDescent,
-    StepRule,
-    Trajectory,
-    VanishingDamping,
-    basin_map,
-    iterate,
-    trace_all,
-)
-from integrators.analysis.framing import State, base_start, frame
-from integrators.analysis.regions import make_region
-from integrators.discrete.rules import InteriorRule
+from flows.problems.coordinates import plane
+from integrators.analysis.framing import base_start, frame
 
 from ..layers import views
+from .settings import Click, Settings, Setup, Vector, restated, right_sides
 
-MAX_BASES = 500
-MAX_STEPS = 200
-
-
-@dataclass(frozen=True)
-class Settings:
-    """All that the controls set. `c` is in the user's terms, and `lam=None` means α/τ."""
-
-    u0: tuple[float, ...]
-    c: tuple[float, ...]
-    coordinates: tuple[str, str]
-    limits: tuple[tuple[float, float], ...]
-    alpha: float = 1.0
-    tau: float = 1.0
-    lam: float | None = None
-    method: str = "flow"
-    rho: float = 0.5
-    kappa: float = 1.0
-    omega: float = 0.9
+_SWITCHES = [field.name for field in fields(Settings) if field.type is bool]
 
 
-METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
-    "flow": (("alpha", "tau", "lam"), None),
-    "fixed steps": (("alpha", "tau", "lam"), FixedSteps),
-    "vanishing damping (3.2)": (("rho",), VanishingDamping),
-    "capped damping (3.3)": (("kappa",), CappedDamping),
-    "gap damping (3.4)": (("kappa",), GapDamping),
-    "steepest descent": (("omega",), SteepestDescent),
-}
-"""For each method, the settings that it reads and the rule that it makes of them."""
+class Session(NamedTuple):
+    """All that undo restores. It never changes, so another thread may draw it."""
 
-
-class Setup:
-    """The system for one value of the settings, with its basins and equilibria on demand."""
-
-    def __init__(
-        self, lp: LinearProgram, x0: np.ndarray, v0: np.ndarray | None, settings: Settings
-    ) -> None:
-        if settings.method not in METHODS:
-            raise ValueError(f"method is {settings.method!r}; choose from {list(METHODS)}.")
-        self.settings, self.lp = settings, lp.with_costs(settings.c)
-        self.flow = BarrierNewton(self.lp, settings.alpha, settings.tau, settings.lam)
-        names, make = METHODS[settings.method]
-        self.rule = make and make(*(getattr(settings, name) for name in names))
-        self.axes = plane(lp, settings.coordinates)
-        self.limits = views.checked_limits(settings.limits, 2)
-        self.base = {"x0": x0, "u0": checks.vector("u0", settings.u0, lp.m, "row of A"), "v0": v0}
-        self._maps: dict[int, BasinMap] = {}
-
-    def basins(self, resolution: int = 128) -> BasinMap:
-        if resolution not in self._maps:
-            system = self.flow if self.rule is None else (self.lp, self.rule)
-            region = {axis.name: limit for axis, limit in zip(self.axes, self.limits, strict=True)}
-            options = {"resolution": resolution, "max_steps": MAX_STEPS, "progress": False}
-            self._maps[resolution] = basin_map(system, region, **self.base, **options)  # type: ignore[arg-type]
-        return self._maps[resolution]
-
-    @cached_property
-    def equilibria(self) -> Equilibria:
-        """All of them, or where there are too many, those that the map shows."""
-        lp = self.lp
-        if math.comb(lp.n, lp.m) <= MAX_BASES:
-            return equilibria(self.flow)
-        reached = [a.basis for a in self.basins().attractors if len(a.basis) == lp.m]
-        return equilibria(self.flow, reached[:20])
-
-    def follow(self, clicks: tuple["Click", ...]) -> list[Trajectory | Run | None]:
-        """A result for each click; None where the rule needs an interior start and lacks it."""
-        starts = [self._start(click) for click in clicks]
-        if not starts:
-            return []
-        if self.rule is None:
-            x0s, u0s, v0s = map(np.array, zip(*starts, strict=True))
-            return [*trace_all(self.flow, x0s, u0s, v0s=v0s)]
-        return [
-            None
-            if isinstance(self.rule, InteriorRule) and min(x.min(), v.min()) <= 0
-            else iterate(self.lp, x, u, self.rule, MAX_STEPS, v0=v)
-            for x, u, v in starts
-        ]
-
-    def _start(self, click: "Click") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        region = make_region(self.lp, {name: (0, 1) for name, _ in click}, **self.base)
-        x, u, v = region.starts(self.lp, np.array([[value for _, value in click]]))
-        return x[0], u[0], self.lp.c - u[0] @ self.lp.A if v is None else v[0]
-
-
-Click = tuple[tuple[str, float], ...]
-"""The coordinates that a click fixed, by name. The rest of its start follows the sliders."""
+    setup: Setup
+    clicks: tuple[Click, ...] = ()  # the last is the selected one
+    wants_interior: bool = True  # whether u0 was interior when it was chosen
+    u0_moved: bool = False  # since then
 
 
 class Model:
-    """Settings and clicks, with undo. The last click is the selected one."""
+    """A session with its history. Changes in a row that share a `gesture` are one step to undo."""
 
     def __init__(self, problem: LinearProgram | BarrierNewton) -> None:
         flow = problem if isinstance(problem, BarrierNewton) else BarrierNewton(problem)
-        self.lp = lp = flow.lp
+        lp, general = flow.lp, flow.lp.general
         base, axes = base_start(lp), plane(lp, None)
-        self.x0, u0, self.v0 = base.x, base.u, base.v if base.extended(lp) else None
         alpha, tau, lam = float(flow.alpha), float(flow.tau), float(flow.lam)
-        place = tuple(u0.tolist()), tuple(lp.general.c.tolist()), (axes[0].name, axes[1].name)
         settings = Settings(
-            *place, self._window(axes, u0), alpha, tau, None if lam == alpha / tau else lam
+            u0=_vector(base.u),
+            c=_vector(general.c),
+            coordinates=(axes[0].name, axes[1].name),
+            limits=(),
+            alpha=alpha,
+            tau=tau,
+            lam=None if lam == alpha / tau else lam,
+            b=_vector(right_sides(lp)),
+            bounds=tuple(map(_vector, np.column_stack([general.lower, general.upper]))),
+            held=_vector(lp.to_user(base.x)),
+            central_path=lp.origin is not None and len(lp.names) == 2,
         )
-        self.setup = Setup(lp, self.x0, self.v0, settings)
-        self.clicks: tuple[Click, ...] = ()
-        self._history: list[tuple[Settings, tuple[Click, ...]]] = []
-        self._results: tuple[object, list[Trajectory | Run | None]] = None, []
+        self._first = _framed(Setup(settings, lp, base.x, base.v if base.extended(lp) else None))
+        self.session = Session(self._first)
+        self._history: list[Session] = []
+        self._gesture: Hashable = None
+
+    @property
+    def setup(self) -> Setup:
+        return self.session.setup
 
     @property
     def settings(self) -> Settings:
         return self.setup.settings
 
     @property
-    def results(self) -> list[Trajectory | Run | None]:
-        key = replace(self.settings, limits=(), coordinates=("", "")), self.clicks
-        if self._results[0] != key:
-            self._results = key, self.setup.follow(self.clicks)
-        return self._results[1]
+    def clicks(self) -> tuple[Click, ...]:
+        return self.session.clicks
 
-    @property
-    def home(self) -> list[float]:
-        """Where the base start lies in the plane."""
-        return self._base(np.array(self.settings.u0)).on(self.lp, self.setup.axes).tolist()
-
-    def change(self, **changes: Any) -> None:
+    def change(self, gesture: Hashable = None, /, **changes: object) -> None:
         """Change some settings, or raise and change none. Zooming is not a step to undo."""
-        known = [field.name for field in fields(Settings)]
-        for name in changes.keys() - known:
-            raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")
-        for name in changes.keys() & {"u0", "c"}:
-            changes[name] = tuple(checks.numbers(name, changes[name]).ravel().tolist())
-        if "coordinates" in changes:
-            axes = plane(self.lp, changes["coordinates"])
-            changes["coordinates"] = axes[0].name, axes[1].name
-            changes.setdefault("limits", self._window(axes, np.array(self.settings.u0)))
-        if "limits" in changes:
-            changes["limits"] = tuple(
-                map(tuple, views.checked_limits(changes["limits"], 2).tolist())
-            )
-        self._go(replace(self.settings, **changes), self.clicks, changes.keys() != {"limits"})
+        old, first = self.session, self._first
+        settings = replace(self.settings, **{k: self._checked(k, v) for k, v in changes.items()})
+        lp, x0, v0 = old.setup.lp, old.setup.x0, old.setup.v0
+        if changes.keys() & {"c", "b", "bounds"}:
+            lp = restated(first.lp, settings)
+        if any(getattr(settings, k) != getattr(self.settings, k) for k in ("held", "b", "bounds")):
+            x0 = lp.to_standard(settings.held)
+        setup = Setup(settings, lp, x0, first.v0 if {"c", "u0"} <= changes.keys() else v0)
+        if "coordinates" in changes and "limits" not in changes:
+            setup = _framed(setup)
+        new = old._replace(setup=setup)
+        if "u0" in changes:
+            new = new._replace(wants_interior=setup.is_dual_interior, u0_moved=False)
+        elif changes.keys() & {"c", "hold_u0"} and new.wants_interior and not settings.hold_u0:
+            new = _kept_interior(new)
+        if new.setup.settings != self.settings:
+            self._go(new, gesture, undoable=changes.keys() != {"limits"})
 
-    def launch(self, point: ArrayLike) -> None:
-        values = checks.vector("point", point, 2, "axis").tolist()
-        self._go(
-            self.settings,
-            (*self.clicks, tuple(zip(self.settings.coordinates, values, strict=True))),
-        )
+    def open(self) -> None:
+        """Launch the base start. Where no point of the plane is interior, it keeps its own x."""
+        setup = self.setup
+        click = self._click(setup.base.on(setup.lp, setup.axes))
+        stays = setup.start(click).x.min() > 0
+        self._go(self.session._replace(clicks=(*self.clicks, click if stays else ())))
+
+    def launch(self, point: ArrayLike, gesture: Hashable = None) -> None:
+        self._go(self.session._replace(clicks=(*self.clicks, self._click(point))), gesture)
+
+    def move(self, point: ArrayLike, gesture: Hashable = None) -> None:
+        """Move the selected start within the plane."""
+        click = tuple((dict(self.clicks[-1]) | dict(self._click(point))).items())
+        if click != self.clicks[-1]:
+            self._go(self.session._replace(clicks=(*self.clicks[:-1], click)), gesture)
 
     def select(self, number: int) -> None:
         clicks = list(self.clicks)
         clicks.append(clicks.pop(number))
-        self._go(self.settings, tuple(clicks), undoable=False)
+        self._go(self.session._replace(clicks=tuple(clicks)), undoable=False)
 
     def clear(self) -> None:
-        self._go(self.settings, ())
+        self._go(self.session._replace(clicks=()), undoable=bool(self.clicks))
 
     def undo(self) -> None:
         if self._history:
-            self._go(*self._history.pop(), undoable=False)
+            self._go(self._history.pop(), undoable=False)
 
-    def _go(self, settings: Settings, clicks: tuple[Click, ...], undoable: bool = True) -> None:
-        before = self.settings, self.clicks
-        if settings != self.settings:
-            self.setup = Setup(self.lp, self.x0, self.v0, settings)
-        self.clicks = clicks
-        if undoable and before != (settings, clicks):
-            self._history.append(before)
+    def _go(self, session: Session, gesture: Hashable = None, undoable: bool = True) -> None:
+        if undoable and (gesture is None or gesture != self._gesture):
+            self._history.append(self.session)
+        self.session, self._gesture = session, gesture
 
-    def _base(self, u0: np.ndarray) -> State:
-        return State(self.x0, u0, self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0)
+    def _click(self, point: ArrayLike) -> Click:
+        values = checks.vector("point", point, 2, "axis").tolist()
+        return tuple(zip(self.settings.coordinates, values, strict=True))
 
-    def _window(self, axes: Projection, u0: np.ndarray) -> tuple[tuple[float, float], ...]:
-        """That of a portrait; outside the user's variables it is mirrored, to show every sign."""
-        if all(axis.kind == "variable" for axis in axes):
-            return tuple(map(tuple, frame(self.lp, axes, self._base(u0)).tolist()))
-        reach = 2 * abs(frame(self.lp, axes, self._base(u0), margin=0.0)).max(axis=1)
-        return tuple((-size, size) for size in reach.tolist())
+    def _checked(self, name: str, value: Any) -> Any:
+        """A setting as `Settings` holds it. The rates are checked by what is made of them."""
+        lp, known = self.setup.lp, [field.name for field in fields(Settings)]
+        each = {"u0": "row of A", "c": "variable", "b": "row", "held": "variable"}
+        if name not in known:
+            raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")
+        if name in each:
+            size = len(getattr(self.settings, name))
+            return _vector(
+                checks.vector(name, checks.numbers(name, value).ravel(), size, each[name])
+            )
+        if name in _SWITCHES and value not in (True, False):
+            raise ValueError(f"{name} is {value!r}; give True or False.")
+        if name == "coordinates":
+            return tuple(axis.name for axis in plane(lp, value))
+        if name == "limits":
+            return tuple(map(_vector, views.checked_limits(value, 2)))
+        if name == "bounds":
+            general = LinearProgram.from_linprog(lp.general.c, bounds=value).general
+            return tuple(map(_vector, np.column_stack([general.lower, general.upper])))
+        return value
+
+
+def _kept_interior(session: Session) -> Session:
+    """With an interior u0, or the extended flow if there is none; and back when there is."""
+    setup = session.setup
+    if setup.v0 is None and setup.is_dual_interior:
+        return session
+    base = base_start(setup.lp, setup.x0)
+    v0 = base.v if base.extended(setup.lp) else None
+    if v0 is not None and setup.v0 is not None:
+        return session
+    moved = replace(setup, settings=replace(setup.settings, u0=_vector(base.u)), v0=v0)
+    return session._replace(setup=moved, u0_moved=v0 is None)
+
+
+def _framed(setup: Setup) -> Setup:
+    """With a portrait's window; outside the user's variables it is mirrored, to show every sign."""
+    if all(axis.kind == "variable" for axis in setup.axes):
+        box = frame(setup.lp, setup.axes, setup.base)
+    else:
+        reach = 2 * abs(frame(setup.lp, setup.axes, setup.base, margin=0.0)).max(axis=1)
+        box = np.column_stack([-reach, reach])
+    return replace(setup, settings=replace(setup.settings, limits=tuple(map(_vector, box))))
+
+
+def _vector(values: np.ndarray) -> Vector:
+    return tuple((np.asarray(values, float) + 0.0).tolist())

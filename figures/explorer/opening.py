@@ -1,7 +1,6 @@
 """Open the explorer: live where it can be, and otherwise as a picture."""
 
 import sys
-from typing import Any
 
 import matplotlib.pyplot as plt
 
@@ -18,19 +17,23 @@ STATIC = (
 )
 
 
-def explore(problem: LinearProgram | BarrierNewton, **settings: Any) -> Explorer:
+def explore(problem: LinearProgram | BarrierNewton, **settings: object) -> Explorer:
     """A live view of a problem's flow and discrete methods, for JupyterLab.
 
     Args:
         problem: A problem, or a flow whose rates are the first to be shown.
         settings: First values of `alpha`, `tau`, `lam`, `u0`, `c`, `coordinates`, `limits`,
-            `method`, `rho`, `kappa` and `omega`.
+            `method`, `rho`, `kappa`, `omega`, `b`, `bounds` and `held`, and of the switches
+            `hold_u0`, `basins`, `field`, `central_path` and `backward`.
 
     Without the extra `notebook`, or outside a kernel, it draws a static picture and says so.
     """
     model = Model(problem)
+    if limits := {name: settings[name] for name in ("b", "bounds") if name in settings}:
+        model.change(**limits)
+        model = Model(model.setup.flow)  # whose start and window suit those limits
     model.change(**settings)
-    model.launch(model.home)
+    model.open()
     view = _live(model)
     if view is None:
         print(STATIC)

@@ -1,18 +1,24 @@
 """The explorer as its user holds it."""
 
-from typing import Any
+import threading
 
 from matplotlib.figure import Figure
 
 from flows import BarrierNewton
+from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.common.tables import brief
 from integrators import BasinMap, Run, Trajectory
 from integrators.saving.atomic import PathLike
 
 from ..pictures.saving import save_figure
-from .model import Model, Settings
-from .scene import Scene
+from . import words
+from .budget import Budget
+from .frame import FINAL, MAP_SIZES, Frame, Pace
+from .model import Model
+from .scene import Scene, portrait_alone
+from .settings import Settings
+
+RESOLUTION = 128
 
 
 class Explorer:
@@ -23,9 +29,12 @@ class Explorer:
         t: The time, or the iteration, on the time slider.
     """
 
+    _pace = FINAL
+
     def __init__(self, model: Model, figure: Figure) -> None:
-        self.model, self.figure, self.t, self.drawing = model, figure, 0.0, False
-        self.scene = Scene(figure)
+        self.model, self.figure, self.t = model, figure, 0.0
+        self.scene, self.budget = Scene(figure), Budget()
+        self.lock = threading.RLock()  # over the figure, which a live view draws from a thread
 
     @property
     def settings(self) -> Settings:
@@ -34,38 +43,31 @@ class Explorer:
 
     @property
     def flow(self) -> BarrierNewton:
-        """The flow with the present c and rates."""
+        """The flow with the present c, b and rates."""
         return self.model.setup.flow
 
     @property
     def trajectories(self) -> list[Trajectory | Run]:
         """What was launched, the selected one last."""
-        return [result for result in self.model.results if result is not None]
+        return [result for result in self._frame(FINAL).results if result is not None]
 
     @property
     def basins(self) -> BasinMap:
-        """The basin map of the present window."""
-        return self.model.setup.basins()
+        """The basin map of the present window, in 128 × 128 cells however long that takes."""
+        return self._frame(FINAL).basins_at(RESOLUTION)
 
     @property
     def status(self) -> str:
-        """The fate of the selected trajectory, in words."""
-        if not self.model.clicks:
-            return "Click in the portrait to launch a trajectory."
-        start = f"From {brief([value for _, value in self.model.clicks[-1]], 3)}"
-        result = self.model.results[-1]
-        if result is None:
-            return f"{start}: not an interior start, as this rule needs."
-        end = f" at {brief(result.variables[-1].round(6), 4)}" * (result.fate == "converged")
-        steps = f" after {result.steps} steps" if isinstance(result, Run) else ""
-        return f"{start}: {result.fate}{end}{steps}; {result.reason}."
+        """The fate of the selected trajectory, the problem's optimum, and any warnings."""
+        pace = self._pace._replace(trajectories=FINAL.trajectories, detail=0.0)
+        return words.status(self._frame(pace).complete())
 
     def launch(self, point: ArrayLike) -> None:
         """Start a trajectory at a point of the plane."""
         self.model.launch(point)
         self.update()
 
-    def set(self, **settings: Any) -> None:
+    def set(self, **settings: object) -> None:
         """Change any fields of `settings`."""
         self.model.change(**settings)
         self.update()
@@ -76,7 +78,7 @@ class Explorer:
         self.update()
 
     def undo(self) -> None:
-        """Take back the last launch, change or clearing."""
+        """Take back the last launch, change, drag or clearing."""
         self.model.undo()
         self.update()
 
@@ -85,19 +87,32 @@ class Explorer:
         self.model.clear()
         self.update()
 
-    def save(self, path: PathLike) -> None:
-        """Write the figure, as `save_figure` does."""
-        save_figure(self.figure, path)
+    def save(self, path: PathLike, *, panels: bool = True) -> None:
+        """Write the figure as `save_figure` does; without the `panels`, the portrait alone."""
+        frame = self._frame(FINAL._replace(detail=0.5, cells=MAP_SIZES[-1])).complete()
+        with self.lock:
+            self.scene.draw(frame)
+            save_figure(self.figure if panels else portrait_alone(frame, self.scene.plane), path)
 
     def update(self) -> None:
-        self.redraw()
+        """Draw the present state, with as fine a map as takes a moment."""
+        self.budget.begin_frame()
+        self._show(self._frame(self._pace))
 
-    def redraw(self, resolution: int = 128) -> None:
-        self.drawing = True  # so that setting the limits is not taken for a zoom
-        try:
-            self.scene.draw(self.model, self.t, resolution)
-        finally:
-            self.drawing = False
+    def redraw(self, resolution: int = RESOLUTION) -> None:
+        """Draw the present state, with a map of this resolution."""
+        frame, size = self._frame(self._pace), checks.count("resolution", resolution)
+        if self.settings.basins:
+            frame.basins = frame.basins_at(size)
+        self._show(frame)
+
+    def _frame(self, pace: Pace) -> Frame:
+        return Frame(self.model.session, self.t, self.budget, pace)
+
+    def _show(self, frame: Frame) -> None:
+        frame.complete()
+        with self.lock:
+            self.scene.draw(frame)
 
     def __repr__(self) -> str:
-        return f"Explorer({self.model.lp!r}, {len(self.model.clicks)} launched)"
+        return f"Explorer({self.model.setup.lp!r}, {len(self.model.clicks)} launched)"

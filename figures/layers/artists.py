@@ -103,16 +103,13 @@ def draw_feasible_set(
         zero = State(np.zeros(lp.n), np.zeros(lp.m), np.zeros(lp.n))
         corners = landmarks(lp, axes, zero)
         views.fit(ax, window([corners if len(corners) else zero.on(lp, axes)]))
-    return draw_faces(feasible_faces(lp, axes, views.limits_of(ax)), ax, not ax.images, **look)
-
-
-def feasible_faces(lp: LinearProgram, axes: Projection, limits: Limits) -> list[Points]:
-    return faces(lp, _past_the_edge(limits), axes)
+    polygons = faces(lp, past_the_edge(views.limits_of(ax)), axes)
+    return draw_faces(polygons, ax, not ax.images, **look)
 
 
 def draw_faces(polygons: list[Points], ax: Axes, filled: bool, /, **look: Any) -> list[Artist]:
-    """The feasible set from its `feasible_faces`."""
-    box = _past_the_edge(views.limits_of(ax))
+    """The feasible set from its `faces` in a box just `past_the_edge` of the window."""
+    box = past_the_edge(views.limits_of(ax))
     own = style.pen(ax, label="feasible set", zorder=1, lw=1.0, edgecolor=style.GREY)
     corners = polygons[0] if polygons else np.empty((0, len(box)))
     if len(box) == 3 and len(corners) > 2:
@@ -169,15 +166,17 @@ def draw_equilibria(
     lp = points[0].lp
     axes = views.axes_of(lp, coordinates)
     ax = views.labelled(ax, lp, axes)
-    views.fit(ax, window(views.project(lp, axes, point) for point in points))
+    states = State(*(np.array([getattr(point, part) for point in points]) for part in "xuv"))
+    places, kinds = views.project(lp, axes, states), np.array([point.kind for point in points])
+    views.fit(ax, window([places]))
+    seen = views.inside(past_the_edge(views.limits_of(ax)), places)
     drawn: list[Artist] = []
     for kind, (marker, size) in _MARKERS.items():
         name = users_kind(lp, kind)  # the star is for the optimum, whichever its sense
-        places = [views.project(lp, axes, point) for point in points if point.kind == name]
-        if places:
+        if (seen & (kinds == name)).any():
             own = _STAR | ({} if kind == "minimum" else {"mfc": style.paper(ax), "zorder": 5.5})
             own |= {"marker": marker, "ms": size, "mec": style.ink(ax), "label": name}
-            drawn += plot(ax, np.array(places), look, **own)
+            drawn += plot(ax, places[kinds == name], look, **own)
     return drawn
 
 
@@ -235,7 +234,7 @@ def plot(ax: Axes, points: Points, look: dict[str, Any], **own: Any) -> list[Art
     return [line]
 
 
-def _past_the_edge(limits: Limits) -> Limits:
+def past_the_edge(limits: Limits) -> Limits:
     """A little more than the window, so that a cut through a set is not seen as its edge."""
     return window([limits.T], margin=0.02)
 

@@ -126,6 +126,7 @@ def paint(
     by: str = "attractor",
     colours: Colours | None = None,
     strength: float = 1.0,
+    named: bool = True,
 ) -> tuple[np.ndarray, list[Artist]]:
     """The colour of each cell, and the legend's entries. An escape is pale, and a fold dark."""
     if by not in ("attractor", "fate"):
@@ -145,7 +146,7 @@ def paint(
         if by == "fate":
             entries.append(("converged", PALETTE[0]))
         elif basis in colours:
-            name = style.plain(name_of(lp, ends.attractors, k), 60)
+            name = style.plain(name_of(lp, ends.attractors, k), 60) if named else ""
             entries.append((style.minus(name), colours[basis]))
         else:
             entries.append(("other attractors", OTHER))

@@ -1,137 +1,96 @@
-"""The explorer's notebook in JupyterLab, in headless Chromium.
+"""Real drags in JupyterLab, in headless Chromium. Set SCREENSHOTS to a folder to keep pictures."""
 
-Set SCREENSHOTS to a folder to keep pictures of it.
-"""
-
-import json
 import os
-import shutil
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 
-from tests.oracles import ROOT
-
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
+from figures.explorer.hand import PIVOT
+from tests import lab
 
 pytestmark = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("REQUIRE_BROWSER"), reason="there is no chromium on PATH"
+    not lab.BROWSER and not os.environ.get("REQUIRE_BROWSER"), reason="there is no chromium on PATH"
 )
 
-
-@pytest.fixture
-def address(tmp_path):
-    notebook = nbformat.read(ROOT / "notebooks" / "5-explorer.ipynb", 4)
-    for cell in notebook.cells:
-        cell.get("outputs", []).clear()
-    nbformat.write(notebook, tmp_path / "explorer.ipynb")
-    folders = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
-    options = [
-        "--no-browser",
-        "--allow-root",
-        "--ip=127.0.0.1",
-        "--expose-app-in-browser",
-        "--LabApp.extension_manager=readonly",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ]
-    settings = tmp_path / "home" / "lab" / "user-settings" / "@jupyterlab"
-    for name, values in {
-        "apputils-extension/notification": {"fetchNews": "false"},
-        "notebook-extension/tracker": {"windowingMode": "none"},
-    }.items():
-        (settings / name).parent.mkdir(parents=True)
-        (settings / f"{name}.jupyterlab-settings").write_text(json.dumps(values))
-    environment = os.environ | dict.fromkeys(folders, str(tmp_path / "home"))
-    with subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=environment
-    ) as server:
-        try:
-            deadline = time.monotonic() + 90
-            while not (
-                found := [f for f in tmp_path.glob("home/jpserver-*.json") if f.stat().st_size]
-            ):
-                assert server.poll() is None and time.monotonic() < deadline, (
-                    "JupyterLab did not start"
-                )
-                time.sleep(0.2)
-            time.sleep(1)
-            yield "{url}lab/tree/explorer.ipynb?token={token}".format(
-                **json.loads(found[0].read_text())
-            )
-        finally:
-            server.terminate()
+ROWS = [[3, 1], [3, 2], [1, 2], [0, 1]]
+CELLS = [
+    "from figures import explore\nfrom flows import examples",
+    "view = explore(examples.workshop())\nview",
+]
 
 
-def test_click_and_slide(address):
-    from playwright.sync_api import expect, sync_playwright
+def test_drags_and_a_saved_notebook(tmp_path):
+    from playwright.sync_api import expect
 
     expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1460, "height": 1300})
-        page.goto(address, timeout=90_000)
-        page.get_by_text("| Idle").wait_for(timeout=90_000)
-        for command in ("application:toggle-left-area", "notebook:run-all-cells"):
-            page.evaluate("command => window.jupyterapp.commands.execute(command)", command)
-        view, polygon = (page.locator(".barrier-newton").nth(k) for k in range(2))
-        status, canvas = view.locator(".barrier-newton-status"), view.locator("canvas").first
-        expect(polygon).to_contain_text("converged at (4, 6)", timeout=240_000)
-        expect(canvas).to_be_visible()
+    with lab.notebook_page(tmp_path, CELLS) as page:
+        lab.command(page, "notebook:run-all-cells")
+        view = lab.View(page, "view", 0)
+        still = page.locator("img[class^=barrier-newton-still]")
 
-        def click(x1, x2):
-            """The axes span -4 to 4, in a fixed part of the figure."""
-            view.scroll_into_view_if_needed()
-            box = canvas.bounding_box()
-            across, up = 0.075 + 0.54 * (x1 + 4) / 8, 0.23 + 0.715 * (x2 + 4) / 8
-            page.mouse.click(box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"])
-
-        def slide(name, share):
-            track = view.locator(".widget-slider", has=page.get_by_text(name, exact=True)).locator(
-                ".noUi-base"
-            )
-            track.click(position={"x": share * track.bounding_box()["width"], "y": 1})
-
-        def picture():
-            return canvas.evaluate("canvas => canvas.toDataURL()")
-
-        def keep(name, part):
+        def keep(name):
             if os.environ.get("SCREENSHOTS"):
-                page.wait_for_timeout(3000)
-                part.screenshot(path=Path(os.environ["SCREENSHOTS"]) / f"{name}.png")
+                page.screenshot(path=Path(os.environ["SCREENSHOTS"]) / f"{name}.png")
 
-        for point, fate in (
-            ((-3, 1.6), "singular"),
-            ((-2, -3), "escaped"),
-            ((3, 3), "converged at (1, 0)"),
-        ):
-            click(*point)
-            expect(status).to_contain_text(fate)
-        click(1.2, -3.5)
-        expect(status).to_contain_text("From (1.")
-        slide("t", 0.2)
-        keep("explorer", view)
+        def drag(*places, until):
+            """The picture and the status change while the button is still down."""
+            before = view.canvas.evaluate_handle("canvas => [canvas, canvas.toDataURL()]")
+            with view.holding(places[0]):
+                view.glide(*places)
+                expect(view.status).to_contain_text(until)
+                page.wait_for_function("([canvas, old]) => canvas.toDataURL() != old", arg=before)
 
-        before = picture()
-        slide("u0: u1", 0.8)
-        expect(status).not_to_contain_text("converged at (1, 0)")
-        click(3, 3)
-        expect(status).to_contain_text("converged at (0, 1)")
-        page.wait_for_function(
-            "([c, old]) => c.toDataURL() !== old", arg=[canvas.element_handle(), before]
+        def reaches_the_optimum():
+            view.rest()
+            best = linprog(-np.array(view.ask("settings.c")), ROWS, view.ask("settings.b")).x
+            assert_allclose(view.ask("trajectories[-1].variables[-1].tolist()"), best, atol=1e-6)
+
+        # Side by side, and all on a laptop's screen beside the file browser.
+        expect(page.locator("#filebrowser")).to_be_visible()
+        menu, canvas, status = (
+            part.bounding_box()
+            for part in (view.root.locator("select").first, view.canvas, view.status)
         )
-        expect(polygon).to_contain_text("converged at (4, 6)")
+        assert menu["x"] + menu["width"] < canvas["x"] and canvas["x"] + canvas["width"] < 1320
+        assert 0 < menu["y"] < canvas["y"] and status["y"] + status["height"] < 740
+        expect(still).to_be_hidden()
+
+        start = view.pixel(np.array(view.ask("trajectories[0].variables[0].tolist()")))
+        drag(start, view.pixel(np.array([3, -0.8])), until="singular")
+        drag(view.pixel(np.array([3, -0.8])), view.pixel(np.array([1.5, 1])), until="at (4, 6);")
+        assert_allclose(view.ask("trajectories[0].variables[0].tolist()"), [1.5, 1], atol=0.06)
+
+        drag(*(view.pixel(np.array(p)) for p in ([5, 4.5], [4.5, 3.75])), until="at (2.")
+        reaches_the_optimum()
+        assert_allclose(view.ask("settings.b"), [21, 21, 16, 7], atol=0.25)
+
+        turn = (view.pixel(PIVOT + way, fractions=True) for way in ([0, 0.06], [0.06, -0.02]))
+        drag(*turn, until=", 0); reached the optimum")
+        reaches_the_optimum()
+        keep("dragged")
+
+        handle, _, right = view.slider("chairs", "c")
+        drag(handle, right, until="u₀ has moved")
+        reaches_the_optimum()
+        for name, until in (("t", "From"), ("α", "From")):
+            handle, left, right = view.slider(name)
+            drag(handle, (left + right) / 2, until=until)
+            view.rest()
+        assert view.ask("settings.alpha") == pytest.approx(1.525, abs=0.06) and view.ask("t") > 5
         assert page.locator(".barrier-newton [role=alert]").count() == 0
-        keep("polygon", polygon)
-        browser.close()
+
+        # Reopened with a new kernel, the notebook shows the last picture.
+        lab.command(page, "docmanager:save")
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+        last = still.get_attribute("src")
+        (shown,) = nbformat.read(tmp_path / "explorer.ipynb", 4).cells[1].outputs[1:]
+        assert last.endswith(shown.data["image/png"].strip())
+        page.reload()
+        expect(page.get_by_text("model not found")).to_have_count(1)
+        expect(page.get_by_text("model not found")).to_be_hidden()
+        expect(still).to_be_visible()
+        keep("reopened")

@@ -1,158 +1,233 @@
-import gc
+"""The explorer through its public methods, as a static picture."""
+
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.backend_bases import MouseEvent
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
+from PIL import Image
+from scipy.optimize import linprog
 
 from figures import explore
-from figures.explorer.live import LiveExplorer
-from figures.explorer.model import METHODS, Model
+from figures.explorer.settings import METHODS
 from flows import BarrierNewton, LinearProgram, examples
 
-
-def opened(model):
-    view = LiveExplorer(model)
-    view.update()
-    return view
-
-
-@pytest.fixture
-def view(lp):
-    view = opened(Model(lp))
-    yield view
-    assert not view.controls.errors.value
+from_linprog = LinearProgram.from_linprog
+ROWS, LIMITS = np.array([[3, 1], [3, 2], [1, 2], [0, 1]]), np.array([21, 24, 16, 7])  # workshop
+THREE = {"c": [-5, -4, -3], "A_ub": [[2, 3, 1], [4, 1, 2], [3, 4, 2]], "b_ub": [5, 11, 8]}
+FREE = {"c": [-3, -5], "A_ub": [[2, 1], [1, 2], [-1, -1]], "b_ub": [10, 11, -1]}
+FREE["bounds"] = (None, None)
+HUNDREDS = {"c": [-350, -300], "A_ub": [[1, 1], [9, 6], [12, 16]], "b_ub": [200, 1566, 2880]}
+NO_INTERIOR = {"c": [1, 2, -1], "A_ub": [[1, 1, 1], [-1, -1, -1]], "b_ub": [1, -1]}
 
 
-def click(canvas, point):
-    x, y = canvas.figure.axes[0].transData.transform(point)
-    canvas.callbacks.process(
-        "button_press_event", MouseEvent("button_press_event", canvas, x, y, 1)
-    )
+def end(view):
+    return view.trajectories[-1].variables[-1]
 
 
-def test_model_retraces_clicks_and_undoes(lp):
-    model = Model(BarrierNewton(lp, 2, 1))
-    model.launch([2, 1])
-    model.change(u0=2)
-    assert_allclose(model.results[0].x[-1], [0, 1], atol=1e-6)
-    model.clear()
-    assert model.results == []
-    model.undo()
-    model.undo()
-    assert_allclose(model.results[0].x[-1], [1, 0], atol=1e-6)
-    assert model.results[0].alpha == 2
-    for bad in ({"alpha": -1}, {"speed": 1}, {"method": "magic"}, {"u0": [1, 2]}):
-        with pytest.raises(ValueError, match=next(iter(bad))):
-            model.change(**bad)
-    assert (model.settings.alpha, model.settings.u0) == (2, (-3,))
+def test_without_a_kernel_there_is_a_picture_and_one_line(lp, capsys):
+    view = explore(lp, u0=2)
+    out = capsys.readouterr().out
+    assert out.count("\n") == 1 and "[notebook]" in out
+    assert np.ptp(view.figure.axes[0].images[0].get_array()) > 0
 
 
-def test_a_click_launches_and_says_the_fate(view):
-    for point, words in (
-        ((2, 1), "converged at (1, 0)"),
-        ((-1, 1), "singular"),
-        ((-2, -2), "escaped"),
-    ):
-        click(view.controls.canvas, point)
-        assert words in view.controls.status.value
-        assert_allclose(view.trajectories[-1].x[0], point, atol=0.03)
-    view.controls.chosen.value = 0
-    assert "converged" in view.status
-    view.controls.buttons["Undo"].click()
-    assert len(view.trajectories) == 2
-    view.controls.buttons["Clear"].click()
-    assert not view.trajectories
+def test_launches_are_retraced_and_undone(lp):
+    view = explore(BarrierNewton(lp, 2, 1), basins=False)
+    view.launch([2, 1])
+    view.set(u0=2)
+    assert_allclose(end(view), [0, 1], atol=1e-6)
+    assert "v₀ is not positive" in view.status and "another vertex" in view.status
+    view.clear()
+    assert view.trajectories == []
+    view.undo()
+    view.undo()
+    assert_allclose(end(view), [1, 0], atol=1e-6)
+    view.select(0)
+    assert_allclose(view.trajectories[-1].x[0], [0.5, 0.5])
+    assert view.trajectories[-1].alpha == 2
 
 
-def test_sliders_act_and_nothing_recompiles(view, compilations):
-    controls = view.controls
-    with compilations() as seen:
-        click(controls.canvas, (2, 1))
-        controls.sliders["alpha"].value = 2
-        assert controls.sliders["lam"].value == 2 and "-2 (×1)" in controls.table.value
-        controls.tied.value = False
-        controls.sliders["lam"].value = 0.5
-        controls.vectors["u0"][0].value = -2
-        controls.vectors["c"][0].value = 3
-        controls.time.value = 1.0
-        view.redraw(320)
-    assert not seen
+@pytest.mark.parametrize(
+    "bad",
+    [{"alpha": -1}, {"speed": 1}, {"method": "magic"}, {"u0": [1, 2]}, {"b": [1, 2]}, {"field": 3}],
+)
+def test_a_bad_setting_changes_nothing(lp, bad):
+    view = explore(lp, basins=False)
+    before = view.settings
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        view.set(tau=2, **bad)
+    assert view.settings == before
+
+
+def test_the_map_follows_the_window_and_the_coordinates(lp):
+    view = explore(lp, limits=[(1, 2), (0, 3)])
+    assert view.basins.labels.shape == (128, 128) and (view.basins.labels == 0).all()
+    view.redraw(40)
+    image = view.figure.axes[0].images[0]
+    assert list(image.get_extent()) == [1, 2, 0, 3] and image.get_size() == (40, 40)
+    view.set(coordinates=("x1", "u1"), basins=False)
+    view.launch([2, 2])
+    assert view.trajectories[-1].u[0] == 2 and view.figure.axes[0].get_ylabel() == "$u$"
+
+
+@pytest.mark.parametrize("problem", [THREE, FREE, HUNDREDS, NO_INTERIOR])
+def test_the_opening_start_is_interior_and_reaches_the_optimum(problem):
+    view = explore(from_linprog(**problem), basins=False)
+    (path,) = view.trajectories
+    assert path.x[0].min() > 0 and path.v[0].min() > 0
+    assert_allclose(end(view), linprog(**problem).x, rtol=1e-6, atol=1e-6)
+    assert "reached the optimum" in view.status
+
+
+def test_u0_moves_with_c_unless_it_is_held():
+    view = explore(examples.workshop(), basins=False)
+    for c in ([41, 50], [300, 50], [-20, 400], [-5, -5]):
+        before = view.settings.u0
+        interior = (view.flow.lp.with_costs(c).c - before @ view.flow.lp.A).min() > 0
+        view.set(c=c)
+        assert (view.settings.u0 == before) == interior
+        assert_allclose(end(view), linprog(-np.array(c), ROWS, LIMITS).x, atol=1e-6)
+    assert "u₀ has moved" in view.status
+    before = view.settings.u0
+    view.set(hold_u0=True, c=[9000, 50])
+    assert view.settings.u0 == before and "v₀ is not positive" in view.status
+    view.set(hold_u0=False)
+    assert_allclose(end(view), [7, 0], atol=1e-6)
+
+
+def test_a_u0_chosen_outside_stays(lp):
+    view = explore(lp, u0=2, basins=False)
+    view.set(c=[-3, 1])
+    assert view.settings.u0 == (2,)
+
+
+def test_costs_may_make_the_problem_unbounded_and_bounded_again():
+    view = explore(from_linprog([1, 1], [[-1, -2]], [-2]), basins=False)
+    view.set(c=[-1, 1])
+    assert "The problem is unbounded" in view.status and view.trajectories[0].fate == "escaped"
+    view.set(c=[3, 1])
     path = view.trajectories[0]
-    assert (path.alpha, path.lam, path.lp.c.tolist()) == (2, 0.5, [3, 1])
-    assert_allclose(path.x[-1], [0, 1], atol=1e-6)
+    assert_allclose(path.v[0], path.lp.c - path.u[0] @ path.lp.A)
+    assert_allclose(end(view), [0, 1], atol=1e-6)
+
+
+def test_b_bounds_and_held_variables():
+    view = explore(from_linprog(**THREE), b=[6, 11, 8], basins=False)
+    assert_allclose(end(view), linprog(**THREE | {"b_ub": [6, 11, 8]}).x, atol=1e-6)
+    view.set(held=[9, 9, 0.25], bounds=[(0.1, None), (0.1, None), (0.1, None)])
+    view.launch([0.5, 0.4])
+    assert_allclose(view.trajectories[-1].variables[0], [0.5, 0.4, 0.25])
+    assert_allclose(end(view), linprog(**THREE | {"b_ub": [6, 11, 8]}, bounds=(0.1, None)).x, 1e-6)
+    with pytest.raises(ValueError, match="may move, but not"):
+        view.set(bounds=(0, 5))
+    view.set(b=[-1, 11, 8])
+    assert "The problem is infeasible" in view.status
 
 
 @pytest.mark.parametrize("method", list(METHODS)[1:])
-def test_discrete_rules(view, method, compilations):
-    view.controls.method.value = method
-    with compilations() as seen:
-        view.controls.sliders[METHODS[method][0][0]].value = 0.7
-        view.launch([-1, 1.5])
-        assert method == "fixed steps" or "not an interior start" in view.status
-        view.launch([2, 1])
-    assert not seen and "converged at (1, 0) after" in view.status
+def test_discrete_rules(lp, method):
+    view = explore(lp, method=method, basins=False, **{METHODS[method][0][0]: 0.7})
+    view.launch([-1, 1.5])
+    assert method == "fixed steps" or "not an interior start" in view.status
+    view.launch([2, 1])
+    assert "converged at (1, 0) after" in view.status and "Multipliers" in view.status
 
 
-def test_the_singular_ray_turns_toward_the_vertical(view):
+def test_the_multipliers_of_fixed_steps(lp):
+    view = explore(lp, method="fixed steps", alpha=0.3, tau=0.6, lam=2, basins=False)
+    assert "0.7 (×1), 0.4 (×1), 0.85 (×1), stable" in view.status
+    view.set(alpha=2.5)
+    assert "-1.5 (×1), 0.4 (×1), -0.25 (×1), not stable" in view.status
+
+
+def test_the_singular_ray_turns_toward_the_vertical(lp):
+    view = explore(lp, basins=False)
     view.launch([1, -3])
-    for frame, v in ((0, [1, 4]), (20, [0.121456276746695, 3.121456276746695])):
-        view.controls.play.value = frame
-        x1, x2 = view.scene.motion.singular.get_xydata()[0]
-        assert x1 / x2 == pytest.approx(-v[0] / v[1], rel=2e-3)
+    view.t = 2.0
+    view.redraw()
+    x1, x2 = view.scene.plane.motion.singular.get_xydata()[0]
+    assert x1 / x2 == pytest.approx(-0.121456276746695 / 3.121456276746695, rel=2e-3)
 
 
-def test_zooming_recomputes_the_basins(view):
-    view.scene.ax.set(xlim=(1, 2), ylim=(0, 3))
-    assert (
-        view.basins.region.limits.tolist() == [[1, 2], [0, 3]] and (view.basins.labels == 0).all()
-    )
-    assert list(view.scene.image.get_extent()) == [1, 2, 0, 3]
+def labels(view):
+    return [text.get_text() for text in view.figure.legends[0].get_texts()]
 
 
-def test_other_coordinates(view):
-    view.controls.axes[1].value = "u1"
-    view.launch([2, 2])
-    assert view.trajectories[0].u[0] == 2 and view.scene.ax.get_ylabel() == "$u$"
-    view.controls.axes[0].value = "u1"
-    assert view.settings.coordinates == ("u1", "x1")
+def test_switches_add_and_remove_their_layers():
+    view = explore(examples.workshop())
+    for name, label in {
+        "basins": "(4, 6), maximum",
+        "field": "field at $t = 0$",
+        "central_path": "central path",
+        "backward": "backward in time",
+    }.items():
+        view.set(**{name: False})
+        assert label not in labels(view)
+        view.set(**{name: True})
+        assert label in labels(view)
+        view.set(**{name: False})
 
 
-def test_an_error_shows_and_stays(view, tmp_path):
-    controls = view.controls
-    controls.file.value = str(tmp_path / "<missing>" / "view.png")
-    controls.buttons["Save"].click()
-    click(controls.canvas, (2, 1))
-    assert "&lt;missing&gt;" in controls.errors.value
-    controls.errors.value, controls.file.value = "", str(tmp_path / "view.png")
-    controls.buttons["Save"].click()
-    controls.buttons["Save"].click()
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["view-2.png", "view.png"]
+def overprinted(figure):
+    """The texts that overlap another, or run off the figure."""
+    drawn, canvas, draw = {}, FigureCanvasAgg(figure), Text.draw
+
+    def noted(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text():
+            drawn[text] = text.get_window_extent(renderer).padded(-0.5)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", noted)
+        canvas.draw()
+    assert len(drawn) > 20
+    return [
+        text.get_text()
+        for text, box in drawn.items()
+        if box.count_overlaps(drawn.values()) > 1 or figure.bbox.count_contains(box.corners()) < 4
+    ]
 
 
-def test_views_survive_collection_and_keep_apart(view, lp):
-    other = opened(Model(lp))
-    canvas, status = other.controls.canvas, other.controls.status
-    del other
-    gc.collect()
-    click(canvas, (-1, 1))
-    assert "singular" in status.value and not view.trajectories
+@pytest.mark.parametrize(
+    ("problem", "settings"),
+    [
+        (HUNDREDS | {"names": ["a very long name of a variable", "$x^$"]}, {"field": True}),
+        ({"c": [1, 1], "A_ub": [[1, 1], [-1, -1]], "b_ub": [1, -3]}, {"backward": True}),
+        ({"c": [-1, -2], "A_ub": [[1, 2], [3, 1]], "b_ub": [8, 9]}, {}),
+        (
+            THREE | {"names": ["wheat", "barley malt", "maize flour"]},
+            {"method": "steepest descent"},
+        ),
+    ],
+)
+def test_no_labels_overprint(problem, settings):
+    view = explore(from_linprog(**problem), **settings, basins="method" not in settings)
+    assert overprinted(view.figure) == []
+    assert all(ax.get_legend() for ax in view.figure.axes[1:])
 
 
-@pytest.mark.parametrize("bounds", [(0, None), (None, None)])
-def test_over_a_users_polygon(bounds):
-    rows, limits = [[2, 1], [1, 2], [-1, -1]], [10, 11, -1]
-    lp = LinearProgram.from_linprog(
-        [3, 5], rows, limits, bounds=bounds, maximize=True, names=["a", "b"]
-    )
-    view = explore(lp)
-    view.launch([1, 2])
-    assert_allclose(view.trajectories[-1].variables[[0, -1]], [[1, 2], [3, 4]], atol=1e-6)
-    assert view.scene.ax.get_xlabel() == "a"
+def test_save_writes_the_figure_or_the_portrait_alone(lp, tmp_path):
+    view = explore(lp, basins=False)
+    view.save(tmp_path / "all.png")
+    view.save(tmp_path / "alone.png", panels=False)
+    whole, alone = (Image.open(tmp_path / f"{name}.png").size for name in ("all", "alone"))
+    assert whole[0] > whole[1] and alone[0] < alone[1]
 
 
-def test_without_a_kernel_there_is_a_picture_and_one_line(capsys):
-    view = explore(examples.paper(), u0=2)
-    out = capsys.readouterr().out
-    assert out.count("\n") == 1 and "[notebook]" in out
-    assert not isinstance(view, LiveExplorer) and np.ptp(view.scene.image.get_array()) > 0
+def test_a_large_problem_says_what_is_left_out():
+    view = explore(examples.random(60, 140))
+    assert "reached the optimum" in view.status
+    assert "Left out: the basins" in view.status and "too slow" in view.status
+
+
+@pytest.mark.skipif("NETLIB_DIR" not in os.environ, reason="NETLIB_DIR is not set")
+def test_afiro():
+    from flows import read
+
+    view = explore(read(next(Path(os.environ["NETLIB_DIR"]).glob("afiro*"))))
+    assert view.trajectories[0].objective[-1] == pytest.approx(-464.7531429, rel=1e-7)
+    assert overprinted(view.figure) == []

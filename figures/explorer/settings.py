@@ -1,0 +1,177 @@
+"""What the controls set, and the system that follows from one value of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from flows import BarrierNewton, LinearProgram
+from flows.problems.coordinates import Projection, plane
+from flows.problems.program import assemble, densified
+from flows.problems.standard import standardise
+from integrators import (
+    CappedDamping,
+    FixedSteps,
+    GapDamping,
+    Run,
+    SteepestDescent,
+    StepRule,
+    Trajectory,
+    VanishingDamping,
+    iterate,
+    trace_all,
+)
+from integrators.analysis.framing import State
+from integrators.analysis.regions import Region, make_region
+from integrators.discrete.rules import InteriorRule
+
+MAX_STEPS = 200
+
+Vector = tuple[float, ...]
+
+Click = tuple[tuple[str, float], ...]
+"""The coordinates that a click fixed, by name. The rest of its start follows the sliders."""
+
+METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
+    "flow": (("alpha", "tau", "lam"), None),
+    "fixed steps": (("alpha", "tau", "lam"), FixedSteps),
+    "vanishing damping (3.2)": (("rho",), VanishingDamping),
+    "capped damping (3.3)": (("kappa",), CappedDamping),
+    "gap damping (3.4)": (("kappa",), GapDamping),
+    "steepest descent": (("omega",), SteepestDescent),
+}
+"""For each method, the settings that it reads and the rule that it makes of them."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that the controls set. All but `u0` is in the user's terms; `lam=None` means α/τ."""
+
+    u0: Vector
+    c: Vector
+    coordinates: tuple[str, str]
+    limits: tuple[Vector, ...]
+    alpha: float = 1.0
+    tau: float = 1.0
+    lam: float | None = None
+    method: str = "flow"
+    rho: float = 0.5
+    kappa: float = 1.0
+    omega: float = 0.9
+    _: KW_ONLY
+    b: Vector
+    bounds: tuple[Vector, ...]
+    held: Vector
+    hold_u0: bool = False
+    basins: bool = True
+    central_path: bool = False
+    backward: bool = False
+    field: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The system for some settings. Its problem `lp` already has their c, b and bounds."""
+
+    settings: Settings
+    lp: LinearProgram
+    x0: np.ndarray
+    v0: np.ndarray | None  # of the extended flow
+    flow: BarrierNewton = field(init=False)
+    rule: StepRule | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        settings = self.settings
+        if settings.method not in METHODS:
+            raise ValueError(f"method is {settings.method!r}; choose from {list(METHODS)}.")
+        make = METHODS[settings.method][1]
+        flow = BarrierNewton(self.lp, settings.alpha, settings.tau, settings.lam)
+        vars(self).update(flow=flow, rule=make and make(*self.parameters.values()))
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        return {name: getattr(self.settings, name) for name in METHODS[self.settings.method][0]}
+
+    @property
+    def system(self) -> BarrierNewton | tuple[LinearProgram, StepRule]:
+        return self.flow if self.rule is None else (self.lp, self.rule)
+
+    @cached_property
+    def axes(self) -> Projection:
+        return plane(self.lp, self.settings.coordinates)
+
+    @property
+    def columns(self) -> list[int]:
+        """The numbers of the coordinates on the axes."""
+        return [axis.number for axis in self.axes]
+
+    @property
+    def limits(self) -> np.ndarray:
+        return np.array(self.settings.limits)
+
+    @property
+    def is_polygon(self) -> bool:
+        """Whether the plane is that of all the problem's variables."""
+        return {*self.settings.coordinates} == {*self.lp.names}
+
+    @cached_property
+    def base(self) -> State:
+        """The start that the plane passes through."""
+        u0 = np.array(self.settings.u0)
+        return State(self.x0, u0, self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0)
+
+    @property
+    def is_dual_interior(self) -> bool:
+        """Whether v0 is positive by more than its rounding."""
+        terms = abs(self.lp.c) + abs(self.base.u) @ abs(self.lp.A)
+        return self.v0 is not None or bool((self.base.v > 1e-9 * terms).all())
+
+    @cached_property
+    def region(self) -> Region:
+        ranges = dict(zip(self.settings.coordinates, self.limits, strict=True))
+        return make_region(self.lp, ranges, self.x0, self.base.u, self.v0)
+
+    def start(self, click: Click) -> State:
+        if not click:
+            return self.base
+        ranges = {name: (0, 1) for name, _ in click}
+        region = make_region(self.lp, ranges, self.x0, self.base.u, self.v0)
+        (x,), (u,), v = region.starts(self.lp, np.array([[value for _, value in click]]))
+        return State(x, u, self.lp.c - u @ self.lp.A if v is None else v[0])
+
+    def follow(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory | Run | None]:
+        """A result for each start; None where the rule needs an interior one and lacks it."""
+        if self.rule is None:
+            x0s, u0s, v0s = map(np.array, zip(*starts, strict=True))
+            return [*trace_all(self.flow, x0s, u0s, way * np.inf, v0s=v0s)]
+        return [
+            None
+            if isinstance(self.rule, InteriorRule) and min(x.min(), v.min()) <= 0
+            else iterate(self.lp, x, u, self.rule, MAX_STEPS, v0=v)
+            for x, u, v in starts
+        ]
+
+
+def right_sides(lp: LinearProgram) -> np.ndarray:
+    """b in the user's terms: each row's upper limit, or else its lower one, or else zero."""
+    low, high = lp.general.row_lower, lp.general.row_upper
+    return np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, 0.0))
+
+
+def restated(lp: LinearProgram, settings: Settings) -> LinearProgram:
+    """The problem with other c, b and bounds. Both limits of a row move together."""
+    general, b, bounds = lp.general, np.array(settings.b), np.array(settings.bounds).T
+    rebound = not np.array_equal(bounds, [general.lower, general.upper])
+    if lp.origin is None:
+        if rebound:
+            raise ValueError("The standard form keeps x ≥ 0; for other bounds use from_linprog.")
+        return assemble(lp.A, b, np.array(settings.c))
+    if rebound or not np.array_equal(b, right_sides(lp)):
+        low, high = (side - right_sides(lp) + b for side in (general.row_lower, general.row_upper))
+        general = replace(general, row_lower=low, row_upper=high, lower=bounds[0], upper=bounds[1])
+        new = densified(assemble(*standardise(general)))
+        if new.A.shape != lp.A.shape:
+            raise ValueError("A limit may move, but not appear, vanish or meet its opposite.")
+        lp = new
+    return lp.with_costs(settings.c)
