@@ -8,19 +8,25 @@ import jax
 from . import examples
 from .equilibrium import Equilibria, Equilibrium, equilibria
 from .field import BarrierNewton
+from .other import Flow
 from .problems.general import GeneralForm
 from .problems.program import LinearProgram
 from .problems.reading import read
 from .problems.starts import default_start
+from .projection import AffineScaling, BarrierProjection, Physarum
 
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "AffineScaling",
     "BarrierNewton",
+    "BarrierProjection",
     "Equilibria",
     "Equilibrium",
+    "Flow",
     "GeneralForm",
     "LinearProgram",
+    "Physarum",
     "default_start",
     "equilibria",
     "examples",

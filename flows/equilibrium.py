@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Complex, Float
@@ -12,12 +13,15 @@ from jaxtyping import Complex, Float
 from .algebra.faces import kind_of
 from .algebra.tableau import tableau_of
 from .common import checks
-from .common.arrays import ArrayLike
+from .common.arrays import Array, ArrayLike
+from .common.compiling import quick_jit
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .common.waiting import waiting
 from .field import BarrierNewton, jacobian, parts
+from .other import Flow
 from .problems.coordinates import column_names, in_users_terms
-from .problems.program import LinearProgram, users_kind
+from .problems.program import LinearProgram, bare, users_kind
+from .projection import ProjectionFlow
 
 MAX_BASES = 20_000
 
@@ -34,6 +38,8 @@ class Equilibrium(Tabular):
         degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
             Jacobian. Several bases may share a degenerate point, and then have its kind.
         eigenvalues: The spectrum of the Jacobian in rising order; empty if degenerate.
+        stability: Under a projection flow, whether it is a "sink", a "saddle" or a "source" for
+            the feasible points near it. None under barrier-Newton, where every one attracts.
     """
 
     basis: tuple[int, ...]
@@ -44,11 +50,13 @@ class Equilibrium(Tabular):
     degenerate: bool
     eigenvalues: Complex[np.ndarray, " n+m"]
     lp: LinearProgram
+    stability: str | None = None
 
     @property
     def stable(self) -> bool | None:
-        """Whether it attracts all nearby (x, u); None if degenerate."""
-        return None if self.degenerate else bool((self.eigenvalues.real < 0).all())
+        """Whether it attracts all nearby (x, u), or x ≥ 0 if that is all; None if degenerate."""
+        attracts = self.stability == "sink" if self.stability else (self.eigenvalues.real < 0).all()
+        return None if self.degenerate else bool(attracts)
 
     @property
     def multipliers(self) -> Complex[np.ndarray, " n+m"]:
@@ -61,6 +69,8 @@ class Equilibrium(Tabular):
         That is necessary, not sufficient. A pair with a zero keeps it, and its other member may
         then take either sign.
         """
+        if self.stability:
+            raise ValueError("allows needs the barrier-Newton flow, in which v keeps its signs.")
         lp = self.lp
         x0 = checks.vector("x0", x0, lp.n, "column of A")
         u0 = checks.vector("u0", u0, lp.m, "row of A")
@@ -91,7 +101,8 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
 
     def _columns(self) -> Columns:
         own: Columns = {"basis": [_named_basis(e) for e in self]}
-        own |= {key: [getattr(e, key) for e in self] for key in ("kind", "eigenvalues")}
+        keys = ["kind", *["stability"] * any(e.stability for e in self), "eigenvalues"]
+        own |= {key: [getattr(e, key) for e in self] for key in keys}
         if not self:
             return own
         lp, x, u = self[0].lp, np.array([e.x for e in self]), np.array([e.u for e in self])
@@ -105,27 +116,37 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
 
 
 @waiting("listing equilibria")
-def equilibria(flow: BarrierNewton, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
+def equilibria(
+    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
+) -> Equilibria:
     """Every equilibrium of the flow, or those of the given `bases`.
 
     Args:
-        flow: The flow. Its rates set the eigenvalues, and nothing else.
+        flow: Barrier-Newton's or a projection flow. It decides the stability, not the points.
         bases: Lists of m column numbers, counted from 0. The default is all that are
             independent, which is refused when there are more than 20,000 to try.
 
     The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
     """
-    checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
+    if isinstance(flow, Flow):
+        raise ValueError(
+            f"equilibria needs a flow that rests at the vertices, which {flow.name!r} need not; "
+            "basin_map finds the sinks of your own field."
+        )
+    if not isinstance(flow, ProjectionFlow):
+        checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
     checks.require_float64()
     return Equilibria(
         e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e.x, e.u, e.v))
-        for e in basic_points(flow.lp, bases)
+        for e in basic_points(flow, bases)
     )
 
 
-def basic_points(lp: LinearProgram, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
+def basic_points(
+    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
+) -> Equilibria:
     """The equilibria without their eigenvalues, which alone need compiling. For pictures."""
-    listed = []
+    lp, listed = flow.lp, []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
         point = _basic_point(lp, basis)
         if point is None:
@@ -145,9 +166,16 @@ def basic_points(lp: LinearProgram, bases: Iterable[Iterable[int]] | None = None
                 degenerate=bool(((x == 0) & (v == 0)).any()),
                 eigenvalues=np.empty(0),
                 lp=lp,
+                stability=_stability(lp, x, v) if isinstance(flow, ProjectionFlow) else None,
             )
         )
     return Equilibria(listed)
+
+
+def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
+    """Off the basis x' = -g(x) v, so the signs of v decide, even where the eigenvalues are zero."""
+    kind = kind_of(lp, abs(np.sign(x)), np.sign(v))
+    return {"minimum": "sink", "maximum": "source"}.get(kind, "saddle")
 
 
 @np.errstate(all="ignore")
@@ -196,8 +224,19 @@ def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tupl
     return given
 
 
-def _spectrum(flow: BarrierNewton, x: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    spectrum = np.linalg.eigvals(jax.device_get(jacobian(*parts(flow), x, u, v)))
+@quick_jit
+def _projection_jacobian(flow: ProjectionFlow, x: Array) -> Array:
+    return jax.jacfwd(flow, argnums=1)(0.0, x)
+
+
+def _spectrum(
+    flow: BarrierNewton | ProjectionFlow, x: np.ndarray, u: np.ndarray, v: np.ndarray
+) -> np.ndarray:
+    if isinstance(flow, ProjectionFlow):
+        matrix = _projection_jacobian(eqx.tree_at(lambda f: f.lp, flow, bare(flow.lp)), x)
+    else:
+        matrix = jacobian(*parts(flow), x, u, v)
+    spectrum = np.linalg.eigvals(jax.device_get(matrix))
     # Rounding splits a repeated eigenvalue into a complex cluster.
     real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
     return np.sort(spectrum.real if real else spectrum)
@@ -217,7 +256,7 @@ def _row(e: Equilibrium) -> list[Cell]:
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
     return [
         _named_basis(e),
-        e.kind,
+        f"{e.kind}, {e.stability}" if e.stability else e.kind,
         brief(x, 4),
         brief(u, 4),
         objective,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from .algebra.tableau import snapped
 from .common.arrays import Array, Number
 from .problems.program import LinearProgram
 
@@ -67,7 +68,7 @@ def drift(
     alpha, tau, lam = rates
     t = (t - t[0])[None]
     with np.errstate(all="ignore"):
-        r, q = residuals(lp, x, u, v)
+        q = v - slack(lp, u)
         log_x, log_v = np.log(abs(x)), np.log(abs(v))
         exact = lam * log_x[:, :1] + log_v[:, :1] - alpha * t
         signs = np.sign(v) * np.sign(v[:, :1])
@@ -81,12 +82,20 @@ def drift(
     size = abs(lp.A)
     return Integrals(
         np.where(np.isfinite(exact), products, from_zero),
-        _relative(r - np.exp(-tau * t) * r[:, :1], _reached(size @ abs(x) + abs(lp.b)[:, None])),
+        primal_drift(lp, tau, t, x),
         _relative(
             q - np.exp(-alpha * t) * q[:, :1],
             _reached(size.T @ abs(u) + abs(v) + abs(lp.c)[:, None]),
         ),
     )
+
+
+@np.errstate(all="ignore")
+def primal_drift(lp: LinearProgram, tau: Number, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """That of (2.4), for a row of times from 0. A first residual within rounding is zero."""
+    r, terms = residual(lp, x), abs(lp.A) @ abs(x) + abs(lp.b)[:, None]
+    first = snapped(r[:, :1], terms[:, :1])
+    return _relative(r - np.where(first == 0, 0.0, np.exp(-tau * t) * first), _reached(terms))
 
 
 def _reached(size: np.ndarray) -> np.ndarray:

@@ -158,6 +158,7 @@ def draw_equilibria(
 ) -> list[Artist]:
     """Equilibria, with a marker for each kind in the user's sense.
 
+    Under a projection flow the kinds are a sink, a source and saddles.
     A basis that lacks the positive half of a free variable is no corner, and is left out.
     """
     points = [point for point in views.listed("points", points, Equilibrium) if _is_corner(point)]
@@ -176,6 +177,10 @@ def draw_equilibria(
         if (seen & (kinds == name)).any():
             own = _STAR | ({} if kind == "minimum" else {"mfc": style.paper(ax), "zorder": 5.5})
             own |= {"marker": marker, "ms": size, "mec": style.ink(ax), "label": name}
+            if points[0].stability and kind == "vertex":
+                own |= {"label": "saddle", "ms": 7, "fillstyle": "left", "mfcalt": style.ink(ax)}
+            elif points[0].stability and kind != "infeasible":
+                own |= {"label": f"{'sink' if kind == 'minimum' else 'source'}: the {name}"}
             drawn += plot(ax, places[kinds == name], look, **own)
     return drawn
 

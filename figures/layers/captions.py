@@ -9,6 +9,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 
 from flows import LinearProgram
+from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, coordinate
 from integrators import Answer
 from integrators.analysis.framing import State
@@ -38,13 +39,23 @@ def rates(alpha: float, tau: float, lam: float) -> str:
     return rf"$\alpha$ = {alpha:.3g}, $\tau$ = {tau:.3g}, $\lambda$ = {lam:.3g}"
 
 
+def system(flow: AnyFlow, among: Sequence[AnyFlow] = ()) -> str:
+    """A flow's name. Barrier-Newton goes by its rates alone, unless it is `among` others."""
+    if isinstance(flow, OtherFlow):
+        return style.plain(flow.title)
+    own = float(flow.alpha), float(flow.tau), float(flow.lam)
+    if not any(isinstance(each, OtherFlow) for each in among):
+        return rates(*own)
+    return "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1))
+
+
 def method(rule: Rule | str) -> str:
     """A step rule's name, with its settings in the paper's letters."""
     text = str(rule) if isinstance(rule, StepRule) else getattr(rule, "__name__", str(rule))
     return style.plain(re.sub(r"\w+(?==)", lambda name: _GREEK.get(name[0], name[0]), text), 56)
 
 
-def held(lp: LinearProgram, region: Region) -> list[str]:
+def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:
     """The part of the start that is the same all over a region."""
     varied = [coordinate(lp, axis) for axis in region.axes if isinstance(axis, str)]
     slacks = lp.origin is not None and any(axis.kind == "x" for axis in varied)
@@ -59,6 +70,8 @@ def held(lp: LinearProgram, region: Region) -> list[str]:
             f"{name.removesuffix(' at the start')} = {style.numbers(values[k])}"
             for name, k in zip(names, rest, strict=True)
         ]
+    if not duals:
+        return phrases
     phrases += _vector("u", region.u0, [axis for axis in varied if axis.kind == "u"])
     if region.v0 is not None and any(start.extended(lp) for start in corners(lp, region)):
         v0 = _vector("v", region.v0, [axis for axis in varied if axis.kind == "v"])
@@ -68,6 +81,8 @@ def held(lp: LinearProgram, region: Region) -> list[str]:
 
 def duals(lp: LinearProgram, starts: Sequence[State]) -> list[str]:
     """Which u0 some starts have."""
+    if not starts:
+        return []
     u0s = np.unique([start.u for start in starts], axis=0)
     if len(u0s) <= (3 if lp.m == 1 else 1):
         phrase = "$u_0$ = " + ", ".join(style.numbers(u0) for u0 in u0s)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from flows import BarrierNewton
 from flows.common.arrays import ArrayLike
+from flows.other import AnyFlow
 from flows.problems.coordinates import plane
 from integrators.analysis.framing import base_start, frame
 from integrators.analysis.regions import region_through
@@ -19,7 +19,7 @@ from .artists import plot
 
 
 def draw_field(
-    flow: BarrierNewton,
+    flow: AnyFlow,
     coordinates: views.Coordinates = None,
     ax: Axes | None = None,
     *,
@@ -64,7 +64,7 @@ def draw_slice(field: Slice, ax: Axes, few: slice | None, /, **look: Any) -> lis
 
 
 def draw_nullclines(
-    flow: BarrierNewton,
+    flow: AnyFlow,
     coordinates: views.Coordinates = None,
     ax: Axes | None = None,
     *,
@@ -91,9 +91,9 @@ def draw_nullclines(
 
 
 def _sampled(
-    flow: BarrierNewton, coordinates: views.Coordinates, ax: Axes | None, *start: ArrayLike | None
+    flow: AnyFlow, coordinates: views.Coordinates, ax: Axes | None, *start: ArrayLike | None
 ) -> tuple[Axes, Slice]:
-    lp = checked_flow(flow).lp
+    lp = checked_flow(flow, *start[1:]).lp
     axes, base = plane(lp, coordinates), base_start(lp, *start)
     ax = views.labelled(ax, lp, axes)
     if not ax.has_data():

@@ -32,6 +32,7 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, VERMILION, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#7F7F7F"
 WINE, OLIVE, TEAL, VIOLET = "#AA3366", "#999933", "#44AA99", "#806BA0"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, OLIVE, GREY)
+FLOW_COLOURS = (BLUE, ORANGE, WINE, TEAL, VIOLET, SKY, OLIVE, GREY)
 METHOD_COLOURS = (ORANGE, WINE, SKY, OLIVE, TEAL, GREY)
 FATE_COLOURS = {"converged": BLUE, "escaped": VERMILION, "singular": VIOLET, "unfinished": GREY}
 
@@ -160,6 +161,7 @@ def length(text: str) -> int:
 
 def plain(text: str, most: int = 40) -> str:
     """A user's text, shortened, which matplotlib will not take for mathematics."""
+    text = " " + text if text.startswith("_") else text  # or a legend would leave it out
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 

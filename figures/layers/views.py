@@ -1,18 +1,20 @@
 """Project results on a plot's coordinates, and choose a window that shows them."""
 
 from collections.abc import Iterable, Sequence, Sized
+from types import UnionType
 from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from flows import BarrierNewton, Equilibrium, LinearProgram
+from flows import BarrierNewton, Equilibrium, Flow, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
+from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
-from integrators import Answer, Run, Trajectory
+from integrators import Answer, FixedSteps, Run, Trajectory
 from integrators.analysis.framing import State, window
 
 from . import style
@@ -23,9 +25,9 @@ Curves = Curve | Answer | Iterable["Curves"]
 Result = TypeVar("Result")
 
 _MAKERS = {Trajectory: "trace", Run: "iterate", Equilibrium: "equilibria"}
-_INSTEAD = {
+_INSTEAD: dict[type | UnionType, str] = {
     LinearProgram: "; portrait(BarrierNewton(lp)) and polytope(lp) draw a problem",
-    BarrierNewton: "; portrait(flow) draws a flow",
+    AnyFlow: "; portrait(flow) draws a flow",
     Trajectory: "; draw_trajectories and portrait draw trajectories",
     Run: "; draw_iterates and portrait draw runs",
 }
@@ -38,14 +40,15 @@ def listed(name: str, results: object, *kinds: type[Result]) -> list[Result]:
         return [results]
     if not isinstance(results, Iterable) or isinstance(results, str):
         makers = " or ".join(_MAKERS[kind] for kind in kinds)
+        advice = (words for kind, words in _INSTEAD.items() if isinstance(results, kind))
         raise TypeError(
             f"{name} holds a {type(results).__name__}, not what {makers} returns"
-            f"{_INSTEAD.get(type(results), '; pass that')}."
+            f"{next(advice, '; pass that')}."
         )
     return [result for part in results for result in listed(name, part, *kinds)]
 
 
-def curves(name: str, results: Curves) -> list[Curve]:
+def curves(name: str, results: object) -> list[Curve]:
     kinds: tuple[type[Curve], ...] = Trajectory, Run
     return listed(name, results, *kinds)
 
@@ -79,13 +82,21 @@ def worth_seeing(shown: Sequence[Curve], axes: Projection, *landmarks: Points) -
         points = project(curve.lp, axes, curve)
         if getattr(curve, "engine", "") == "solve":  # it starts far away
             kept += [points[-1:]] * (curve.fate == "converged" or not landmarks)
-        elif curve.fate == "converged" or (curve.fate, type(curve)) == ("unfinished", Trajectory):
+        elif curve.fate == "converged" or _under_way(curve):
             kept.append(points)
         else:
             kept.append(points[:1])
             wild.append(points)
     box = window(kept, margin=0.5)
     return np.vstack(kept + [points[inside(box, points)] for points in wild])
+
+
+def _under_way(curve: Curve) -> bool:
+    """Whether a trajectory is unfinished; but not a `Flow`'s that may be running away."""
+    if not isinstance(curve, Trajectory) or curve.fate != "unfinished":
+        return False
+    half = abs(curve.x[: len(curve.x) // 2 + 1]).max()
+    return not isinstance(curve.other, Flow) or bool(abs(curve.x).max() <= 10 * half)
 
 
 def checked_limits(limits: ArrayLike, dimensions: int) -> Limits:
@@ -120,7 +131,28 @@ def clock(curve: Curve) -> Float[np.ndarray, " rows"]:
 
 
 def start_of(curve: Curve) -> State:
-    return State(*getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0]))
+    """With u = 0 for a flow that has none."""
+    x, u, v = getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0])
+    return State(x, u, v) if v.size else State(x, np.zeros(curve.lp.m), curve.lp.c)
+
+
+def flow_of(curve: Curve) -> AnyFlow:
+    """For a run, the flow that it approximates."""
+    if isinstance(curve, Trajectory):
+        return curve.flow
+    return (
+        curve.rule.flow(curve.lp) if isinstance(curve.rule, FixedSteps) else BarrierNewton(curve.lp)
+    )
+
+
+def other_of(curve: Curve) -> OtherFlow | None:
+    """A curve's flow, unless that is barrier-Newton's or its discrete form."""
+    return curve.other if isinstance(curve, Trajectory) else None
+
+
+def has_duals(curve: Curve) -> bool:
+    """Whether u is part of the state, and so of the start."""
+    return getattr(other_of(curve), "duals", True)
 
 
 def state_at(curve: Curve, t: float) -> State:

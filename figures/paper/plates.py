@@ -94,7 +94,7 @@ def _steepest_descent(ax: Axes) -> None:
     paths = [trace(flow, run.x[0], -3) for run in runs]
     artists.draw_trajectories(paths, ax=ax, color=style.SKY, label="the flow", lw=0.9)
     artists.draw_feasible_set(lp, ax=ax)
-    artists.draw_equilibria(basic_points(flow.lp), ax=ax)
+    artists.draw_equilibria(basic_points(flow), ax=ax)
     style.label(ax, title=r"Steepest descent, $\omega$ = 0.9, $u_0$ = −3")
     _finish(ax)
 

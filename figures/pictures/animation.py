@@ -53,6 +53,8 @@ def animate(
     axes = plane(paths[0].lp, coordinates)
     ax = portrait(paths, axes, limits=limits, legend=False, ax=canvas.figure.add_subplot())
     heading, motion = ax.get_title(), Motion(ax)
+    if paths[0].other:
+        motion.singular.set_label("")
     if legend:
         style.legend(ax)
     images = []
@@ -81,6 +83,8 @@ def singular_at(
     curve: views.Curve, axes: Projection, limits: Limits, t: float, resolution: int = 160
 ) -> list[Points]:
     """The singular set in the plane through a curve's state at a time."""
+    if views.other_of(curve):  # only barrier-Newton's moves
+        return []
     region = region_through(curve.lp, axes, limits, views.state_at(curve, t))
     return singular_curves(curve.lp, region, resolution)
 

@@ -108,7 +108,10 @@ def underlay(basins: BasinMap, ax: Axes) -> list[Artist]:
 
 def describe(basins: BasinMap) -> tuple[list[str], list[str]]:
     """The phrases of a map's title, and its notes."""
-    lp, region = basins.lp, basins.region
+    lp, region, other = basins.lp, basins.region, basins.other
+    if other:
+        phrases = [captions.system(other), *captions.held(lp, region, other.duals)]
+        return phrases, captions.warnings(solve(lp), [])
     system = captions.rates(*basins.rates) if basins.rates else captions.method(basins.rule or "")
     notes = captions.warnings(solve(lp), captions.corners(lp, region))
     return [system, *captions.held(lp, region)], notes

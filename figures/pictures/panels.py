@@ -1,7 +1,9 @@
 """One trajectory or run against time: its components, its first integrals and their drift."""
 
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
+from itertools import zip_longest
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from flows.integrals import integrals
+from flows import Flow
+from flows.integrals import integrals, residual, slack
 from flows.problems.coordinates import column_names
 from integrators import Answer, Run, Trajectory
 from integrators.analysis.framing import window
@@ -26,12 +29,32 @@ def diagnostics(path: views.Curve | Answer, *, legend: bool = True) -> Figure:
     """x, v and η against time, over the first integrals beside their exact decay, and the drift.
 
     `path` is a trajectory, an answer of `solve`, or a run, whose lower row has its products, errors
-    and steps. With many variables the curves are coloured by where η ends, at 1 for basic
-    variables and at 0 for the rest. The title says how it ended, and what diverges in an escape.
+    and steps. A flow other than barrier-Newton's has its objective in place of η. With many
+    variables the curves are coloured by where η ends, at 1 for basic variables and at 0 for the
+    rest. The title says how it ended, and what diverges in an escape.
     """
     if len(curves := views.curves("path", path)) != 1:
         raise ValueError("path is not one trajectory or run; pass one, or draw many with portrait.")
-    curve, figure = curves[0], style.new_figure(10.5, 6.4)
+    curve = curves[0]
+    other = isinstance(curve, Trajectory) and curve.other
+    figure, handles = _of_other(cast(Trajectory, curve)) if other else _of_newton(curve)
+    figure.suptitle(_ending(curve), fontproperties=style.font(figure.axes[0], 12))
+    if legend:
+        labels, prop = (
+            [str(handle.get_label()) for handle in handles],
+            style.font(figure.axes[0], 11),
+        )
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=FEW, frameon=False, prop=prop
+        )
+    for key in (ax.get_legend() for ax in figure.axes if not legend):
+        if key:
+            key.remove()
+    return figure
+
+
+def _of_newton(curve: views.Curve) -> tuple[Figure, list[Line2D]]:
+    figure = style.new_figure(10.5, 6.4)
     (x, v, eta), (products, middle, last) = figure.subplots(2, 3, sharex=True)
     handles = draw_components(curve, "x", x)
     draw_components(curve, "v", v)
@@ -50,16 +73,41 @@ def diagnostics(path: views.Curve | Answer, *, legend: bool = True) -> Figure:
         draw_run(curve, middle, last)
     for ax in (x, v):
         ax.set_xlabel("")
-    figure.suptitle(_ending(curve), fontproperties=style.font(x, 12))
-    if legend:
-        labels, prop = [str(handle.get_label()) for handle in handles], style.font(x, 11)
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=FEW, frameon=False, prop=prop
-        )
-    for key in (ax.get_legend() for ax in figure.axes if not legend):
-        if key:
-            key.remove()
-    return figure
+    return figure, handles
+
+
+def _of_other(path: Trajectory) -> tuple[Figure, list[Line2D]]:
+    """The panels that another flow has something for."""
+
+    def objective(ax: Axes) -> None:
+        ax.plot(path.t, path.objective, color=style.ink(ax), lw=1.6)
+        style.label(ax, "$t$", "objective", title="Objective")
+
+    def gap(ax: Axes) -> None:
+        terms = abs(path.x * path.v).sum(axis=1)
+        ax.plot(path.t, terms, color=style.ink(ax), lw=1.6)
+        _logarithmic(ax, terms)
+        style.label(ax, "$t$", r"$\Sigma\,|x\,v|$", title="Complementarity")
+
+    duals = bool(path.v.size)
+    rest = [partial(draw_components, path, "v")] * duals + [objective] + [gap] * duals
+    rest += [partial(_draw_residuals, path)] + [partial(draw_drift, path)] * bool(path.drift.size)
+    rows, columns = (1, 3) if len(rest) == 2 else (2, len(rest) // 2 + 1)
+    figure = style.new_figure(3.5 * columns + (columns < 3), 3.2 * rows + 0.4)
+    first, *others = figure.subplots(rows, columns, sharex=True).flat
+    handles = draw_components(path, "x", first)
+    for draw, ax in zip_longest(rest, others):
+        draw(ax) if draw else ax.remove()
+    early = abs(path.t[len(path.t) // 4])
+    if 0 < 1e3 * early < abs(path.t[-1]):  # as in affine scaling
+        first.set_xscale("asinh", linear_width=early, subs=None)
+        first.set_xlim(sorted([path.t[0], path.t[-1]]))
+        decades = np.arange(np.ceil(np.log10(early)) + 1, np.log10(abs(path.t[-1])))
+        first.set_xticks([0, *np.sign(path.t[-1]) * 10 ** decades[:: len(decades) // 5 + 1]])
+    for ax in figure.axes:
+        ax.xaxis.set_tick_params(labelbottom=True)
+        style.label(ax)
+    return figure, handles
 
 
 def draw_components(curve: views.Curve, name: str, ax: Axes) -> list[Line2D]:
@@ -95,8 +143,14 @@ def draw_products(path: Trajectory, ax: Axes) -> None:
 
 
 def draw_drift(path: Trajectory, ax: Axes) -> None:
-    names = ("(2.3)", "(2.4)", "$q$")
-    worst = np.column_stack([part.max(axis=1, initial=0.0) for part in path.drifts])
+    names: tuple[str, ...] = ("(2.3)", "(2.4)", "$q$")
+    if path.other:
+        names = (
+            ("invariants",)
+            if isinstance(path.other, Flow)
+            else (r"$Z^\top(\psi + tc)$", "$Ax - b$")
+        )
+    worst = np.column_stack([part.max(axis=1, initial=0.0) for part in path.drifts[: len(names)]])
     ax.set_prop_cycle(color=[style.ink(ax), style.VERMILION, style.SKY])
     lines = ax.plot(path.t, np.maximum(worst, 1e-17), lw=1.0)
     ax.set(yscale="log", ylim=(3e-18, 1e6 * max(worst.max(), 1e-13) ** 0.9))
@@ -120,8 +174,8 @@ def draw_run(run: Run, errors: Axes, steps: Axes) -> None:
 
 
 def _draw_residuals(path: Trajectory, ax: Axes) -> None:
-    _, r, q = integrals(path.lp, path.lam, path.x.T, path.u.T, path.v.T)
-    r, q = np.linalg.norm(r, axis=0), np.linalg.norm(q, axis=0)
+    r = np.linalg.norm(residual(path.lp, path.x.T), axis=0)
+    q = 0 * r if path.other else np.linalg.norm(path.v.T - slack(path.lp, path.u.T), axis=0)
     lines, names = [], []
     for norm, rate, colour, name in (
         (r, path.tau, style.VERMILION, r"$\Vert Ax - b \Vert$"),
@@ -134,8 +188,9 @@ def _draw_residuals(path: Trajectory, ax: Axes) -> None:
             )
             names.append(name)
     _logarithmic(ax, np.array([line.get_ydata() for line in lines]))
-    _key(ax, lines + exact, [*names, "exact"])
-    style.label(ax, "$t$", "residual", title="First integrals (2.4)")
+    known = np.isfinite(path.tau) and (r[0] > 0 or len(names) > 1)
+    _key(ax, lines + exact * int(known), names + ["exact"] * int(known))
+    style.label(ax, "$t$", "residual", title="Residual" if path.other else "First integrals (2.4)")
 
 
 def _curves(path: views.Curve, values: np.ndarray, ax: Axes) -> list[Line2D]:
@@ -151,6 +206,11 @@ def _curves(path: views.Curve, values: np.ndarray, ax: Axes) -> list[Line2D]:
     names = (r"basic, $\eta \to 1$", r"nonbasic, $\eta \to 0$")
     if path.fate != "converged":
         names = (r"$\eta > 1/2$ at the end", r"$\eta \leq 1/2$ at the end")
+    if views.other_of(path):
+        basic, names = (
+            abs(path.x[-1]) > 1e-6 * abs(path.x).max(axis=0),
+            ("$x$ stays", "$x$ vanishes"),
+        )
     for group, colour, name in zip((basic, ~basic), (style.BLUE, style.ORANGE), names, strict=True):
         # One line with gaps draws thousands of components in a moment.
         count = int(group.sum())
@@ -174,6 +234,7 @@ def _curves(path: views.Curve, values: np.ndarray, ax: Axes) -> list[Line2D]:
 def _ending(curve: views.Curve) -> str:
     words = [style.plain(f"{curve.fate}: {curve.reason.rstrip('.')}", 120)]
     words += [views.divergence(curve)] * (curve.fate == "escaped")
+    words = [captions.system(other), *words] if (other := views.other_of(curve)) else words
     return "; ".join([captions.method(curve.rule), *words] if isinstance(curve, Run) else words)
 
 

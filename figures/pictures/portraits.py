@@ -2,29 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import Literal
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton, Equilibrium, Flow, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
 from flows.equilibrium import basic_points
+from flows.other import AnyFlow
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import Limits
-from integrators import Answer, FixedSteps, Run, Trajectory, basin_map, solve, trace_all
+from flows.projection import ProjectionFlow
+from integrators import Answer, Run, Trajectory, basin_map, solve
 from integrators.analysis.framing import State, base_start, frame, landmarks, window, with_room
 from integrators.analysis.regions import Region, region_through
 from integrators.analysis.slices import singular_curves, singular_surface
+from integrators.batch.arguments import Starts, checked_flow
 from integrators.discrete.rules import checked_rule
 
 from ..layers import artists, captions, style, views
 from ..layers.field import draw_field, draw_nullclines
-from . import maps
+from . import maps, starting
 
 MAX_EQUILIBRIA = 100
 """A portrait marks the equilibria of a problem with up to this many bases."""
@@ -35,7 +36,7 @@ MAX_SINGULAR = 60
 
 @waiting("drawing")
 def portrait(
-    paths: views.Curves | BarrierNewton,
+    paths: views.Curves | AnyFlow | Sequence[views.Curves | AnyFlow],
     coordinates: views.Coordinates = None,
     *,
     u0: ArrayLike | None = None,
@@ -50,8 +51,8 @@ def portrait(
     """A phase portrait: trajectories, the feasible set, the equilibria and the singular set.
 
     Args:
-        paths: Trajectories and runs of one problem. Given a flow instead, the portrait starts its
-            own around the edge of the interior, or around the edge of `limits`.
+        paths: Trajectories and runs of one problem. For a flow, or several, the portrait starts
+            its own around the edge of the interior, or around the edge of `limits`.
         coordinates: Two or three axes: variables by name or index, or "x1", "u2", "v1".
         u0: That of a flow's starts; the default makes v0 positive. In a maximisation u is minus
             the printed duals, so a u0 that leads to the optimum is mostly negative.
@@ -68,48 +69,56 @@ def portrait(
     """
     if field not in (True, False, "arrows"):
         raise ValueError(f"field is {field!r}; give True, False or 'arrows'.")
-    flow, curves = None, []
-    if isinstance(paths, BarrierNewton):
-        flow = paths
-    elif u0 is not None:
+    given = paths if isinstance(paths, list | tuple) else [paths]
+    flows = [each for each in given if isinstance(each, AnyFlow)]
+    curves = views.curves("paths", [each for each in given if not isinstance(each, AnyFlow)])
+    if u0 is not None and not flows:
         raise ValueError("u0 is for a portrait of a flow; trajectories have their own already.")
-    elif not (curves := views.curves("paths", paths)):
+    if not flows and not curves:
         raise ValueError("paths is empty; pass at least one trajectory, or a flow.")
-    lp = (flow or curves[0]).lp
+    if flows and not any(getattr(flow, "duals", True) for flow in flows):
+        checked_flow(flows[0], u0)
+    lp = (flows or curves)[0].lp
     axes = views.axes_of(lp, coordinates)
     if len(axes) == 3 and (field or basins):
         raise ValueError("The field and the basins are drawn in a plane; give two coordinates.")
 
-    few = math.comb(lp.n, lp.m) <= MAX_EQUILIBRIA
-    points = list(basic_points(BarrierNewton(lp).lp)) if few else []
+    points = _equilibria(lp, [*flows, *map(views.flow_of, curves)])
     corners = [views.project(lp, axes, point) for point in points if point.kind != "infeasible"]
     box = None if limits is None else views.checked_limits(limits, len(axes))
-    if flow:
+    if flows:
         base, hold = base_start(lp, u0=u0), len(axes) == 3 and u0 is not None
         box = frame(lp, axes, base, also=corners) if box is None else box
-        curves += _around(flow, axes, box, base, interior=limits is None, hold_u=hold)
-    answer, starts = solve(lp), [views.start_of(curve) for curve in curves]
+        ring = starting.around(
+            lp, axes, box, base, limits is None, hold, 20 if len(flows) == 1 else 7
+        )
+        curves = [
+            path for flow in flows for path in starting.from_points(flow, axes, box, base, ring)
+        ] + curves
+    # The slice takes its u from a start that has one.
+    answer, first = solve(lp), views.start_of(max(curves, key=views.has_duals))
     if box is None:
         box = window([views.worth_seeing(curves, axes, _landmarks(answer, axes), *corners)])
-    region = region_through(lp, axes, box, starts[0])
-    in_slice = all(_holds(lp, axes, region, start) for start in starts)
+    region = region_through(lp, axes, box, first)
+    in_slice = all(_holds(lp, axes, region, views.start_of(c), views.has_duals(c)) for c in curves)
+    newton = [views.start_of(curve) for curve in curves if not views.other_of(curve)]
 
     ax = views.labelled(style.axes(ax, (5.4, 5.8), len(axes)), lp, axes)
     views.set_limits(ax, box)
     patches = _draw_slice(curves[0], axes, region, ax, field, basins)
-    _draw_curves(curves, axes, ax, backward)
-    _draw_problem(answer, axes, ax, star=not few)
-    if in_slice and lp.n + lp.m <= MAX_SINGULAR:
+    _draw_curves(curves, axes, ax, backward, named=False)
+    _draw_problem(answer, axes, ax, star=not points)
+    if in_slice and len(newton) == len(curves) and lp.n + lp.m <= MAX_SINGULAR:
         lines = (singular_curves if len(axes) == 2 else singular_surface)(lp, region)
         when = " at $t = 0$" * (len(axes) < lp.n + lp.m)
         artists.draw_singular_set(lines, ax, label=r"$\det\,M = 0$" + when)
     visible = [point for point in points if views.inside(box, views.project(lp, axes, point))]
     artists.draw_equilibria(visible, axes, ax)
     if title is None:
-        phrases = captions.held(lp, region) if in_slice or field or basins else []
-        unseen = "x" if any(axis.kind in "uv" for axis in axes) else "u"
-        notes = captions.warnings(answer, starts) + [captions.SLICE.format(unseen)] * bool(field)
-        captions.write(ax, _rates(curves) + (phrases or captions.duals(lp, starts)), notes)
+        duals = [views.start_of(curve) for curve in curves if views.has_duals(curve)]
+        phrases = captions.held(lp, region, bool(duals)) if in_slice or field or basins else []
+        notes = captions.warnings(answer, newton) + _of_slice(curves, axes, field, basins)
+        captions.write(ax, _system(curves) + (phrases or captions.duals(lp, duals)), notes)
     else:
         style.label(ax, title=title)
     if legend:
@@ -144,7 +153,7 @@ def polytope(
     _draw_problem(answer, axes, ax, star=True)
     box = views.limits_of(ax)
     curves = [curve for curve in curves if views.inside(box, views.project(lp, axes, curve)).any()]
-    _draw_curves(curves, axes, ax, backward=False)
+    _draw_curves(curves, axes, ax, backward=False, named=any(map(views.other_of, curves)))
     known, notes = answer.status != "unfinished", []
     title = f"The problem is {answer.status}" if known else "No optimum was found"
     if answer.x is not None and answer.objective is not None:
@@ -152,11 +161,22 @@ def polytope(
         point = np.where(abs(answer.x) > 1e-7 * np.ptp(limits, axis=1), answer.x, 0.0)
         sense = "Maximum" if lp.general.maximize else "Minimum"
         title = f"{sense} {style.numbers(answer.objective, 6)} at {style.numbers(point, 4)}"
-        notes = captions.warnings(answer, [views.start_of(curve) for curve in curves])
+        notes = captions.warnings(
+            answer, [views.start_of(c) for c in curves if not views.other_of(c)]
+        )
     captions.write(ax, [title], notes)
     if legend:
         style.legend(ax)
     return ax
+
+
+def _equilibria(lp: LinearProgram, flows: Sequence[AnyFlow]) -> list[Equilibrium]:
+    """With their stability, if that is the same under all the flows. A `Flow` has none known."""
+    known = [flow for flow in flows if isinstance(flow, BarrierNewton | ProjectionFlow)]
+    if not known or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
+        return []
+    alike = all(isinstance(flow, ProjectionFlow) for flow in flows)
+    return list(basic_points(known[0] if alike else BarrierNewton(lp)))
 
 
 def _landmarks(answer: Answer, axes: Projection) -> np.ndarray:
@@ -178,19 +198,20 @@ def _draw_problem(answer: Answer, axes: Projection, ax: Axes, star: bool) -> Non
         artists.draw_no_optimum(answer, ax)
 
 
-def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes, backward: bool) -> None:
-    """One flow has the colours of its fates; several flows or methods have one colour each."""
-    flows: dict[str, list[Trajectory]] = {}
-    for path in (curve for curve in curves if isinstance(curve, Trajectory)):
-        flows.setdefault(captions.rates(path.alpha, path.tau, path.lam), []).append(path)
+def _draw_curves(
+    curves: Sequence[views.Curve], axes: Projection, ax: Axes, backward: bool, named: bool
+) -> None:
+    """One flow has the colours of its fates, unless it must be `named`; several have one each."""
+    flows = _by_flow(curves)
+    named = named or len(flows) > 1
     for name, paths in flows.items():
-        own = {"color": style.colour_for(ax, name, style.SERIES), "label": name}
-        artists.draw_trajectories(paths, axes, ax, **own if len(flows) > 1 else {})
+        own = {"color": style.colour_for(ax, name, style.FLOW_COLOURS), "label": name}
+        artists.draw_trajectories(paths, axes, ax, **own if named else {})
         if backward:
-            x0s, u0s, v0s = map(np.array, zip(*map(views.start_of, paths), strict=True))
-            pasts = trace_all(paths[0].flow, x0s, u0s, -np.inf, v0s=v0s)
+            starts = Starts(*map(np.array, zip(*map(views.start_of, paths), strict=True)))
+            pasts = starting.from_starts(paths[0].flow, starts, -np.inf)
             for path, past in zip(paths, pasts, strict=True):
-                colour = own["color"] if len(flows) > 1 else style.FATE_COLOURS[path.fate]
+                colour = own["color"] if named else style.FATE_COLOURS[path.fate]
                 pale = {"color": style.tint(ax, 0.5, colour), "label": "backward in time"}
                 artists.draw_trajectories(past, axes, ax, marker="", **pale)
     runs = [curve for curve in curves if isinstance(curve, Run)]
@@ -198,14 +219,29 @@ def _draw_curves(curves: Sequence[views.Curve], axes: Projection, ax: Axes, back
     artists.draw_iterates(runs, axes, ax, **{} if several else {"label": "iterates"})
 
 
+def _by_flow(curves: Sequence[views.Curve]) -> dict[str, list[Trajectory]]:
+    """The trajectories under the names of their flows. Two `Flow`s of one name get numbers."""
+    paths = [curve for curve in curves if isinstance(curve, Trajectory)]
+    flows = [path.flow for path in paths]
+    names: dict[tuple[str, object], str] = {}
+    groups: dict[str, list[Trajectory]] = {}
+    for path, flow in zip(paths, flows, strict=True):
+        name = captions.system(flow, flows)
+        key = name, flow.field.code if isinstance(flow, Flow) and flow._has_code else None
+        if key not in names:
+            twins = sum(known == name for known, _ in names)
+            names[key] = f"{name} ({twins + 1})" if twins else name
+        groups.setdefault(names[key], []).append(path)
+    return groups
+
+
 def _draw_slice(
     first: views.Curve, axes: Projection, region: Region, ax: Axes, field: bool | str, basins: bool
 ) -> list[Artist]:
     """The basins and the field of a curve's system. Returns the map's entries for the legend."""
-    lp, x0, u0, v0 = first.lp, region.x0, region.u0, region.v0
-    rule = first.rule if isinstance(first, Run) else None
-    flow = first.flow if isinstance(first, Trajectory) else BarrierNewton(lp)
-    flow = rule.flow(lp) if isinstance(rule, FixedSteps) else flow
+    lp, flow, rule = first.lp, views.flow_of(first), first.rule if isinstance(first, Run) else None
+    x0, u0 = region.x0, region.u0 if views.has_duals(first) else None
+    v0 = None if views.other_of(first) else region.v0
     if field:
         draw_field(flow, axes, ax, x0=x0, u0=u0, v0=v0, arrows=field == "arrows")
         draw_nullclines(flow, axes, ax, x0=x0, u0=u0, v0=v0)
@@ -216,37 +252,29 @@ def _draw_slice(
     return maps.underlay(basin_map(system, ranges, x0, u0, v0=v0), ax)
 
 
-def _around(
-    flow: BarrierNewton, axes: Projection, box: Limits, base: State, interior: bool, hold_u: bool
-) -> list[Trajectory]:
-    """Twenty trajectories from near the window's edge, or from as near as starts are interior."""
-    lp, region, width = flow.lp, region_through(flow.lp, axes, box, base), np.ptp(box, axis=1)
-    moving = np.array([not (hold_u and axis.kind == "u") for axis in axes])
-    if flat := moving.sum() == 2:
-        angles = np.linspace(0, 2 * np.pi, 721) + 0.1
-        ring = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.eye(len(axes))[moving]
-    else:  # the corners of a cube and the middles of its edges
-        ring = np.array([p for p in product((-1, 0, 1), repeat=3) if np.count_nonzero(p) > 1])
-    middle = np.where(moving | (not flat), box.mean(axis=1), base.on(lp, axes))
-    centre = base.on(lp, axes) if interior else middle
-    rays = middle + 0.5 * width * ring / abs(ring).max(axis=1, keepdims=True) - centre
-    x = region.starts(lp, np.vstack([centre, centre + rays]))[0]
-    if interior and x[0].min() > 0:  # x is linear along each ray
-        rays /= (1 - x[1:] / x[0]).max(axis=1, keepdims=True, initial=1)
-    if flat:
-        length = np.linalg.norm(np.diff(rays / width, axis=0), axis=1).cumsum()
-        rays = rays[np.searchsorted(length, np.arange(20) / 20 * length[-1])]
-    x0s, u0s, v0s = region.starts(lp, centre + 0.92 * rays)
-    return trace_all(flow, x0s, u0s, v0s=v0s)
+def _of_slice(
+    curves: Sequence[views.Curve], axes: Projection, field: bool | str, basins: bool
+) -> list[str]:
+    """Notes on whose field and basins are shown, and on why trajectories do not follow it."""
+    first, notes = curves[0], []
+    if len(names := list(_by_flow(curves))) > 1 and (field or basins):
+        what = " and the ".join(["field"] * bool(field) + ["basins"] * basins)
+        notes.append(f"The {what}: {names[0]}.")
+    if field and views.has_duals(first):
+        notes.append(captions.SLICE.format("x" if any(a.kind in "uv" for a in axes) else "u"))
+    elif field and len(first.lp.names) > 2:
+        notes.append(captions.SLICE.format("x"))
+    return notes
 
 
-def _holds(lp: LinearProgram, axes: Projection, region: Region, start: State) -> bool:
+def _holds(lp: LinearProgram, axes: Projection, region: Region, start: State, duals: bool) -> bool:
     """Whether a start is one of a region's, but for the region's limits."""
     x, u, v = region.starts(lp, start.on(lp, axes)[None])
-    return np.allclose(np.hstack([x, u, lp.c - u @ lp.A if v is None else v]), np.hstack(start))
+    found = np.hstack([x, u, lp.c - u @ lp.A if v is None else v])[0]
+    return np.allclose(found, np.hstack(start)) if duals else np.allclose(x, start.x)
 
 
-def _rates(curves: Sequence[views.Curve]) -> list[str]:
-    """The rates of the only flow, unless they are the default."""
-    rates = {(c.alpha, c.tau, c.lam) for c in curves if isinstance(c, Trajectory)}
-    return [captions.rates(*only) for only in rates if len(rates) == 1 and only != (1, 1, 1)]
+def _system(curves: Sequence[views.Curve]) -> list[str]:
+    """The name of the only flow, unless it is barrier-Newton at the default rates."""
+    names = list(_by_flow(curves))
+    return names if len(names) == 1 and names != [captions.rates(1, 1, 1)] else []

@@ -23,6 +23,8 @@ class Coordinate(NamedTuple):
     ) -> Float[np.ndarray, "*rows"]:
         """Its value at states whose components are on the last axis."""
         values = lp.to_user(x) if self.kind == "variable" else {"x": x, "u": u, "v": v}[self.kind]
+        if not np.shape(values)[-1]:
+            raise ValueError(f"There is no {self.name} in a flow without duals; choose from x.")
         return np.asarray(values)[..., self.number]
 
 
@@ -81,5 +83,8 @@ def column_names(lp: LinearProgram) -> list[str]:
 
 def in_users_terms(lp: LinearProgram, x: np.ndarray, u: np.ndarray) -> list[tuple[str, np.ndarray]]:
     """Rows of states as named columns: the user's variables, then the duals of their rows."""
-    names = [*lp.names, *(f"dual({name})" for name in lp.general.row_names)]
-    return list(zip(names, [*lp.to_user(x).T, *lp.duals(u).T], strict=True))
+    columns = list(zip(lp.names, lp.to_user(x).T, strict=True))
+    if u.shape[1] < lp.m:  # the flow has no duals
+        return columns
+    names = (f"dual({name})" for name in lp.general.row_names)
+    return columns + list(zip(names, lp.duals(u).T, strict=True))

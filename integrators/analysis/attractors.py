@@ -1,5 +1,6 @@
 """Sort the ends of many starts by the attractor that they reached."""
 
+import itertools
 import threading
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ from ..saving.npz import Saved, storable
 FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 """The labels of starts that reached no attractor."""
 
+SINK = "sink"
+
 _LABELS = np.array(
     [{fate: key for key, fate in FAILURES.items()}.get(o.fate, 0) for o in Outcome], np.int32
 )
@@ -37,6 +40,8 @@ class Attractor:
     Where the limits fill a face, they are one attractor, and `x` is one of them. Its kind may be
     "face". The line or plane of a face goes on into infeasible points, and there `basis` counts
     the columns with a negative x from the end, as negative indices do.
+
+    A `Flow` may rest anywhere. Its attractors have the kind "sink", and `basis` numbers them.
     """
 
     basis: tuple[int, ...]
@@ -51,8 +56,7 @@ class Attractor:
             terms = abs(lp.to_user(np.diag(x)) - lp.to_user(0 * x)).sum(axis=0)
             return brief(snapped(lp.to_user(x), terms, TIE), 3, 5)
 
-        spanning = directions(lp, self.x != 0)
-        if not len(spanning):
+        if self.kind == SINK or not len(spanning := directions(lp, self.x != 0)):
             return f"{shown(self.x)}, {self.kind}"
         ends = edge_ends(lp, self.x, spanning[0]) if len(spanning) == 1 else []
         name = f"face through {shown(self.x)}"
@@ -127,6 +131,8 @@ class Catalogue:
                 columns = np.where(x[columns] < 0, columns - self.lp.n, columns)
             basis = bases[signs] = tuple(columns.tolist())
             if basis not in found:
+                # What is left of the residual, or of a solver's error, is not part of the limit.
+                x = x * (1 + np.linalg.lstsq(self.lp.A * x, self.lp.b - self.lp.A @ x)[0])
                 found[basis] = Attractor(basis, x + 0.0, users_kind(self.lp, limits.kind(signs)))
         order = sorted(
             found, key=lambda basis: ([j % self.lp.n for j in basis] + [self.lp.n], basis)
@@ -134,3 +140,33 @@ class Catalogue:
         places = {basis: k for k, basis in enumerate(order)}
         labels = [places[bases[signs]] for signs in self._numbers] + sorted(FAILURES)
         return tuple(found[basis] for basis in order), np.array(labels, np.int32)
+
+
+class Sinks:
+    """The `Catalogue` of a user's field, where a `limit` is a sink's state and then its radius."""
+
+    def __init__(self, lp: LinearProgram) -> None:
+        self.lp, self._lock = lp, threading.Lock()
+        self._found: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def numbers(
+        self, span: slice, outcome: Array, limit: Array, x: Array
+    ) -> Int[np.ndarray, " starts"]:
+        numbers, (z, radius) = _LABELS[outcome], np.split(limit, 2, axis=1)
+        left = outcome == Outcome.CONVERGED
+        with self._lock:
+            for number in itertools.count():
+                if not left.any():
+                    break
+                if number == len(self._found):
+                    self._found.append((z[left.argmax()], radius[left.argmax()]))
+                sink, own = self._found[number]
+                same = left & (abs(z - sink) <= radius + own).all(axis=1)
+                numbers[same], left = number, left & ~same
+        return numbers
+
+    def attractors(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " numbers"]]:
+        points = [np.where(abs(z) > radius, z, 0.0) for z, radius in self._found]
+        order = sorted(range(len(points)), key=lambda k: [float(f"{a:.3g}") for a in points[k]])
+        found = (Attractor((j,), points[k][: self.lp.n], SINK) for j, k in enumerate(order))
+        return tuple(found), np.array([*np.argsort(order), *sorted(FAILURES)], np.int32)

@@ -7,22 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton, Flow, LinearProgram
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
+from flows.other import AnyFlow, OtherFlow
 
 from ..batch.arguments import Starts, checked_flow, require_room
-from ..continuous import many_fates
+from ..continuous import many_fates, other_flows
 from ..continuous.samples import Samples
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
-from .attractors import Attractor, Catalogue, Labelled
-from .regions import Ranges, Region, cells, make_region, require_flat
+from .attractors import Attractor, Catalogue, Labelled, Sinks
+from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .slices import singular_curves
 
-System = BarrierNewton | tuple[LinearProgram, Rule]
+System = AnyFlow | tuple[LinearProgram, Rule]
 """What has basins: a flow, or a problem with a step rule."""
 
 
@@ -33,7 +34,7 @@ class BasinMap(Labelled):
 
     Attributes:
         lp: The problem.
-        rates, rule: The flow's (α, τ, λ), or else the step rule.
+        rates, rule: Barrier-Newton's (α, τ, λ), or the step rule; neither for an `other` flow.
         region: The plane; `region.limits` are the edges of the map.
         attractors: The limits that were reached.
         labels: An index into `attractors`, or -1 escaped, -2 singular, -3 unfinished.
@@ -47,6 +48,7 @@ class BasinMap(Labelled):
     attractors: tuple[Attractor, ...]
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
+    other: OtherFlow | None = None
 
     @property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -55,8 +57,8 @@ class BasinMap(Labelled):
         return self.region.grid(columns, rows)
 
     def singular_set(self) -> list[Float[np.ndarray, "points 2"]]:
-        """The curves of starts at which det M = 0."""
-        return singular_curves(self.lp, self.region)
+        """The curves of starts at which det M = 0; none are known for a `Flow`."""
+        return singular_curves(self.lp, self.region, other=self.other)
 
     def _columns(self) -> Columns:
         places = zip(map(brief, self.region.axes), cells(*self.grid).T, strict=True)
@@ -86,11 +88,11 @@ def basin_map(
         x0, u0, v0: The rest of the start, as for `trace`. In a maximisation u is minus the
             printed duals, so a u0 that leads to the optimum is mostly negative.
         resolution: Cells along each axis, or (columns, rows).
-        max_steps: When a discrete method gives up.
+        max_steps: When a discrete method gives up. The solver of a `Flow` gets five times as many.
         executor, progress: As for `sweep`.
     """
     lp = problem_of(system)
-    plane = require_flat(make_region(lp, region, x0, u0, v0))
+    plane = require_flat(region_for(system, region, x0, u0, v0))
     sizes = np.array([resolution] * 2 if np.ndim(resolution) == 0 else resolution, object)
     if sizes.shape != (2,):
         raise ValueError(f"resolution is {resolution!r}; give one number, or (columns, rows).")
@@ -111,13 +113,33 @@ def basin_map(
     )
     for row in np.array_split(labels, -(-labels.size // 2**20)):
         row[:] = label_of[row]
-    if isinstance(system, BarrierNewton):
-        rates, rule = (float(system.alpha), float(system.tau), float(system.lam)), None
-    else:
-        rates, rule = None, system[1]
     return BasinMap(
-        lp=lp, rates=rates, rule=rule, region=plane, attractors=attractors, labels=labels, t=t
+        lp=lp,
+        rates=(float(system.alpha), float(system.tau), float(system.lam))
+        if isinstance(system, BarrierNewton)
+        else None,
+        rule=system[1] if isinstance(system, tuple) else None,
+        region=plane,
+        attractors=attractors,
+        labels=labels,
+        t=t,
+        other=system if isinstance(system, OtherFlow) else None,
     )
+
+
+def region_for(
+    system: System,
+    ranges: Ranges | None,
+    x0: ArrayLike | None,
+    u0: ArrayLike | None,
+    v0: ArrayLike | None,
+) -> Region:
+    """`make_region`, within the state that a system has."""
+    region = make_region(problem_of(system), ranges, x0, u0, v0)
+    if not isinstance(system, OtherFlow):
+        return region
+    checked_flow(system, u0, v0)
+    return within_state(system, region)
 
 
 def prepare(system: System, extended: bool) -> None:
@@ -137,7 +159,7 @@ def seconds_per_start(system: System, extended: bool) -> float:
 
 
 def problem_of(system: System) -> LinearProgram:
-    if isinstance(system, BarrierNewton):
+    if isinstance(system, AnyFlow):
         return checked_flow(system).lp
     if not (isinstance(system, tuple) and len(system) == 2):
         raise TypeError(
@@ -157,7 +179,8 @@ def destinations(
     progress: bool,
 ) -> tuple[tuple[Attractor, ...], np.ndarray]:
     """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
-    catalogue = Catalogue(lp := problem_of(system))
+    lp = problem_of(system)
+    catalogue = Sinks(lp) if isinstance(system, Flow) else Catalogue(lp)
 
     def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
         x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
@@ -165,6 +188,8 @@ def destinations(
 
     if isinstance(system, BarrierNewton):
         many_fates.share_out(system, starts, total, sort, executor, progress)
+    elif isinstance(system, OtherFlow):
+        other_flows.share_out(system, starts, total, sort, max_steps, executor, progress)
     else:
         many_starts.share_out(lp, system[1], starts, total, sort, max_steps, executor, progress)
     return catalogue.attractors()

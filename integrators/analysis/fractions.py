@@ -15,8 +15,8 @@ from flows.common.tables import Columns, Table, Tabular
 from ..batch.arguments import Starts
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
-from .basins import System, destinations, problem_of
-from .regions import Ranges, make_region
+from .basins import System, destinations, problem_of, region_for
+from .regions import Ranges
 
 Basis = tuple[int, ...]
 
@@ -116,7 +116,7 @@ def basin_fractions(
     """
     lp = problem_of(system)
     confidence = float(checks.fraction("confidence", confidence))
-    box = make_region(lp, region, x0, u0, v0)
+    box = region_for(system, region, x0, u0, v0)
     total, rng = checks.count("samples", samples), np.random.default_rng(seed)
     if total > MAX_SAMPLES:
         raise ValueError(

@@ -1,7 +1,7 @@
 """Boxes of starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -9,6 +9,7 @@ from jaxtyping import Float
 from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
+from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, CoordinateLike, Projection, coordinate, plane
 
 from ..batch import arguments
@@ -106,6 +107,24 @@ def region_through(lp: LinearProgram, axes: Projection, limits: np.ndarray, base
     ranges = {axis.name: ends for axis, ends in zip(axes, limits, strict=True)}
     follows = any(axis.kind == "u" for axis in axes) and not base.extended(lp)
     return make_region(lp, ranges, base.x, base.u, None if follows else base.v)
+
+
+def within_state(flow: AnyFlow, region: Region) -> Region:
+    """A region of starts for any flow. Only barrier-Newton's has a free v, and not all have a u."""
+    if not isinstance(flow, OtherFlow):
+        return region
+    for axis in region.axes:
+        kind = (
+            coordinate(flow.lp, axis).kind
+            if isinstance(axis, str)
+            else "xu"[any(axis[flow.lp.n :])]
+        )
+        if kind == "v" or (kind == "u" and not flow.duals):
+            state = "[x, u]" if flow.duals else "x alone"
+            raise ValueError(
+                f"The state of {flow.name!r} is {state}, so no start varies in {kind}."
+            )
+    return replace(region, v0=None)
 
 
 def require_flat(region: Region) -> Region:

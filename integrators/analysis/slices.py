@@ -8,18 +8,20 @@ import contourpy
 import numpy as np
 from jaxtyping import Float
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton, Flow, LinearProgram, projection
 from flows.algebra.factors import NumPyLU
 from flows.algebra.newton import Pivoted
 from flows.common.arrays import Array, ArrayLike
 from flows.common.compiling import Mode
 from flows.field import parts, velocity
-from flows.integrals import Rates, residual, slack
+from flows.integrals import residual, slack
+from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import plane
+from flows.projection import ProjectionFlow
 
 from ..batch import tasks
 from ..batch.blocks import Arrays, Stage
-from .regions import Ranges, Region, cells, make_region, require_flat
+from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 
 
 class Slice(NamedTuple):
@@ -30,18 +32,24 @@ class Slice(NamedTuple):
     determinant: Float[np.ndarray, "rows columns"]
 
     def nullclines(self, axis: int) -> list[np.ndarray]:
-        """Where one coordinate rests. Times det W its velocity has no poles, by Cramer's rule."""
-        return _zeros(self.grid, self.velocity[axis] * self.determinant)
+        """Where one coordinate rests. Times det W its velocity has no poles, by Cramer's rule.
+
+        A user's field has no known determinant, so its poles are left out instead.
+        """
+        values = self.velocity[axis] * self.determinant
+        return _zeros(
+            self.grid, np.ma.masked_array(values, _at_pole(values) | _at_pole(values.T).T)
+        )
 
 
-def field_on(flow: BarrierNewton, region: Region, resolution: int = 120) -> Slice:
+def field_on(flow: AnyFlow, region: Region, resolution: int = 120) -> Slice:
     """The field along the two coordinates of a region."""
-    lp, grid = flow.lp, _nodes(region, resolution)
+    lp, grid = flow.lp, _nodes(within_state(flow, region), resolution)
     sign, logs, dx, du, dv = _at(_field, flow, region, cells(*grid))
     finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
     rates = np.full((2, len(finite)), np.nan)
+    change = dx[finite], du[finite], dv[finite]
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
-        change = dx[finite], du[finite], dv[finite]
         rates[k, finite] = axis.of(lp, *change) - axis.of(lp, *map(np.zeros_like, change))
     shape = resolution, resolution
     return Slice(grid, rates.reshape(2, *shape), _scaled(sign, logs).reshape(shape))
@@ -60,10 +68,14 @@ def singular_set(
     return singular_curves(flow.lp, require_flat(make_region(flow.lp, region, x0, u0, v0)))
 
 
-def singular_curves(lp: LinearProgram, region: Region, resolution: int = 160) -> list[np.ndarray]:
-    """The zeros of det W, which is det M without its poles: a polynomial in the state."""
-    grid = _nodes(region, resolution)
-    sign, logs = _at(_determinant, BarrierNewton(lp), region, cells(*grid))
+def singular_curves(
+    lp: LinearProgram, region: Region, resolution: int = 160, other: OtherFlow | None = None
+) -> list[np.ndarray]:
+    """The zeros of det W, which is det M without its poles, or those of an `other` flow."""
+    if isinstance(other, Flow):
+        return []
+    grid, kernel = _nodes(region, resolution), _field if other else _determinant
+    sign, logs, *_ = _at(kernel, other or BarrierNewton(lp), region, cells(*grid))
     return _zeros(grid, _scaled(sign, logs).reshape(resolution, resolution))
 
 
@@ -80,11 +92,11 @@ def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray
     return curves
 
 
-def _at(kernel: Callable, flow: BarrierNewton, region: Region, points: np.ndarray) -> Arrays:
+def _at(kernel: Callable, flow: AnyFlow, region: Region, points: np.ndarray) -> Arrays:
     """A kernel at some points of a region. LAPACK does the work, so compiling would gain little."""
     entries = (flow.lp.m + flow.lp.n) ** 2
     stage = Stage(kernel, 2**18 // entries + 2, 2e-8 * entries, Mode.NUMPY)
-    return tasks.run([stage], parts(flow), region.starts(flow.lp, points))
+    return tasks.run([stage], flow, region.starts(flow.lp, points))
 
 
 def _nodes(region: Region, resolution: int) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +104,7 @@ def _nodes(region: Region, resolution: int) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
+@np.errstate(all="ignore")
 def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """Determinants from their logarithms, over a common factor that keeps them in range."""
     regular = np.isfinite(sign * logs)
@@ -99,24 +112,34 @@ def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
     return np.where(regular, sign * np.exp(np.clip(logs - middle, -200, 200)), 0.0)
 
 
+def _at_pole(values: np.ndarray) -> np.ndarray:
+    """The nodes before a change of sign toward which the values grow from both sides."""
+    a, b, c, d = (values[k : len(values) - 3 + k] for k in range(4))
+    pole = (np.sign(b) == -np.sign(c)) & (abs(b) > abs(a)) & (abs(c) > abs(d))
+    return np.pad(pole & (np.sign(a) == np.sign(b)) & (np.sign(c) == np.sign(d)), ((1, 2), (0, 0)))
+
+
 def _zeros(grid: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> list[np.ndarray]:
     return [np.asarray(line) for line in contourpy.contour_generator(*grid, values).lines(0.0)]
 
 
-def _determinant(
-    shared: tuple[LinearProgram, Rates], x: Array, u: Array, v: Array | None
-) -> tuple[Array, Array]:
-    lp, _ = shared
-    return _sign_and_log(Pivoted(lp.A, x, slack(lp, u) if v is None else v, 1.0))
+def _determinant(flow: BarrierNewton, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
+    return _sign_and_log(Pivoted(flow.lp.A, x, slack(flow.lp, u) if v is None else v, 1.0))
 
 
-def _field(
-    shared: tuple[LinearProgram, Rates], x: Array, u: Array, v: Array | None
-) -> tuple[Array, ...]:
-    lp, rates = shared
+def _field(flow: AnyFlow, x: Array, u: Array, v: Array | None) -> tuple[Array, ...]:
+    """The sign and logarithm of the flow's determinant, or of 1, and then dx, du and dv."""
+    lp = flow.lp
+    if isinstance(flow, ProjectionFlow):
+        dx, sign, logs = projection.velocity(lp, flow.tau, x**flow.power / flow.cost[:, None], x)
+        return sign[0], logs[0], dx, 0 * u, 0 * x
+    if isinstance(flow, OtherFlow):
+        dz = np.asarray(flow(0.0, np.vstack([x, u]) if flow.duals else x))
+        du = dz[lp.n :] if flow.duals else 0 * u
+        return np.ones(len(x.T)), np.zeros(len(x.T)), dz[: lp.n], du, -lp.A.T @ du
     v = slack(lp, u) if v is None else v
-    system = Pivoted(lp.A, x, v, rates.lam)
-    motion = velocity(rates, system, residual(lp, x), v - slack(lp, u))
+    system = Pivoted(lp.A, x, v, flow.lam)
+    motion = velocity(parts(flow)[1], system, residual(lp, x), v - slack(lp, u))
     return *_sign_and_log(system), motion.dx, motion.du, motion.dv
 
 

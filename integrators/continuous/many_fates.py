@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import TypeVar
 
 import jax
 import numpy as np
@@ -13,6 +12,7 @@ from flows import BarrierNewton
 from ..batch import tasks
 from ..batch.arguments import Starts
 from ..batch.blocks import Signature, Stage, is_ready, program
+from ..batch.tasks import Kept
 from .roots import engine as roots
 from .samples import Samples, Setting
 
@@ -23,8 +23,6 @@ LEAP_SECONDS = 0.05
 """A job shorter than this would not repay finding the optimum, which leaps need."""
 
 _spent: defaultdict[Signature, float] = defaultdict(float)
-
-Kept = TypeVar("Kept")
 
 
 def share_out(

@@ -8,24 +8,29 @@ from functools import cached_property, partial
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton, Flow, LinearProgram
 from flows.algebra.factors import lapack_batch
-from flows.algebra.lanes import picked
 from flows.common.arrays import Array, ArrayLike
 from flows.common.compiling import Mode
 from flows.common.tables import Columns, Table
+from flows.other import AnyFlow, OtherFlow, newton_only
 
 from ..batch import arguments, tasks
-from ..batch.blocks import Stage, rows_of
-from ..fates.limits import Limits
+from ..batch.blocks import Arrays, Stage, rows_of
 from ..fates.names import Outcome, fates_of
 from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from . import other_flows
+from .ode import legs
 from .ode.choosing import ode_options
-from .ode.solutions import Options, Solutions
+from .ode.legs import Options
+from .ode.solutions import Solutions
 from .roots import engine as roots
 from .roots.paths import Paths
-from .samples import Samples, Setting, Start, State
+from .samples import Samples, Setting, Start
+from .trajectory import fields_of
+
+_SUITABLE = arguments.Unstated("integrals")
 
 
 @storable
@@ -34,7 +39,7 @@ class Ends(Rows):
     """Where the starts of a sweep ended, one row per start.
 
     Attributes:
-        lp, alpha, tau, lam: The problem and the rates.
+        lp, alpha, tau, lam: The problem and the rates, as in a `Trajectory`.
         t, x, u, v: The end time and the last valid state.
         outcome: A small number for each start, from which `fate` and `reason` are read.
         ts, xs, us, vs: The requested times and the states then, indexed [start, time], or None.
@@ -54,6 +59,8 @@ class Ends(Rows):
     xs: np.ma.MaskedArray | None = None
     us: np.ma.MaskedArray | None = None
     vs: np.ma.MaskedArray | None = None
+    other: OtherFlow | None = None
+    """The flow, if it is not barrier-Newton's."""
 
     @cached_property
     def fate(self) -> np.ndarray:
@@ -77,11 +84,11 @@ class Ends(Rows):
 
 
 def sweep(
-    flow: BarrierNewton,
+    flow: AnyFlow,
     x0s: ArrayLike | None = None,
     u0s: ArrayLike | None = None,
     t1: float | None = None,
-    engine: str = "integrals",
+    engine: str = _SUITABLE,
     *,
     v0s: ArrayLike | None = None,
     ts: ArrayLike | None = None,
@@ -99,14 +106,16 @@ def sweep(
         x0s, u0s, v0s: One row for each start, or one for all; otherwise as for `trace`. A start
             on the singular set has that fate, at t = 0.
         t1: When to stop. The default is the last of `ts`, or else when each fate is known.
-        engine: "integrals" or "diffrax".
+        engine: "integrals" or "diffrax", which is the default for any flow but barrier-Newton's.
         ts: Times at which to keep the states too.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
             The default is threads on all cores.
         progress: Whether to show a bar once the work has taken two seconds.
         solver, rtol, atol, max_steps: For "diffrax", as for `trace`; `max_steps` is 4,096 here.
     """
-    lp = arguments.checked_flow(flow).lp
+    lp = arguments.checked_flow(flow, u0s, v0s).lp
+    if isinstance(flow, OtherFlow) and engine is _SUITABLE:
+        engine = "diffrax"
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("integrals", "diffrax"), **options)
     starts = arguments.many_starts(lp, x0s, u0s, v0s)
@@ -117,45 +126,48 @@ def sweep(
     ode = None
     if engine == "diffrax":
         steps = 4096 if max_steps is None else max_steps
-        ode = ode_options(engine, solver, rtol, atol, steps)
+        ode = ode_options(
+            engine, solver, rtol, atol, steps, isinstance(flow, BarrierNewton) or until < np.inf
+        )
 
-    total, limits = len(starts.x0), Limits(lp)
+    total, named = len(starts.x0), other_flows.namer(flow)
+    stages, shared = _stages(flow, until, times, ode)
+    sizes = (lp.n, 0, 0) if isinstance(flow, Flow) and not flow.duals else (lp.n, lp.m, lp.n)
     what = f"{total:,} starts" + f" at {times.size:,} times" * bool(times.size)
     arguments.require_room(what, 8 * total * _floats(lp, times))
     # Rows to the caller, but in memory columns as in the kernels, which spares transposing them.
     outcome, t = np.empty(total, np.int8), np.empty(total)
     end, at_ts = (
-        [np.moveaxis(np.empty((*shape, size, total)), -1, 0) for size in (lp.n, lp.m, lp.n)]
+        [np.moveaxis(np.empty((*shape, size, total)), -1, 0) for size in sizes]
         for shape in ((), times.shape)
     )
 
     def keep(span: slice, part: Samples) -> None:
-        outcome[span], t[span] = limits.named(part.outcome, part.limit), part.t
+        outcome[span], t[span] = named(part.outcome, part.limit), part.t
         for whole, values in zip(end + at_ts, (*part.end, *part.at_ts), strict=True):
             whole[span] = values
 
     rows = partial(rows_of, starts)
-    stages, setting = _stages(flow, until, times, ode)
-    tasks.share_out(stages, setting, rows, total, keep, executor, progress, _floats(lp, times))
+    tasks.share_out(stages, shared, rows, total, keep, executor, progress, _floats(lp, times))
     sampled: dict = {}
     if times.size:
         over = (times > t[:, None])[..., None]
         xs, us, vs = (np.ma.MaskedArray(a, np.broadcast_to(over, a.shape)) for a in at_ts)
         sampled = {"ts": times, "xs": xs, "us": us, "vs": vs}
-    alpha, tau, lam, (x, u, v) = float(flow.alpha), float(flow.tau), float(flow.lam), end
-    return Ends(
-        lp=lp, alpha=alpha, tau=tau, lam=lam, outcome=outcome, t=t, x=x, u=u, v=v, **sampled
-    )
+    x, u, v = end
+    return Ends(lp=lp, **fields_of(flow), outcome=outcome, t=t, x=x, u=u, v=v, **sampled)
 
 
 def _stages(
-    flow: BarrierNewton, t1: float, ts: np.ndarray, ode: Options | None
-) -> tuple[Sequence[Stage], Setting]:
-    """Those of the engine "integrals", unless there is an `ode` solver.
+    flow: AnyFlow, t1: float, ts: np.ndarray, ode: Options | None
+) -> tuple[Sequence[Stage], Arrays]:
+    """Those of the engine "integrals", unless there is an `ode` solver, and their shared data.
 
     They never depend on the number of starts, for NumPy and compiled code round differently.
     """
-    lp, setting = flow.lp, Setting.of(flow, t1, ts)
+    if ode is not None and isinstance(flow, OtherFlow):
+        return [other_flows.stage(flow, ode)], other_flows.Shared(flow, t1, ts)
+    lp, setting = flow.lp, Setting.of(newton_only("The engine 'integrals'", flow), t1, ts)
     if ode is None:
         return roots.stages(lp, len(ts)), roots.for_leaps(setting)
     lanes = min(32, lapack_batch(2 * lp.n + 3))
@@ -175,12 +187,5 @@ class _Integrate:
     lanes: int
 
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-        # The solver is compiled for one number of starts.
-        filled = np.minimum(np.arange(self.lanes), x0.shape[1] - 1)
-        paths = Paths(setting, Start.of(setting.lp, *picked((x0, u0, v0), filled)))
-        found = Solutions(paths, self.options)
-        stays = (found.outcome == Outcome.CONVERGED) & np.isfinite(setting.t1)
-        t = np.where(stays, setting.t1, found.t)
-        states = found.at(np.vstack([np.outer(setting.ts, np.ones_like(t)), t]))
-        end, at_ts = (State(*(a[which] for a in states)) for which in (-1, slice(-1)))
-        return Samples(found.outcome, t, paths.limit, end, at_ts)
+        paths = Paths(setting, Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes)))
+        return legs.sampled(Solutions(paths, self.options), paths.limit, setting.t1, setting.ts)

@@ -5,25 +5,28 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from flows import BarrierNewton
+from flows import BarrierNewton, Flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
+from flows.other import AnyFlow, OtherFlow, newton_only
 
 from ..batch import arguments
+from ..batch.blocks import rows_of
 from ..fates.limits import Limits
 from ..fates.names import Fate, Outcome
+from . import other_flows
 from .ode.choosing import ode_options
 from .ode.solutions import Solutions
 from .roots.paths import Paths
 from .samples import Setting, Start
 from .smooth_times import ROWS, smooth_times
-from .trajectory import Trajectory
+from .trajectory import Trajectory, fields_of
 
 
 @waiting("tracing")
 def trace(
-    flow: BarrierNewton,
+    flow: AnyFlow,
     x0: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     ts: ArrayLike | None = None,
@@ -38,7 +41,7 @@ def trace(
     """The trajectory from one start.
 
     Args:
-        flow: The flow.
+        flow: Barrier-Newton's, a projection flow, or a `Flow` of your own.
         x0, u0: The start, in standard form and with any signs. What is left out comes from
             `default_start`. In a maximisation u is minus the printed duals, so a u0 that leads
             to the optimum is mostly negative.
@@ -46,19 +49,29 @@ def trace(
             then its end. The default runs until the fate is known, with rows for a smooth plot.
             Times that fall from 0 run backward, and `-np.inf` does so until the fate is known.
         engine: "diffrax" or "scipy" integrate the field; "integrals" follows the root of
-            (2.3)-(2.4), and takes none of the last four options.
+            (2.3)-(2.4), for barrier-Newton alone, and takes none of the last four options.
         v0: A free dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
         solver: A diffrax solver (default `Dopri8()`) or a `solve_ivp` method (default "DOP853").
         rtol, atol: The defaults, 1e-10 and 0, hold x and v to relative accuracy as they vanish.
-        max_steps: When to give up; the default is 20,000.
+        max_steps: When to give up; the default is 20,000, or 1,000 for a `Flow` without `ts`,
+            which may never show a fate.
     """
-    lp = arguments.checked_flow(flow).lp
+    lp = arguments.checked_flow(flow, u0, v0).lp
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("diffrax", "scipy", "integrals"), **options)
     start, times = arguments.one_start(lp, x0, u0, v0), _Times.of(ts)
     ode = None
     if engine != "integrals":
-        ode = ode_options(engine, solver, rtol, atol, 20_000 if max_steps is None else max_steps)
+        steps = _most_steps(flow, times) if max_steps is None else max_steps
+        ode = ode_options(engine, solver, rtol, atol, steps)
+    if ode is not None and isinstance(flow, OtherFlow):
+        path = other_flows.trajectory(flow, start, *times, ode, engine)
+        if not path.steps and path.reason.startswith(
+            (Outcome.SINGULAR.reason, Outcome.HALTED.reason)
+        ):
+            raise ValueError(f"The field of {flow.name!r} is not defined at x0; move it a little.")
+        return path
+    flow = newton_only("The engine 'integrals'", flow)
     paths = _paths(flow, start, times)
     if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():  # at once
         raise ValueError(
@@ -71,7 +84,7 @@ def trace(
 
 @waiting("tracing")
 def trace_all(
-    flow: BarrierNewton,
+    flow: AnyFlow,
     x0s: ArrayLike | None,
     u0s: ArrayLike | None = None,
     ts: ArrayLike | None = None,
@@ -81,13 +94,18 @@ def trace_all(
     """Trajectories from rows of starts, all at once, by the engine "integrals".
 
     The starts are given as for `sweep`. One on the singular set has that fate and a single row.
+    Flows other than barrier-Newton's go one by one through diffrax.
     """
-    starts = arguments.many_starts(arguments.checked_flow(flow).lp, x0s, u0s, v0s)
+    starts = arguments.many_starts(arguments.checked_flow(flow, u0s, v0s).lp, x0s, u0s, v0s)
     times = _Times.of(ts)
     if not len(starts.x0):
         return []
     rows = len(starts.x0) * (ROWS if times.elapsed is None else len(times.elapsed))
     arguments.require_room(f"{rows:,} rows of trajectories", rows * 8 * 16 * flow.lp.n)
+    if isinstance(flow, OtherFlow):
+        ode = ode_options("diffrax", None, None, None, _most_steps(flow, times))
+        each = (rows_of(starts, slice(k, k + 1)) for k in range(len(starts.x0)))
+        return [other_flows.trajectory(flow, start, *times, ode, "diffrax") for start in each]
     paths = _paths(flow, starts, times)
     return _trajectories(flow, paths, paths, times, "integrals")
 
@@ -102,6 +120,10 @@ class _Times(NamedTuple):
         way = -1.0 if (given < 0).any() else 1.0
         endless = given.ndim == 0 and np.isinf(given)
         return cls(way, None if endless else abs(arguments.times(given, backward=True)))
+
+
+def _most_steps(flow: AnyFlow, times: _Times) -> int:
+    return 1000 if isinstance(flow, Flow) and times.elapsed is None else 20_000
 
 
 def _paths(flow: BarrierNewton, starts: arguments.Starts, times: _Times) -> Paths:
@@ -128,9 +150,7 @@ def _trajectories(
         x0, u0, v0 = (np.array(part[:, k]) for part in paths.start.state)
         return Trajectory(
             lp=flow.lp,
-            alpha=float(flow.alpha),
-            tau=float(flow.tau),
-            lam=float(flow.lam),
+            **fields_of(flow),
             t=t,
             x=states.x[rows, :, k],
             u=states.u[rows, :, k],

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypedDict
 
 import numpy as np
 from jaxtyping import Float
@@ -9,6 +10,7 @@ from jaxtyping import Float
 from flows import BarrierNewton, LinearProgram
 from flows.common.tables import Cell, Columns, Table
 from flows.integrals import Integrals, Rates, drift
+from flows.other import AnyFlow, OtherFlow
 
 from ..fates.names import Fate
 from ..saving.csv_rows import Rows
@@ -21,8 +23,11 @@ class Trajectory(Rows):
     """The valid part of a trajectory, one row per time.
 
     Attributes:
-        lp, alpha, tau, lam: The problem and the rates; `flow` puts them together.
-        t, x, u, v, eta: The times, the states in standard form, and the indicator η.
+        lp, alpha, tau, lam: The problem and the rates; `flow` puts them together. A rate that the
+            flow does not have is NaN.
+        t, x, u, v, eta: The times, the states in standard form, and the indicator η. Under a
+            projection flow u is the multiplier in its formula. What a flow does not have, such as
+            η for all but barrier-Newton, has no columns.
         fate: "converged", "escaped", "singular" or "unfinished".
         reason: The same in a sentence.
         engine: What traced it.
@@ -44,14 +49,20 @@ class Trajectory(Rows):
     steps: int | None
     start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     """x, u and v at t = 0, if that is not the first row."""
+    other: OtherFlow | None = None
+    """The flow, if it is not barrier-Newton's."""
+    errors: tuple[np.ndarray, ...] | None = None
+    """Its `drifts`, which a file could not compute without the code."""
 
     @property
-    def flow(self) -> BarrierNewton:
-        return BarrierNewton(self.lp, self.alpha, self.tau, self.lam)
+    def flow(self) -> AnyFlow:
+        return self.other or BarrierNewton(self.lp, self.alpha, self.tau, self.lam)
 
     @cached_property
     def drifts(self) -> Integrals:
         """`drift` in its three parts: `products`, `primal` and `dual`."""
+        if self.errors is not None:
+            return Integrals(*self.errors)
         rows = [self.t, self.x, self.u, self.v]
         if self.start is not None:
             first = np.zeros(()), *self.start
@@ -65,6 +76,7 @@ class Trajectory(Rows):
 
         It checks the ODE engines. The engine "integrals" enforces these equations, so there it
         shows only that they were solved; `solve` keeps (2.3) only to a factor of 1.5.
+        A projection flow has Zᵀ(ψ + tc) in place of (2.3), and a `Flow` its invariants alone.
         """
         return np.hstack(self.drifts)
 
@@ -72,15 +84,31 @@ class Trajectory(Rows):
         return {"t": self.t}
 
     def _table(self) -> Table:
+        rates = f"α = {self.alpha:g}, τ = {self.tau:g}, λ = {self.lam:g}"
         rows: list[tuple[str, Cell]] = [
             ("fate", f"{self.fate}: {self.reason}"),
             ("times", f"{len(self.t)} from {self.t[0]:.6g} to {self.t[-1]:.6g}"),
             ("first x", self.variables[0]),
             ("last x", self.variables[-1]),
-            ("last duals", self.lp.duals(self.u[-1])),
+            *([("last duals", self.lp.duals(self.u[-1]))] if self.v.size else []),
             ("objective", self.objective[-1]),
-            ("rates", f"α = {self.alpha:g}, τ = {self.tau:g}, λ = {self.lam:g}"),
+            ("flow", self.other.title) if self.other else ("rates", rates),
             ("engine", self.engine + (f", {self.steps} steps" if self.steps else "")),
-            ("worst drift", f"{self.drift.max(initial=0.0):.1e}"),
+            ("worst drift", f"{self.drift.max():.1e}" if self.drift.size else "no invariants"),
         ]
         return Table("Trajectory", rows)
+
+
+class FlowFields(TypedDict):
+    alpha: float
+    tau: float
+    lam: float
+    other: OtherFlow | None
+
+
+def fields_of(flow: AnyFlow) -> FlowFields:
+    """How a result holds its flow."""
+    alpha, tau, lam = (float(getattr(flow, name, np.nan)) for name in ("alpha", "tau", "lam"))
+    return FlowFields(
+        alpha=alpha, tau=tau, lam=lam, other=flow if isinstance(flow, OtherFlow) else None
+    )

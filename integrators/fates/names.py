@@ -37,10 +37,12 @@ class Outcome(IntEnum):
     VERTEX = 10
     FACE = 11
     INFEASIBLE = 12
+    # For flows that have no other engine to go on with.
+    HALTED = 13
 
     @property
     def fate(self) -> Fate:
-        name = "CONVERGED" if self >= Outcome.OPTIMUM else self.name
+        name = "CONVERGED" if Outcome.OPTIMUM <= self <= Outcome.INFEASIBLE else self.name
         return Fate.__members__.get(name, Fate.UNFINISHED)
 
     @property
@@ -62,6 +64,7 @@ _REASONS = {
     Outcome.VERTEX: "reached another vertex of the feasible set",
     Outcome.FACE: "reached a point within another face of the feasible set",
     Outcome.INFEASIBLE: "reached an infeasible point",
+    Outcome.HALTED: "the steps shrank to nothing, as where a field is infinite or undefined",
 }
 
 

@@ -35,6 +35,8 @@ class Rows(Saved, Tabular):
     @property
     def gap(self) -> Float[np.ndarray, " rows"]:
         """Φ = xᵀv."""
+        if self.x.size and not self.v.size:
+            raise AttributeError("gap needs v, which a Flow has only with duals=True.")
         return np.einsum("ij,ij->i", self.x, self.v)
 
     def to_csv(self, path: PathLike) -> None:
@@ -48,7 +50,7 @@ class Rows(Saved, Tabular):
     def _columns(self) -> Columns:
         lp, own = self.lp, self._leading_columns()
         if lp.origin is None:
-            names = [*lp.names, *numbered("u", lp.m), *numbered("v", lp.n)]
+            names = [*lp.names, *numbered("u", self.u.shape[1]), *numbered("v", self.v.shape[1])]
             return joined(own, zip(names, [*self.x.T, *self.u.T, *self.v.T], strict=True))
         return joined(own | {"objective": self.objective}, in_users_terms(lp, self.x, self.u))
 

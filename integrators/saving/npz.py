@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 from zipfile import ZipFile, ZipInfo
@@ -18,8 +19,9 @@ import jax
 import numpy as np
 import scipy.sparse as sp
 
-from flows import GeneralForm, LinearProgram
+from flows import AffineScaling, BarrierProjection, Flow, GeneralForm, LinearProgram, Physarum
 from flows.common import checks
+from flows.other import OtherFlow, absent
 from flows.problems.program import assemble
 from flows.problems.standard import Origin
 
@@ -29,7 +31,8 @@ from .atomic import PathLike, replacing
 FORMAT = 2
 """Renaming or adding a field of a storable class needs a new number, and a migration in `load`.
 
-Format 2 adds `Study.names`, whose default serves the files of format 1.
+Format 2 adds `Study.names`, the flows other than barrier-Newton's in results, and their drift. The
+defaults of these fields serve the files of format 1.
 """
 
 MAX_BYTES = 8_000_000_000
@@ -39,8 +42,19 @@ _MAKERS: dict[str, Callable[..., object]] = {
     "LinearProgram": assemble,
     "GeneralForm": GeneralForm,
     "Origin": Origin,
+    "BarrierProjection": lambda lp, tau, **_: BarrierProjection(lp, tau),
+    "AffineScaling": lambda lp, tau, **_: AffineScaling(lp, tau),
+    "Physarum": lambda lp, u0, **_: Physarum(lp, u0=u0),
+    "Flow": partial(Flow, field=absent),
 }
-_CLASSES: set[type] = {LinearProgram, GeneralForm, Origin}
+_CLASSES: set[type] = {
+    LinearProgram,
+    GeneralForm,
+    Origin,
+    BarrierProjection,
+    AffineScaling,
+    Physarum,
+}
 
 Node: TypeAlias = "bool | int | float | str | list[Node] | Mapping[str, Node] | None"
 """A part of the layout."""
@@ -77,7 +91,7 @@ def load(path: PathLike, *, max_bytes: int = MAX_BYTES) -> Any:
     """The result in a file written by `save`, whose every checksum is tested first.
 
     A file that would unpack to more than `max_bytes` is refused. A step rule of your own comes
-    back as its `repr`, since files hold no code.
+    back as its `repr`, and a `Flow` with its name but no field, since files hold no code.
     """
     max_bytes = checks.count("max_bytes", max_bytes)
     with Path(path).expanduser().open("rb") as file:
@@ -155,6 +169,8 @@ def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
     if isinstance(value, sp.sparray | sp.spmatrix):
         csr = parts(data=value.data, indices=value.indices, indptr=value.indptr, shape=value.shape)
         return {"csr": csr}
+    if isinstance(value, OtherFlow) and type(value) not in _CLASSES:
+        return {"class": "Flow", "fields": parts(lp=value.lp, duals=value.duals, name=value.name)}
     if type(value) in _CLASSES and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"class": type(value).__name__, "fields": parts(**fields)}

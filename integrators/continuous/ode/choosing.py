@@ -2,11 +2,16 @@
 
 from flows.common import checks
 
-from .solutions import Options, Stepper
+from .legs import Options, Stepper
 
 
 def ode_options(
-    engine: str, solver: object, rtol: float | None, atol: float | None, max_steps: int
+    engine: str,
+    solver: object,
+    rtol: float | None,
+    atol: float | None,
+    max_steps: int,
+    dense: bool = True,
 ) -> Options:
     """By default the tolerances are 1e-10 and none."""
     rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
@@ -15,14 +20,16 @@ def ode_options(
         raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")
     if atol < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
-    return Options(_stepper(engine, solver), rtol, atol, checks.count("max_steps", max_steps))
+    return Options(
+        _stepper(engine, solver, dense), rtol, atol, checks.count("max_steps", max_steps)
+    )
 
 
-def _stepper(engine: str, solver: object) -> Stepper:
+def _stepper(engine: str, solver: object, dense: bool) -> Stepper:
     if engine == "scipy":
         from . import with_scipy
 
         return with_scipy.Stepper.of(solver)
     from . import with_diffrax
 
-    return with_diffrax.Stepper.of(solver)
+    return with_diffrax.Stepper.of(solver, dense)

@@ -40,6 +40,11 @@ class InitialValueProblem(NamedTuple):
     orientation: Float[Array, "*starts"]
     decay: Decay
 
+    def field(self, y: Array) -> Float[Array, " y"]:
+        """dy/dt, or NaN beyond the singular set, so that solvers reject a step across it."""
+        dy, orientation = _slope(self, y)
+        return jnp.where(orientation == self.orientation, dy, jnp.nan)
+
 
 class Slope(NamedTuple):
     dy: Float[Array, "*starts y"]
@@ -48,12 +53,6 @@ class Slope(NamedTuple):
     @property
     def speed(self) -> Array:
         return self.dy[..., -3]
-
-
-def field(t: object, y: Array, problem: InitialValueProblem) -> Float[Array, " y"]:
-    """dy/dt, or NaN beyond the singular set, so that solvers reject a step across it."""
-    dy, orientation = _slope(problem, y)
-    return jnp.where(orientation == problem.orientation, dy, jnp.nan)
 
 
 def _slope(problem: InitialValueProblem, y: Array) -> Slope:

@@ -5,13 +5,11 @@ comes from the tests in `fates`, along the roots of the integrals, and a solver 
 its own path gets there.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from flows.algebra.lanes import choose, permuted
 from flows.integrals import UNDERFLOW
@@ -22,35 +20,7 @@ from ...fates.rays import NEAR, TIE
 from ..roots.paths import Paths
 from ..samples import State
 from .ivp import InitialValueProblem, slopes
-
-
-class Leg(NamedTuple):
-    """Some steps of a solver: where they led, and the states in between."""
-
-    t: Float[np.ndarray, " starts"]
-    y: Float[np.ndarray, "starts y"]
-    steps: Int[np.ndarray, " starts"]
-    between: Callable[[Float[np.ndarray, "starts times"]], Float[np.ndarray, "starts times y"]]
-
-
-class Span(NamedTuple):
-    """Where a leg begins, its first step, and how far it may go."""
-
-    t: Float[np.ndarray, " starts"]
-    y: Float[np.ndarray, "starts y"]
-    dt: Float[np.ndarray, " starts"]
-    until: Float[np.ndarray, " starts"]
-
-
-Stepper = Callable[[InitialValueProblem, Span, float, int], Leg]
-"""Takes a leg, at a relative tolerance and with a limit on its steps."""
-
-
-class Options(NamedTuple):
-    stepper: Stepper
-    rtol: float
-    atol: float
-    max_steps: int
+from .legs import Leg, Options, Span
 
 
 class Solutions:

@@ -11,8 +11,7 @@ import numpy as np
 from flows.common.arrays import Array
 from flows.common.compiling import quick_jit
 
-from .ivp import InitialValueProblem, field
-from .solutions import Leg, Span
+from .legs import Leg, Problem, Span, field
 
 LEG = 64
 """The most steps in one call, which bounds memory and lets Ctrl-C through."""
@@ -21,9 +20,10 @@ LEG = 64
 @dataclass(frozen=True)
 class Stepper:
     solver: diffrax.AbstractSolver
+    dense: bool  # whether a leg can give the states in between
 
     @classmethod
-    def of(cls, solver: object) -> "Stepper":
+    def of(cls, solver: object, dense: bool) -> "Stepper":
         """From an instance, a class, a name or None."""
         found = diffrax.Dopri8 if solver is None else solver
         found = getattr(diffrax, found, None) if isinstance(found, str) else found
@@ -38,10 +38,12 @@ class Stepper:
                 f"solver {solver!r} is not an adaptive ODE solver of diffrax; "
                 "try diffrax.Tsit5(), or the stiff diffrax.Kvaerno5()."
             )
-        return cls(found)
+        return cls(found, dense)
 
-    def __call__(self, problem: InitialValueProblem, span: Span, rtol: float, most: int) -> Leg:
-        dense, *end = _legs(self.solver, min(LEG, most), problem, span, np.asarray(rtol))
+    def __call__(self, problem: Problem, span: Span, rtol: float, most: int) -> Leg:
+        dense, *end = _legs(
+            self.solver, self.dense, min(LEG, most), problem, span, np.asarray(rtol)
+        )
         t, y, steps = jax.device_get(end)
         return Leg(t, y, steps, partial(_between, dense))
 
@@ -57,9 +59,14 @@ class _Controller(diffrax.PIDController):
 
 @partial(quick_jit, jit=eqx.filter_jit)
 def _legs(
-    solver: diffrax.AbstractSolver, most: int, problem: InitialValueProblem, span: Span, rtol: Array
+    solver: diffrax.AbstractSolver,
+    dense: bool,
+    most: int,
+    problem: Problem,
+    span: Span,
+    rtol: Array,
 ) -> tuple[diffrax.DenseInterpolation, Array, Array, Array]:
-    def leg(problem: InitialValueProblem, span: Span) -> tuple:
+    def leg(problem: Problem, span: Span) -> tuple:
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(field),
             solver,
@@ -68,7 +75,7 @@ def _legs(
             dt0=None,
             y0=span.y,
             args=problem,
-            saveat=diffrax.SaveAt(t1=True, dense=True),
+            saveat=diffrax.SaveAt(t1=True, dense=dense),
             stepsize_controller=_Controller(rtol=rtol, atol=problem.atol, first_step=span.dt),
             adjoint=diffrax.ForwardMode(),  # a plain loop, without checkpoints
             max_steps=most,

@@ -13,14 +13,14 @@ import scipy.integrate
 
 from flows.common.compiling import quick_jit
 
-from . import ivp
-from .solutions import Leg, Span
+from . import legs
+from .legs import Leg, Problem, Span
 
 LEG = 500
 """The most steps between two checks that time still advances."""
 
-_field = quick_jit(ivp.field)
-_jacobian = quick_jit(jax.jacfwd(ivp.field, argnums=1))
+_field = quick_jit(legs.field)
+_jacobian = quick_jit(jax.jacfwd(legs.field, argnums=1))
 _STIFF = (scipy.integrate.Radau, scipy.integrate.BDF, scipy.integrate.LSODA)
 
 
@@ -40,7 +40,7 @@ class Stepper:
             )
         return cls(method)
 
-    def __call__(self, problem: ivp.InitialValueProblem, span: Span, rtol: float, most: int) -> Leg:
+    def __call__(self, problem: Problem, span: Span, rtol: float, most: int) -> Leg:
         problem, (t, y, h, until) = jax.tree.map(lambda a: a[0], (problem, span))
         options: dict[str, object] = {"rtol": rtol, "atol": problem.atol}
         problem = jax.device_put(problem)

@@ -1,0 +1,192 @@
+"""Flows other than barrier-Newton's: what they have in common, and one from a user's own field."""
+
+import dataclasses
+import uuid
+from collections.abc import Callable
+from typing import TypeAlias
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from .common import checks
+from .common.arrays import Array, ArrayLike, jnp
+from .common.tables import printable
+from .field import BarrierNewton
+from .integrals import Integrals
+from .problems.program import LinearProgram
+
+
+class OtherFlow(eqx.Module):
+    """A field on a linear program. Its state z is x, or [x, u] if it has `duals`."""
+
+    lp: LinearProgram
+    name: str = eqx.field(static=True)
+    duals: bool = eqx.field(static=True)
+
+    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
+        raise NotImplementedError
+
+    @property
+    def title(self) -> str:
+        """The name, with any rate that is not the default."""
+        tau = float(getattr(self, "tau", 1.0))
+        return self.name + f", τ = {tau:g}" * (tau != 1)
+
+    def _state(self, z: ArrayLike) -> Array:
+        """One state, or columns of them as `solve_ivp` may pass."""
+        checks.require_float64()
+        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
+        size = self.lp.n + self.lp.m * self.duals
+        if state.ndim not in (1, 2) or len(state) != size:
+            what = "[x, u]" if self.duals else "x"
+            raise ValueError(f"z has shape {state.shape}; give the {size} numbers {what}.")
+        return jnp.asarray(state, float)
+
+    def _rows(self, t: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        times = checks.numbers("t", t).ravel()
+        rows = np.atleast_2d(checks.points("z", z, self.lp.n + self.lp.m * self.duals))
+        if rows.shape[:-1] != times.shape or not times.size:
+            raise ValueError(f"t has {times.size} entries; give one for each row of states.")
+        return times, rows
+
+    def drift(self, t: ArrayLike, z: ArrayLike) -> Float[np.ndarray, "times integrals"]:
+        """`Trajectory.drift` for rows of states from any source, such as your own solver."""
+        return np.hstack(self._drifts(*self._rows(t, z)))
+
+    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
+        raise NotImplementedError
+
+
+AnyFlow: TypeAlias = BarrierNewton | OtherFlow
+
+
+def newton_only(what: str, flow: AnyFlow) -> BarrierNewton:
+    """The flow, if it is barrier-Newton's."""
+    if isinstance(flow, OtherFlow):
+        raise ValueError(
+            f"{what} needs the structure of the barrier-Newton flow, which {flow.name!r} lacks; "
+            "use it with BarrierNewton(lp)."
+        )
+    return flow
+
+
+class Function(eqx.Module):
+    """A user's function as a pytree. Its arrays, if it is a pytree itself, are traced.
+
+    A plain function may read variables that have changed since it was last compiled, so `key`
+    makes each wrapping of one a new program. It stays equal when sent to another process.
+    """
+
+    arrays: object
+    code: "_Code" = eqx.field(static=True)
+
+    def __init__(self, function: Callable) -> None:
+        self.arrays, code = eqx.partition(function, eqx.is_array)
+        self.code = _Code(code, code if isinstance(code, eqx.Module) else uuid.uuid4())
+
+    def __call__(self, *arguments: ArrayLike) -> Array:
+        return jnp.asarray(eqx.combine(self.arrays, self.code.rest)(*arguments), float)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Code:
+    rest: Callable = dataclasses.field(compare=False)
+    key: object
+
+
+class Flow(OtherFlow):
+    """Your own vector field on a linear program.
+
+    Args:
+        lp: The problem, which gives the variables their names and the pictures their backdrop.
+        field: A JAX function from the state z, in standard form, to dz/dt.
+        duals: Whether z is [x, u]; otherwise it is x.
+        invariants: A JAX function of `(t, z)` whose values should stay constant. They become the
+            drift.
+        name: For legends, tables and saved files; the default is the function's.
+
+    A trajectory has converged once it is shown to be close to a hyperbolic sink, and has escaped
+    after growing by 1e130. Any other is unfinished. The functions are compiled for each new `Flow`,
+    unless they are equinox modules, and saved files hold only the name.
+    """
+
+    field: Function
+    invariants: Function | None
+
+    def __init__(
+        self,
+        lp: LinearProgram,
+        field: Callable[[jax.Array], ArrayLike],
+        duals: bool = False,
+        invariants: Callable[[jax.Array, jax.Array], ArrayLike] | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.lp, self.duals = BarrierNewton(lp).lp, bool(duals)
+        own = getattr(field, "__name__", type(field).__name__)
+        self.name = str(name) if name is not None else "flow" if own == "<lambda>" else own
+        z = jax.ShapeDtypeStruct((lp.n + lp.m * self.duals,), float)
+        self.field = Function(field)
+        self.invariants = None if invariants is None else Function(invariants)
+        if field is not absent and (shape := _shape("field(z)", self.field, z)) != z.shape:
+            raise ValueError(
+                f"field(z) has shape {shape}; return {z.size} numbers, one for each of "
+                + ("[x, u]." if self.duals else "x, or pass duals=True if z is [x, u].")
+            )
+        if self.invariants is not None:
+            _shape("invariants(t, z)", self.invariants, jax.ShapeDtypeStruct((), float), z)
+
+    @property
+    def _has_code(self) -> bool:
+        return self.field.code.rest is not absent
+
+    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
+        """dz/dt, for diffrax and `solve_ivp`."""
+        return _each(self.field, self._state(z))
+
+    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
+        """Each change over the invariant's first value, or over its terms Σ|z ∂/∂z| if larger."""
+        none = np.empty((len(t), 0))
+        if self.invariants is None:
+            return Integrals(none, none, none)
+        padded = np.minimum(np.arange(len(t) + -len(t) % 512), len(t) - 1)
+        values, terms = jax.device_get(_invariants(self.invariants, t[padded], z[padded]))
+        size = np.fmax(abs(values[:1]), terms[None])
+        return Integrals(
+            abs(values[: len(t)] - values[0]) / np.where(size > 0, size, 1), none, none
+        )
+
+    def __repr__(self) -> str:
+        return printable(f"Flow({self.lp!r}, name={self.name!r})")
+
+    __hash__ = object.__hash__  # jax.jit(flow) needs a hash, and arrays have none
+
+
+def absent(z: jax.Array) -> ArrayLike:
+    """The field of a `Flow` that was read from a file."""
+    raise ValueError("This Flow was saved by name, without its code; make it again with Flow.")
+
+
+def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> tuple[int, ...]:
+    try:
+        return jax.eval_shape(lambda *given: function(*given), *arguments).shape
+    except (TypeError, ValueError, IndexError) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise TypeError(
+            f"{call} fails on a z of {arguments[-1].size} numbers ({cause}); write it with "
+            "jax.numpy, and pass duals=True if z is [x, u]."
+        ) from error
+
+
+@jax.jit
+def _each(field: Function, z: Array) -> Array:
+    return field(z) if z.ndim == 1 else jax.vmap(field, 1, 1)(z)
+
+
+@jax.jit
+def _invariants(invariants: Function, t: Array, z: Array) -> tuple[Array, Array]:
+    def flat(t: Array, z: Array) -> Array:
+        return invariants(t, z).ravel()
+
+    return jax.vmap(flat)(t, z), abs(jax.jacfwd(flat, 1)(t[0], z[0])) @ abs(z[0])

@@ -1,0 +1,141 @@
+"""A projection flow, by arc length in log|x| and in the heaviest basis of each leg.
+
+In logarithms a component may fall any distance and come back. By arc length, affine scaling's 1/t
+is a straight line, and so is the turn, often far quicker than the rounding of t, in which a column
+takes over from one that the residual has used up.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from flows.algebra.lanes import largest, namespace, permuted, picked, some, total
+from flows.algebra.logarithms import HUGE
+from flows.algebra.tableau import Tableau, any_tableau, heaviest, spread, tableau_of
+from flows.algebra.weighted import Motion, Weighted
+from flows.common.arrays import Array, jnp
+from flows.problems.program import bare
+from flows.projection import ProjectionFlow
+
+from ...fates.limits import signs_of
+from ...fates.names import Outcome
+from ...fates.projections import convergence, escapes
+from ...fates.rays import TIE
+from ..roots.corrector import FOLD
+from ..samples import State
+from .legs import Options, Problem
+
+SHORTEST = 4.0
+"""A leg of this arc cannot leave its basis far behind."""
+
+STALE = 1e10
+"""No step may go where P Q is larger than this, for the field loses as many digits."""
+
+
+class _Problem(NamedTuple):
+    equations: Weighted
+    sign: Array
+    atol: Array
+
+    def field(self, y: Array) -> Array:
+        equations = jax.tree.map(lambda a: a[..., None], self.equations)
+        motion = equations.motion(y[:, None])
+        fresh = abs(motion.terms.P * motion.terms.Q).max(initial=0.0) < STALE
+        tangent = _tangent(equations, motion, y[:, None])[:, 0]
+        return jnp.where(fresh & (motion.sign[0] == self.sign), tangent, jnp.nan)
+
+
+def _tangent(equations: Weighted, motion: Motion, y: Array) -> Float[Array, "n+1 points"]:
+    """Time counts toward the arc by its logarithm, so it passes where nothing moves."""
+    xp, pace = namespace(y), 1 / (equations.t + y[-1:] + 1 / abs(equations.tau))
+    unit = largest(abs(motion.rates)) + pace
+    speed = unit * xp.sqrt(total((motion.rates / unit) ** 2) + (pace / unit) ** 2)
+    return xp.concatenate([motion.rates / speed, 1 / speed])
+
+
+class ProjectionChart:
+    """`grown` is log|x/x0| in the order of A's columns, and `y` its change in the tableau's."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        flow: ProjectionFlow,
+        options: Options,
+        way: float,
+        x0: Float[np.ndarray, "n starts"],
+        before: tuple[Tableau, np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.given, self.lp = (flow, options, way, x0), jax.tree.map(np.asarray, bare(flow.lp))
+        old, grown, t = before or (spread(any_tableau(self.lp), x0), 0 * x0, 0 * x0[0])
+        self.grown: np.ndarray = grown
+        self.t: np.ndarray = t
+        cost = np.asarray(flow.cost)[:, None] + 0 * x0
+        log_g = np.maximum(flow.power * (np.log(abs(x0)) + self.grown) - np.log(cost), -1e300)
+        order = permuted(old.order, heaviest(old, permuted(log_g / 2, old.order)))
+        self.tableau = tableau_of(self.lp, order)
+        x0, grown, cost = (permuted(a, order) for a in (x0, self.grown, cost))
+        tau, t = way * float(flow.tau), self.t[None]
+        self.equations = Weighted.at(self.tableau, x0, grown, cost, flow.power, tau, t)
+
+        self.y = np.zeros((len(self.t), len(x0) + 1))
+        motion = self.equations.motion(self.y.T)
+        self.tangent = _tangent(self.equations, motion, self.y.T)
+        slack = np.fmin(np.nan_to_num(options.atol / abs(x0 * np.exp(grown))), 1e-3)
+        clock = self.tangent[-1:] + t / 100 + 1e-280
+        atol = np.vstack([options.rtol + slack, options.rtol * clock])
+        problem = _Problem(self.equations, motion.sign[0], atol)
+        self.problem: Problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
+        self._judge(motion, x0, np.where(x0 == 0, -np.inf, grown), options.rtol)
+
+    def _judge(self, motion: Motion, x0: Array, grown: Array, rtol: float) -> None:
+        tableau = self.tableau
+        faded = np.where(some(self.equations.signs.R != 0), motion.faded, -np.inf)
+        self.wait, stays = convergence(tableau, motion._replace(faded=faded), grown)
+        # Only with mixed signs can det A G Aᵀ vanish. Its slope tells how far off that is.
+        ahead = self.equations.motion(FOLD * self.tangent)
+        ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
+        mixed = (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
+        self.to_fold = np.where(mixed & (ratio[0] < 1), FOLD / (1 - ratio[0]), np.inf)
+        tests = {
+            Outcome.SINGULAR: ~(ratio > 0),
+            Outcome.STALLED: largest(abs(motion.miss)) > rtol**0.25,
+            Outcome.CONVERGED: self.wait <= 0,
+            Outcome.ESCAPED: escapes(tableau, motion, grown),
+        }
+        self.outcome = np.select(list(tests.values()), list(tests), Outcome.RUNNING)[0]
+        self.endless = (self.tangent[-1] > TIE * self.t) & (largest(self.grown)[0] < HUGE)
+        v = np.where(tableau.basic, 0.0, tableau.limit)
+        self.limit = tableau.unordered(signs_of(x0 * stays, v)).astype(np.int8)
+
+    def reach(self, arc: np.ndarray) -> np.ndarray:
+        """At the present rates, to convergence, to a fold, or until another basis is heavier."""
+        logs, m, ray = self.equations.logs, self.lp.m, self.tangent
+        gain = (self.equations.power + 1) * (ray[None, m:-1] - ray[:m, None])
+        stale = np.where(gain > 0, (SHORTEST - logs.P - logs.Q) / gain, np.inf)
+        free = np.clip(
+            stale.min(axis=(0, 1), initial=np.inf), SHORTEST, np.maximum(arc / 2, SHORTEST)
+        )
+        free = np.minimum(free, 0.9 * self.to_fold)
+        return np.where(self.wait[0] > 0, np.fmin(free, self.wait[0] / ray[-1] + 0.5), free)
+
+    def moved(self, y: np.ndarray) -> "ProjectionChart":
+        grown = self.grown + self.tableau.unordered(y.T[:-1])
+        return ProjectionChart(*self.given, (self.tableau, grown, self.t + y[:, -1]))
+
+    @np.errstate(all="ignore")
+    def state(self, y: np.ndarray, starts: np.ndarray) -> State:
+        """With the u of the flow's formula, and v = c - Aᵀu."""
+        equations, tableau, x0, grown = picked(
+            (self.equations, self.tableau, self.given[-1], self.grown), starts
+        )
+        m, y = self.lp.m, y.T
+        grown = grown + tableau.unordered(y[:-1])
+        x = np.clip(np.where(x0 == 0, 0.0, x0 * np.exp(grown)), -1e300, 1e300)
+        rates, log_h = equations.motion(y).rates[:m], equations.log_h[:m] + equations.power * y[:m]
+        v = np.exp(np.minimum(np.log(abs(rates)) - log_h, 690.0))
+        v *= -np.sign(rates) * equations.h_sign[:m]
+        u = (tableau.inverse * (self.lp.c[tableau.order[:m]] - v)[:, None]).sum(axis=0)
+        v = np.vstack([v, tableau.limit[m:] + (tableau.T * v[:, None]).sum(axis=0)])
+        return State(x, u, tableau.unordered(v))

@@ -1,0 +1,118 @@
+"""Follow a flow other than barrier-Newton's, with an ODE engine."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from flows import Flow
+from flows.algebra.factors import lapack_batch
+from flows.common import checks
+from flows.common.arrays import Array
+from flows.common.compiling import Mode
+from flows.other import AnyFlow, OtherFlow
+from flows.projection import ProjectionFlow
+
+from ..batch import tasks
+from ..batch.arguments import Starts
+from ..batch.blocks import Stage, lanes_for
+from ..batch.tasks import Kept
+from ..fates.limits import Limits
+from ..fates.names import Fate, Outcome
+from .ode.choosing import ode_options
+from .ode.legs import Options, filled, sampled
+from .ode.marching import March
+from .ode.own_chart import OwnChart
+from .ode.projection_chart import ProjectionChart
+from .samples import Samples, State
+from .trajectory import Trajectory, fields_of
+
+
+def march(flow: OtherFlow, options: Options, x0: Array, u0: Array, t1: float, way: float) -> March:
+    """From columns of starts. `way` is -1 to run backward."""
+    if isinstance(flow, ProjectionFlow):
+        return March(ProjectionChart(flow, options, way, x0), options, t1)
+    z0 = np.vstack([x0, u0]) if flow.duals else x0
+    return March(OwnChart(cast(Flow, flow), options, way, z0), options, t1)
+
+
+def trajectory(
+    flow: OtherFlow, start: Starts, way: float, ts: np.ndarray | None, options: Options, engine: str
+) -> Trajectory:
+    """At the elapsed times `ts`, or else to its fate."""
+    found = march(flow, options, start.x0.T, start.u0.T, np.inf if ts is None else ts[-1], way)
+    outcome = Outcome(namer(flow)(found.outcome, found.limit.T)[0])
+    if ts is None:
+        t, rows = found.smooth()
+    elif outcome.fate == Fate.CONVERGED:
+        t, rows = ts, State(*(a[..., 0].T for a in found.at(ts[:, None])))
+    else:
+        t = np.append(ts[ts < found.t], found.t)
+        rows = State(*(a[..., 0].T for a in found.at(t[:, None])))
+    t, (x, u, v) = way * t + 0.0, (a.T for a in rows)
+    x0, u0, v0 = (a[0, :, 0] for a in found.at(np.zeros((1, 1))))
+    z = np.vstack([np.append(x0, u0), np.hstack([x, u])])[:, : flow.lp.n + flow.lp.m * flow.duals]
+    return Trajectory(
+        lp=flow.lp,
+        **fields_of(flow),
+        t=t,
+        x=x,
+        u=u,
+        v=v,
+        eta=x[:, :0],
+        fate=outcome.fate,
+        reason=outcome.reason + f" (t = {t[-1]:.6g})" * (outcome.fate != Fate.CONVERGED),
+        engine=engine,
+        steps=int(found.steps[0]),
+        start=(x0, u0, v0) if t[0] else None,
+        errors=tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z)),
+    )
+
+
+def namer(flow: AnyFlow) -> Callable[[Array, Array], Array]:
+    """`Limits.named`, but for a user's field, whose limits need not be vertices."""
+    return (lambda outcome, _: outcome) if isinstance(flow, Flow) else Limits(flow.lp).named
+
+
+def share_out(
+    flow: OtherFlow,
+    starts: Callable[[slice], Starts],
+    total: int,
+    keep: Callable[[slice, Samples], Kept],
+    max_steps: int,
+    executor: Executor | None,
+    progress: bool,
+) -> list[Kept]:
+    """`tasks.share_out` for the fates alone, which need no more than six digits."""
+    steps = 5 * checks.count("max_steps", max_steps) if isinstance(flow, Flow) else 4096
+    stages = [stage(flow, ode_options("diffrax", "Tsit5", 1e-6, None, steps, dense=False), 1024)]
+    shared = Shared(flow, np.inf, np.empty(0))
+    return tasks.share_out(stages, shared, starts, total, keep, executor, progress, 3 * flow.lp.n)
+
+
+def stage(flow: OtherFlow, options: Options, most: int = 128) -> Stage:
+    """For sweeps and maps."""
+    lp = flow.lp
+    lanes = lanes_for(4 * lp.n * (lp.m + 1), most)
+    if isinstance(flow, Flow):  # which may call LAPACK
+        lanes = min(lanes, lapack_batch(lp.n + lp.m))
+    return Stage(_Kernel(options, lanes), lanes, 1e-5 * lp.n * (lp.m + 1), Mode.NUMPY)
+
+
+class Shared(NamedTuple):
+    flow: OtherFlow
+    t1: float
+    ts: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Kernel:
+    options: Options
+    lanes: int
+
+    def __call__(self, shared: Shared, x0: Array, u0: Array, v0: Array | None) -> Samples:
+        x0, u0 = filled((x0, u0), self.lanes)
+        found = march(shared.flow, self.options, x0, u0, float(shared.t1), 1.0)
+        return sampled(found, found.limit, float(shared.t1), shared.ts)

@@ -1,0 +1,59 @@
+"""The end of a trajectory of a projection flow, from one state in its heaviest basis.
+
+As in `rays`, only the terms of one equation are compared, or a component with its own start.
+`grown` is log|x/x0| in the tableau's order. It is -inf for a zero, as `faded` is where r0 = 0.
+"""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from flows.algebra.lanes import largest, some
+from flows.algebra.tableau import Tableau
+from flows.algebra.weighted import Motion
+
+from .rays import DEPTH, NEAR
+
+
+def convergence(
+    tableau: Tableau, motion: Motion, grown: Float[np.ndarray, "n starts"]
+) -> tuple[Float[np.ndarray, "1 starts"], Bool[np.ndarray, "n starts"]]:
+    """The time left at the present rates, negative once converged; and which components stay.
+
+    Each x_N must rest, with v* = 0, or else fall, whatever the motion of those that stay. Then v
+    proves that the limit attracts. What falls must be down to `NEAR` of its start, and of each
+    equation that stays.
+    """
+    m, terms, rates, faded = len(tableau.T), motion.terms, motion.rates, motion.faded
+    gone = (tableau.limit[:m] == 0) & (rates[:m] < 0) & (grown[:m] <= -DEPTH)
+    rests = (tableau.limit[m:] == 0) & ~((tableau.T != 0) & gone[:, None]).any(axis=0)
+    own = motion.drive + (terms.Q * np.where(gone, rates[:m], 0.0)[:, None]).sum(axis=0)
+    shares = np.where(gone[:, None], 0.0, abs(terms.P)).max(axis=0, initial=0.0)
+    left = np.vstack(
+        [
+            np.where(rests, -np.inf, np.maximum(grown[m:], np.log(shares))),
+            np.maximum(faded, np.log(largest(np.where(gone, 0.0, abs(terms.R))))),
+        ]
+    )
+    falls = np.vstack([-own, motion.fading])
+    settled = np.vstack([rests | np.isinf(grown[m:]), np.isinf(faded)])
+    wait = np.where(falls > 0, (left + DEPTH) / falls, np.inf)
+    stays = np.vstack([~gone, rests & np.isfinite(grown[m:])])
+    return largest(np.where(settled, -1.0, wait), -1.0), stays
+
+
+def escapes(
+    tableau: Tableau, motion: Motion, grown: Float[np.ndarray, "n starts"]
+) -> Bool[np.ndarray, "1 starts"]:
+    """Whether x has grown by 1/`NEAR` along a ray of the feasible cone, or u has as x meets a wall.
+
+    At a wall the right side of an equation reaches zero, and no column can take over from its x_B.
+    With x > 0 that row is a certificate of infeasibility.
+    """
+    (P, Q, K, R), rates = motion.terms, motion.rates
+    m, far = len(P), (grown >= DEPTH) & (rates > 0)
+    touched = far[:m] | ((tableau.T != 0) & far[None, m:]).any(axis=1)
+    others = abs(K) + abs(R) * (motion.fading > 0) + (abs(P) * ~far[None, m:]).sum(axis=1)
+    ray = some(far) & ~some(touched & ~(far[:m] & (others <= NEAR)))
+    gaining = (P < 0) & (rates[None, m:] > rates[:m, None])
+    cancels = (K * R < 0) & (abs(R) >= 1 / NEAR) & (rates[:m] < 0)
+    return ray | some(cancels & ~((Q < 0) | gaining).any(axis=1))
