@@ -7,7 +7,7 @@ import numpy as np
 
 import figures
 import integrators as bn
-from flows import BarrierNewton, examples
+from flows import AffineScaling, BarrierNewton, BarrierProjection, Physarum, examples
 
 FOLDER = Path(__file__).parent / "gallery"
 
@@ -37,6 +37,13 @@ keep("indicator", figures.diagnostics(bn.solve(examples.random(100, 300))))
 keep("field", figures.portrait(flow, u0=-3, limits=[(-3, 3), (-3, 3)], field=True, basins=True))
 keep("state", figures.portrait(flow, ("x1", "x2", "u1"), limits=[(0, 2.2), (0, 2.2), (-3.5, 2.2)]))
 keep("workshop", figures.portrait(BarrierNewton(examples.workshop())))
+
+shop = examples.workshop()
+u0, x0s = examples.interior_start(shop)[1], shop.to_standard([[0.5, 0.5], [6, 0.4]])
+relatives = [BarrierProjection(shop), AffineScaling(shop), Physarum(shop, u0=u0)]
+paths = [bn.trace_all(BarrierNewton(shop), x0s, u0), *(bn.trace_all(f, x0s) for f in relatives)]
+keep("flows", figures.polytope(shop, paths))
+keep("saddles", figures.portrait(relatives[0]))
 
 keep("basins", figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=600), shade=True))
 euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900)

@@ -101,7 +101,8 @@ class Flow(OtherFlow):
 
     Args:
         lp: The problem, which gives the variables their names and the pictures their backdrop.
-        field: A JAX function from the state z, in standard form, to dz/dt.
+        field: A JAX function from the state z, in standard form, to dz/dt. If it uses a
+            sparse `lp.A`, take `lp.A.toarray()`.
         duals: Whether z is [x, u]; otherwise it is x.
         invariants: A JAX function of `(t, z)` whose values should stay constant. They become the
             drift.
@@ -171,6 +172,11 @@ def absent(z: jax.Array) -> ArrayLike:
 def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> tuple[int, ...]:
     try:
         return jax.eval_shape(lambda *given: function(*given), *arguments).shape
+    except jax.errors.TracerArrayConversionError as error:
+        raise TypeError(
+            f"{call} hands z to NumPy or SciPy; write it with jax.numpy, and take lp.A.toarray() "
+            "if lp.A is sparse."
+        ) from error
     except (TypeError, ValueError, IndexError) as error:
         cause = str(error).splitlines()[0].rstrip(".")
         raise TypeError(

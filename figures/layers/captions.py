@@ -9,9 +9,8 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 
 from flows import LinearProgram
-from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, coordinate
-from integrators import Answer
+from integrators import Answer, Trajectory
 from integrators.analysis.framing import State
 from integrators.analysis.regions import Region
 from integrators.discrete.rules import Rule, StepRule
@@ -39,14 +38,14 @@ def rates(alpha: float, tau: float, lam: float) -> str:
     return rf"$\alpha$ = {alpha:.3g}, $\tau$ = {tau:.3g}, $\lambda$ = {lam:.3g}"
 
 
-def system(flow: AnyFlow, among: Sequence[AnyFlow] = ()) -> str:
-    """A flow's name. Barrier-Newton goes by its rates alone, unless it is `among` others."""
-    if isinstance(flow, OtherFlow):
-        return style.plain(flow.title)
-    own = float(flow.alpha), float(flow.tau), float(flow.lam)
-    if not any(isinstance(each, OtherFlow) for each in among):
-        return rates(*own)
-    return "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1))
+def system(path: Trajectory, among_others: bool = False) -> str:
+    """The name of a trajectory's flow. Barrier-Newton goes by its rates, unless among others."""
+    own = path.alpha, path.tau, path.lam
+    if path.other:  # a legend would leave out a name that begins with an underscore
+        return style.plain(re.sub("^_", " _", path.other.title))
+    return (
+        "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1)) if among_others else rates(*own)
+    )
 
 
 def method(rule: Rule | str) -> str:

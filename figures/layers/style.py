@@ -161,7 +161,6 @@ def length(text: str) -> int:
 
 def plain(text: str, most: int = 40) -> str:
     """A user's text, shortened, which matplotlib will not take for mathematics."""
-    text = " " + text if text.startswith("_") else text  # or a legend would leave it out
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 

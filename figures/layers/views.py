@@ -8,13 +8,13 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from flows import BarrierNewton, Equilibrium, Flow, LinearProgram
+from flows import Equilibrium, Flow, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
-from integrators import Answer, FixedSteps, Run, Trajectory
+from integrators import Answer, Run, Trajectory
 from integrators.analysis.framing import State, window
 
 from . import style
@@ -134,15 +134,6 @@ def start_of(curve: Curve) -> State:
     """With u = 0 for a flow that has none."""
     x, u, v = getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0])
     return State(x, u, v) if v.size else State(x, np.zeros(curve.lp.m), curve.lp.c)
-
-
-def flow_of(curve: Curve) -> AnyFlow:
-    """For a run, the flow that it approximates."""
-    if isinstance(curve, Trajectory):
-        return curve.flow
-    return (
-        curve.rule.flow(curve.lp) if isinstance(curve.rule, FixedSteps) else BarrierNewton(curve.lp)
-    )
 
 
 def other_of(curve: Curve) -> OtherFlow | None:

@@ -110,7 +110,7 @@ def describe(basins: BasinMap) -> tuple[list[str], list[str]]:
     """The phrases of a map's title, and its notes."""
     lp, region, other = basins.lp, basins.region, basins.other
     if other:
-        phrases = [captions.system(other), *captions.held(lp, region, other.duals)]
+        phrases = [style.plain(other.title), *captions.held(lp, region, other.duals)]
         return phrases, captions.warnings(solve(lp), [])
     system = captions.rates(*basins.rates) if basins.rates else captions.method(basins.rule or "")
     notes = captions.warnings(solve(lp), captions.corners(lp, region))

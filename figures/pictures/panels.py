@@ -234,7 +234,7 @@ def _curves(path: views.Curve, values: np.ndarray, ax: Axes) -> list[Line2D]:
 def _ending(curve: views.Curve) -> str:
     words = [style.plain(f"{curve.fate}: {curve.reason.rstrip('.')}", 120)]
     words += [views.divergence(curve)] * (curve.fate == "escaped")
-    words = [captions.system(other), *words] if (other := views.other_of(curve)) else words
+    words = [style.plain(other.title), *words] if (other := views.other_of(curve)) else words
     return "; ".join([captions.method(curve.rule), *words] if isinstance(curve, Run) else words)
 
 

@@ -16,7 +16,7 @@ from flows.equilibrium import basic_points
 from flows.other import AnyFlow
 from flows.problems.coordinates import Projection
 from flows.projection import ProjectionFlow
-from integrators import Answer, Run, Trajectory, basin_map, solve
+from integrators import Answer, FixedSteps, Run, Trajectory, basin_map, solve
 from integrators.analysis.framing import State, base_start, frame, landmarks, window, with_room
 from integrators.analysis.regions import Region, region_through
 from integrators.analysis.slices import singular_curves, singular_surface
@@ -83,7 +83,7 @@ def portrait(
     if len(axes) == 3 and (field or basins):
         raise ValueError("The field and the basins are drawn in a plane; give two coordinates.")
 
-    points = _equilibria(lp, [*flows, *map(views.flow_of, curves)])
+    points = _equilibria(lp, [*flows, *map(views.other_of, curves)])
     corners = [views.project(lp, axes, point) for point in points if point.kind != "infeasible"]
     box = None if limits is None else views.checked_limits(limits, len(axes))
     if flows:
@@ -105,7 +105,7 @@ def portrait(
 
     ax = views.labelled(style.axes(ax, (5.4, 5.8), len(axes)), lp, axes)
     views.set_limits(ax, box)
-    patches = _draw_slice(curves[0], axes, region, ax, field, basins)
+    patches = _draw_slice(curves[0], axes, region, ax, field, basins) if field or basins else []
     _draw_curves(curves, axes, ax, backward, named=False)
     _draw_problem(answer, axes, ax, star=not points)
     if in_slice and len(newton) == len(curves) and lp.n + lp.m <= MAX_SINGULAR:
@@ -170,13 +170,12 @@ def polytope(
     return ax
 
 
-def _equilibria(lp: LinearProgram, flows: Sequence[AnyFlow]) -> list[Equilibrium]:
-    """With their stability, if that is the same under all the flows. A `Flow` has none known."""
-    known = [flow for flow in flows if isinstance(flow, BarrierNewton | ProjectionFlow)]
-    if not known or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
+def _equilibria(lp: LinearProgram, flows: Sequence[AnyFlow | None]) -> list[Equilibrium]:
+    """With their stability, if all are projection flows. None stands for barrier-Newton."""
+    if all(isinstance(flow, Flow) for flow in flows) or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
         return []
-    alike = all(isinstance(flow, ProjectionFlow) for flow in flows)
-    return list(basic_points(known[0] if alike else BarrierNewton(lp)))
+    alike = [flow for flow in flows if isinstance(flow, ProjectionFlow)]
+    return list(basic_points(alike[0] if len(alike) == len(flows) else BarrierNewton(lp)))
 
 
 def _landmarks(answer: Answer, axes: Projection) -> np.ndarray:
@@ -222,11 +221,11 @@ def _draw_curves(
 def _by_flow(curves: Sequence[views.Curve]) -> dict[str, list[Trajectory]]:
     """The trajectories under the names of their flows. Two `Flow`s of one name get numbers."""
     paths = [curve for curve in curves if isinstance(curve, Trajectory)]
-    flows = [path.flow for path in paths]
+    mixed = any(path.other for path in paths)
     names: dict[tuple[str, object], str] = {}
     groups: dict[str, list[Trajectory]] = {}
-    for path, flow in zip(paths, flows, strict=True):
-        name = captions.system(flow, flows)
+    for path in paths:
+        name, flow = captions.system(path, mixed), path.other
         key = name, flow.field.code if isinstance(flow, Flow) and flow._has_code else None
         if key not in names:
             twins = sum(known == name for known, _ in names)
@@ -239,7 +238,9 @@ def _draw_slice(
     first: views.Curve, axes: Projection, region: Region, ax: Axes, field: bool | str, basins: bool
 ) -> list[Artist]:
     """The basins and the field of a curve's system. Returns the map's entries for the legend."""
-    lp, flow, rule = first.lp, views.flow_of(first), first.rule if isinstance(first, Run) else None
+    lp, rule = first.lp, first.rule if isinstance(first, Run) else None
+    flow = first.flow if isinstance(first, Trajectory) else BarrierNewton(lp)
+    flow = rule.flow(lp) if isinstance(rule, FixedSteps) else flow
     x0, u0 = region.x0, region.u0 if views.has_duals(first) else None
     v0 = None if views.other_of(first) else region.v0
     if field:

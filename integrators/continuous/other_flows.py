@@ -67,7 +67,7 @@ def trajectory(
         engine=engine,
         steps=int(found.steps[0]),
         start=(x0, u0, v0) if t[0] else None,
-        errors=tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z)),
+        _drifts=tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z)),
     )
 
 

@@ -51,7 +51,7 @@ class Trajectory(Rows):
     """x, u and v at t = 0, if that is not the first row."""
     other: OtherFlow | None = None
     """The flow, if it is not barrier-Newton's."""
-    errors: tuple[np.ndarray, ...] | None = None
+    _drifts: tuple[np.ndarray, ...] | None = None
     """Its `drifts`, which a file could not compute without the code."""
 
     @property
@@ -61,8 +61,8 @@ class Trajectory(Rows):
     @cached_property
     def drifts(self) -> Integrals:
         """`drift` in its three parts: `products`, `primal` and `dual`."""
-        if self.errors is not None:
-            return Integrals(*self.errors)
+        if self._drifts is not None:
+            return Integrals(*self._drifts)
         rows = [self.t, self.x, self.u, self.v]
         if self.start is not None:
             first = np.zeros(()), *self.start

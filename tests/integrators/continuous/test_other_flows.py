@@ -163,7 +163,8 @@ def test_mixed_signs_against_solve_ivp():
         exact = solve_ivp(flow, (0, 3), x0, events=fold, rtol=1e-9, atol=1e-12)
         assert (fate == "singular") == (exact.status != 0)
         assert_allclose(t, exact.t[-1], atol=1e-6)
-        assert_allclose(x, exact.y[:, -1], atol=2e-3 if fate == "singular" else 1e-6)
+        # The oracle has to stop a little short of a fold.
+        assert_allclose(x, exact.y[:, -1], rtol=1e-3 if fate == "singular" else 1e-6, atol=1e-9)
     rows = [17, 3]
     assert_array_equal(sweep(flow, x0s[rows], t1=3).x, ends.x[rows])
 
