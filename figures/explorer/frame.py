@@ -148,7 +148,7 @@ class Frame:
             reached = self.basins.attractors if self.basins else ()
             bases = tuple(a.basis for a in reached if len(a.basis) == lp.m and min(a.basis) >= 0)
             count = len(bases := bases[:20])
-        work = partial(basic_points, lp, bases)
+        work = partial(basic_points, BarrierNewton(lp), bases)
         return self._get("the equilibria", (self._problem, bases), work, count * self._solving / 4)
 
     @cached_property

@@ -173,6 +173,7 @@ def draw_run(run: Run, errors: Axes, steps: Axes) -> None:
     style.label(steps, "$k$", "", title="Steps")
 
 
+@np.errstate(all="ignore")
 def _draw_residuals(path: Trajectory, ax: Axes) -> None:
     r = np.linalg.norm(residual(path.lp, path.x.T), axis=0)
     q = 0 * r if path.other else np.linalg.norm(path.v.T - slack(path.lp, path.u.T), axis=0)
