@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from flows import Equilibria
+from flows import BarrierNewton, Equilibria
 from flows.algebra.lanes import MAX_UNROLLED
 from flows.equilibrium import basic_points
 from flows.field import parts
