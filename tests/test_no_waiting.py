@@ -51,6 +51,10 @@ draw_basins(basin_map(flow)), basin_fractions(flow)
     assert not {"diffrax", "scipy.integrate"} & set(modules)
 
 
+def test_libraries_are_imported_on_first_use():
+    assert not {"diffrax", "qdldl", "scipy.optimize", "tqdm", "matplotlib"} & set(fresh("")[1])
+
+
 def test_every_program_fits_the_persistent_cache(tmp_path):
     code = """
 trace(flow, [0.3, 2], -3), equilibria(flow), sweep(flow, [1, 1], -3)

@@ -25,6 +25,11 @@ def namespace(array: Array) -> ModuleType:
     return jnp if type(array) is not np.ndarray and isinstance(array, jax.Array) else np
 
 
+def constant(a: Array) -> Array:
+    """The same values, which a derivative takes for constants."""
+    return jax.lax.stop_gradient(a) if namespace(a) is jnp else a
+
+
 def largest(a: Float[Array, "rows points"], least: float = 0.0) -> Float[Array, "1 points"]:
     """The largest entry of each column, or `least` if that is more."""
     return a.max(axis=0, keepdims=True, initial=least)

@@ -10,13 +10,12 @@ the points along the last axis, tiny systems vectorise across the batch.
 
 from typing import NamedTuple, Protocol
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from ..common.arrays import Array, Number, jnp
 from .factors import LDL, LU, NumPyLU
-from .lanes import MAX_UNROLLED, largest, namespace
+from .lanes import MAX_UNROLLED, constant, largest, namespace
 
 
 class Direction(NamedTuple):
@@ -72,7 +71,7 @@ class Pivoted:
         rows = _nonzero(largest((abs(A) / _nonzero(largest(abs(A)))).T).T)
         size = xp.concatenate([pairs, xp.broadcast_to(rows, (len(A), x.shape[1]))])
         W = w_matrix(A, x, v, lam)
-        self.factors = NumPyLU(W, size) if xp is np else LU(W, jax.lax.stop_gradient(size))
+        self.factors = NumPyLU(W, size) if xp is np else LU(W, constant(size))
         self.sign = self.factors.sign
 
     def solve(self, h: Number, r: Array, q: Array) -> Direction:

@@ -1,10 +1,13 @@
 """Factorisations for `dx = free + D(d) Aᵀdu` with `A dx = r`, where `d = x/v`."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
+
+if TYPE_CHECKING:
+    import qdldl
 
 LIFT = 1e-15
 """The share added to M's diagonal, for where M is singular but for roundoff."""
@@ -48,7 +51,9 @@ class GramFactors:
         # Without the long columns M may be singular outright, and needs a larger lift.
         self.gram.data[ends[k:]] += (1e3 * LIFT if k else LIFT) * diagonal
         if self.ldl is None:
-            self.ldl = qdldl.Solver(self.gram, upper=True)
+            from qdldl import Solver
+
+            self.ldl = Solver(self.gram, upper=True)
         else:
             self.ldl.update(self.gram, upper=True)
 
@@ -108,7 +113,7 @@ class SparseLU:
         long = np.diff(matrix.indptr) > max(1000, 10 * np.sqrt(matrix.shape[0]))
         self.weights = np.where(long, 2.0**-60, 1.0)
         matrix.data *= self.weights[matrix.indices]
-        self.lu = splu(matrix, diag_pivot_thresh=0.1)
+        self.lu = sp.linalg.splu(matrix, diag_pivot_thresh=0.1)
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         return self.lu.solve(self.weights * rhs)

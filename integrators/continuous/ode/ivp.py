@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from flows.algebra.lanes import total
+from flows.algebra.lanes import constant, namespace, total
 from flows.algebra.logarithms import Decay
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import coupled
@@ -56,32 +56,37 @@ class Slope(NamedTuple):
 
 
 def _slope(problem: InitialValueProblem, y: Array) -> Slope:
-    T, decay, m = problem.T, problem.decay, len(problem.T)
-    rates, basic = (
-        Rates(decay.products, decay.primal, decay.lam),
-        np.arange(len(problem.limit))[:, None] < m,
-    )
-    (x, v), (x0, v0) = (jnp.split(a[:-3, None], 2) for a in (y, problem.y0))
-    large, small = jnp.where(basic, x, v), jnp.where(basic, v, x)
-    excess, limit = jnp.where(basic, y[-2], y[-1]) * problem.excess[:, None], problem.limit[:, None]
+    xp, T, decay, m = namespace(y), problem.T, problem.decay, len(problem.T)
+    rates = Rates(decay.products, decay.primal, decay.lam)
+    basic = np.arange(len(problem.limit))[:, None] < m
+    (x, v), (x0, v0) = (xp.split(a[:-3, None], 2) for a in (y, problem.y0))
+    large, small = xp.where(basic, x, v), xp.where(basic, v, x)
+    excess, limit = xp.where(basic, y[-2], y[-1]) * problem.excess[:, None], problem.limit[:, None]
 
     # The rounding of the start would outlast a huge start, or the terms of a degenerate equation.
     miss = large + coupled(T[..., None], small) - limit - excess
     terms = abs(large) + coupled(abs(T[..., None]), abs(small), 1) + abs(limit) + abs(excess)
-    weight = jax.lax.stop_gradient(jnp.fmin(abs(miss) / (SLIP * terms), 1.0) ** 4)
-    fastest = jnp.abs(jnp.array([rates.alpha, rates.tau, rates.alpha / rates.lam])).max()
-    excess += weight * miss * 2 * fastest / jnp.where(basic, rates.tau, rates.alpha)
+    weight = constant(xp.fmin(abs(miss) / (SLIP * terms), 1.0) ** 4)
+    fastest = xp.abs(xp.array([rates.alpha, rates.tau, rates.alpha / rates.lam])).max()
+    excess += weight * miss * 2 * fastest / xp.where(basic, rates.tau, rates.alpha)
 
-    system = Pivoted(jnp.hstack([jnp.eye(m), T]), x, v, rates.lam)
-    motion = velocity(rates, system, excess[:m], jnp.where(basic, 0.0, excess))
+    system = Pivoted(xp.hstack([xp.eye(m), T]), x, v, rates.lam)
+    motion = velocity(rates, system, excess[:m], xp.where(basic, 0.0, excess))
     # Where one of a pair starts at zero it stays there, and the other may cross zero harmlessly.
-    logs = jnp.where((x0 != 0) & (v0 != 0), motion.xi**2 + motion.nu**2, 0.0)
-    free = jnp.where(x0 == 0, v, jnp.where(v0 == 0, x, 1.0))
-    decays = -jnp.array([rates.tau, rates.alpha]) * y[-2:]
-    dy = jnp.concatenate(
-        [motion.dx, motion.dv, jnp.sqrt(total(logs) + decay.slowest**2), decays[:, None]]
+    logs = xp.where((x0 != 0) & (v0 != 0), motion.xi**2 + motion.nu**2, 0.0)
+    free = xp.where(x0 == 0, v, xp.where(v0 == 0, x, 1.0))
+    decays = -xp.array([rates.tau, rates.alpha]) * y[-2:]
+    dy = xp.concatenate(
+        [motion.dx, motion.dv, xp.sqrt(total(logs) + decay.slowest**2), decays[:, None]]
     )
-    return Slope(dy[:, 0], system.sign[0, 0] * jnp.prod(jnp.sign(free)))
+    return Slope(dy[:, 0], system.sign[0, 0] * xp.prod(xp.sign(free)))
 
 
-slopes = quick_jit(jax.vmap(_slope))
+def slopes(problem: InitialValueProblem, y: Array) -> Slope:
+    """For rows of starts. A single one is not worth compiling."""
+    if len(y) > 1:
+        return _slopes(problem, y)
+    return Slope(*(a[None] for a in _slope(*jax.tree.map(lambda a: a[0], (problem, y)))))
+
+
+_slopes = quick_jit(jax.vmap(_slope))
