@@ -88,7 +88,7 @@ def draw_handles(setup: Setup, ax: Axes) -> list[Artist]:
 class Hand:
     """Turns presses and moves, in fractions of the axes, into changes of the model.
 
-    A press on nothing launches a start there and holds it; a click on a constraint launches too.
+    A press on nothing launches a start there and holds it; a mere click on a handle launches too.
     A move is only noted, and `follow` acts on the newest one, once for each frame.
     """
 
@@ -131,8 +131,6 @@ class Hand:
         with self._lock:
             if self.dragging:
                 self.follow()
-            elif self._drag == self._turn:
-                self._turn(self._pressed)
             elif self._drag not in (None, self._move):
                 self.model.launch(self._point(self._pressed))
             self._drag = None
