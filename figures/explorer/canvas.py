@@ -4,8 +4,8 @@ import io
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from unittest.mock import patch
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,11 +15,8 @@ from PIL import Image
 
 from .scene import Tile
 
-# Importing ipympl makes it the backend of all the user's figures, which is not ours to choose.
-_backend = mpl.get_backend()
-from ipympl.backend_nbagg import Canvas, FigureManager  # noqa: E402
-
-mpl.use(_backend)
+with patch("matplotlib.use"):  # by which ipympl would take over all of the user's figures
+    from ipympl.backend_nbagg import Canvas, FigureManager
 
 RECEIPT = 5
 """The browser confirms one frame in so many, so that they cannot pile up on a slow connection."""

@@ -62,6 +62,7 @@ _CSS = """<style>
 .barrier-newton .jupyter-matplotlib-canvas-div {outline: none}
 .barrier-newton .jupyter-matplotlib-button {width: 24px; padding: 0}
 .barrier-newton-status .widget-html-content {line-height: 1.35; min-height: 2.7em}
+.barrier-newton .barrier-newton-status {margin-left: 38px}
 img.%s {display: none}
 </style>"""
 

@@ -46,7 +46,7 @@ class Panel:
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     def draw(self, chart: Chart, clock: np.ndarray, steady: bool) -> None:
-        """If `steady`, the limits stay as long as they will do, which saves drawing the ticks."""
+        """If `steady`, the ticks stay, which saves drawing them, unless the variables leave."""
         form = chart.title, [series.name for series in chart.series], clock.dtype.kind == "i"
         if form != self._form:
             self._form, steady = form, False
@@ -62,18 +62,15 @@ class Panel:
             seen.append(columns[chart.since :].ravel())
         values = np.concatenate(seen)
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        ends, (low, high) = np.array([values.min(), values.max()]), self.ax.get_ylim()
         if chart.logarithmic:  # at least two whole powers, for two ticks
-            values = np.array([np.floor(values.min() - 0.01), np.ceil(values.max() + 0.01)])
-        for name, shown, margin in (("x", clock, 0.02), ("y", values, 0.07)):
-            (low, high), (old_low, old_high) = (
-                window([shown[:, None] * 1.0], margin)[0],
-                getattr(self.ax, f"get_{name}lim")(),
-            )
-            fits = old_low <= shown.min() and shown.max() <= old_high
-            if steady and fits and 3 * (high - low) > old_high - old_low:
-                continue
-            room = 0.15 * (high - low) * steady
-            getattr(self.ax, f"set_{name}lim")(low - room * (name == "y"), high + room)
+            ends = np.array([np.floor(ends[0] - 0.01), np.ceil(ends[1] + 0.01)])
+        elif np.isclose(*ends):
+            ends = ends * [0, 2]
+        if not steady:
+            self.ax.set_xlim(*window([clock[:, None] * 1.0], 0.02)[0])
+        if not steady or not (chart.logarithmic or low <= ends[0] <= ends[1] <= high):
+            self.ax.set_ylim(*window([ends[:, None]], 0.3 if steady else 0.07)[0])
 
     def _furnish(self, chart: Chart, dots: bool) -> None:
         ax = self.ax
@@ -153,13 +150,14 @@ def _products(path: Trajectory) -> Chart:
 
 
 def _drift(path: Trajectory) -> Chart:
-    kinds = zip(
+    """The worst between the start and each time."""
+    series, zero = [], np.searchsorted(path.t, 0)
+    for name, part, colour in zip(
         ("(2.3)", "(2.4)", "q"), path.drifts, (INK, style.VERMILION, style.SKY), strict=True
-    )
-    series = [
-        Series(name, np.maximum.accumulate(part.max(axis=1, initial=1e-17)), colour)
-        for name, part, colour in kinds
-    ]
+    ):
+        worst = part.max(axis=1, initial=1e-17)
+        back, forth = (np.maximum.accumulate(half) for half in (worst[:zero][::-1], worst[zero:]))
+        series.append(Series(name, np.append(back[::-1], forth), colour))
     return Chart("Worst drift (enforced)", series, True)
 
 

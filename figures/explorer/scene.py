@@ -20,7 +20,7 @@ WIDTH, HEIGHT = 640, 520
 
 SIZE = WIDTH / 100, HEIGHT / 100
 PORTRAIT = 58, 120, 424, 480
-PANELS = [(482, bottom, 632, bottom + 84) for bottom in (372, 246, 120)]
+PANELS = [(480, bottom, 626, bottom + 84) for bottom in (372, 246, 120)]
 SPLIT, LEGEND, HEADING = 440, 73, 489
 """Where the panels begin, where the legend ends, and where the heading begins."""
 
@@ -60,7 +60,7 @@ class Scene:
             self._draw_legend(frame)
         if self._legend is not None:
             for text in self._legend.get_texts()[: self._basins_named]:
-                _fade(text, frame.setup.lp is not self._problem_named)
+                _fade(text, frame.basins is None or frame.setup.lp is not self._problem_named)
                 self._legend.stale |= text.stale
         lines = "; ".join(words.heading(frame)), " ".join(words.notes(frame))
         for text, line, most in zip(self._heading, lines, (112, 130), strict=True):

@@ -20,7 +20,7 @@ class Slider(widgets.FloatSlider):
         step = step or float(10.0 ** np.floor(np.log10((high - low) / 200)))
         ends = np.floor(low / step + 1e-9) * step, np.ceil(high / step - 1e-9) * step
         digits = max(-int(np.floor(np.log10(step) + 1e-9)), 0)
-        look = f".{digits}f" if digits < 5 and max(np.abs(ends)) < 1e6 else ".2e"
+        look = f".{digits}f" if digits < 5 and max(np.abs(ends)) < 1e6 else ".2~e"
         value = float(np.clip(self.value, *ends))
         self._quietly(min=ends[0], max=ends[1], step=step, value=value, readout_format=look)
 

@@ -20,6 +20,7 @@ ROWS = [[3, 1], [3, 2], [1, 2], [0, 1]]
 CELLS = [
     "from figures import explore\nfrom flows import examples",
     "view = explore(examples.workshop())\nview",
+    "import figures\nfigures.polytope(examples.workshop());",
 ]
 
 
@@ -58,6 +59,7 @@ def test_drags_and_a_saved_notebook(tmp_path):
         assert menu["x"] + menu["width"] < canvas["x"] and canvas["x"] + canvas["width"] < 1320
         assert 0 < menu["y"] < canvas["y"] and status["y"] + status["height"] < 740
         expect(still).to_be_hidden()
+        expect(page.locator(".jp-RenderedImage")).to_have_count(1)  # other figures stay inline
 
         start = view.pixel(np.array(view.ask("trajectories[0].variables[0].tolist()")))
         drag(start, view.pixel(np.array([3, -0.8])), until="singular")
