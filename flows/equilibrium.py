@@ -183,15 +183,13 @@ def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray,
     """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
     lp, order = jax.tree.map(np.asarray, lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
     B, costs = lp.A[:, order[: lp.m]], lp.c[order[: lp.m]]
-    try:
-        inverse = np.linalg.inv(B)
-    except np.linalg.LinAlgError:
-        return None
-    # The spectral radius of |B⁻¹||B| is the condition number under the best choice of units.
-    spread = abs(inverse) @ abs(B)
-    if not np.isfinite(spread).all() or abs(np.linalg.eigvals(spread)).max(initial=0) > 1e12:
-        return None
     tableau = tableau_of(lp, order[:, None])
+    inverse = tableau.inverse[..., 0]
+    # If B is singular, I - XB has the eigenvalue 1 whatever X is. The second term allows for
+    # rounding: its spectral radius is 1e-12 of the condition number in the best units.
+    doubt = abs(np.eye(lp.m) - inverse @ B) + 1e-12 * abs(inverse) @ abs(B)
+    if not np.isfinite(doubt).all() or abs(np.linalg.eigvals(doubt)).max(initial=0) > 0.5:
+        return None
     x, v = (
         np.asarray(tableau.unordered(a))[:, 0] + 0.0
         for a in tableau.swapped(tableau.limit, 0 * tableau.limit)

@@ -1,8 +1,11 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from flows import BarrierNewton, LinearProgram, equilibria, examples
+from flows.equilibrium import basic_points
 from tests.oracles import optimum
 
 
@@ -80,3 +83,17 @@ def test_too_many_bases_are_refused_but_one_is_analysed():
 def test_bad_bases(bases, message):
     with pytest.raises(ValueError, match=message):
         equilibria(BarrierNewton(examples.degenerate()), bases)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bases_are_those_of_nonzero_determinant_in_any_units(seed):
+    """Bounds add rows of the identity, after which rounding can hide that a basis is singular."""
+    random = np.random.default_rng(seed)
+    whole = np.hstack([np.vstack([random.integers(-2, 5, (3, 3)), np.eye(3)]), np.eye(6)])
+    rows, columns = (10.0 ** random.integers(-seed, seed + 1, size) for size in whole.shape)
+    lp = LinearProgram(rows[:, None] * whole * columns, rows * whole.sum(axis=1), columns)
+    points = basic_points(BarrierNewton(lp))
+    bases = [each for each in combinations(range(9), 6) if abs(np.linalg.det(whole[:, each])) > 0.5]
+    assert [point.basis for point in points] == bases
+    for point in points:
+        assert_allclose(whole @ (columns * point.x), whole.sum(axis=1), atol=1e-9)
