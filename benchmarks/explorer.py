@@ -40,7 +40,7 @@ def _rows() -> list[Row]:
             arrow = view.pixel(PIVOT + np.array([0, 0.06]), fractions=True)
             drags = {
                 "a start": start + np.array([(0, 0), (40, -40), (10, -70), (0, 0)]),
-                "the time": _there_and_back(view.slider("t"), 0.3),
+                "the time": _there_and_back(view.clock(), 0.3),
                 "α": _there_and_back(view.slider("α"), 0.8),
                 "a constraint": edge + np.array([(0, 0), (-40, 20), (0, 0)]),
                 "the objective": arrow + np.array([(0, 0), (25, 15), (0, 0)]),

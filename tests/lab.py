@@ -37,17 +37,15 @@ const NativeBlob = Blob;
 window.Blob = class extends NativeBlob {
   constructor(parts, options) {
     super(parts, options);
-    if (options?.type == "image/png") window.is_jpeg = parts[0][0] == 0xff;
+    if (parts?.[0] instanceof DataView) window.is_jpeg = parts[0].getUint8(0) == 0xff;
   }
   static [Symbol.hasInstance](value) { return value instanceof NativeBlob; }
 };
-const draw = CanvasRenderingContext2D.prototype.drawImage;
-CanvasRenderingContext2D.prototype.drawImage = function (source, ...rest) {
-  if (source instanceof HTMLImageElement) {
-    frames_shown.push(Date.now() / 1000);
-    if (window.is_jpeg) frames_moving.push(Date.now() / 1000);
-  }
-  return draw.call(this, source, ...rest);
+const show = ImageBitmapRenderingContext.prototype.transferFromImageBitmap;
+ImageBitmapRenderingContext.prototype.transferFromImageBitmap = function (picture) {
+  frames_shown.push(Date.now() / 1000);
+  if (window.is_jpeg) frames_moving.push(Date.now() / 1000);
+  return show.call(this, picture);
 };"""
 
 
@@ -135,6 +133,12 @@ class View:
         places = handle["x"] + handle["width"] / 2, track["x"], track["x"] + track["width"]
         return [np.array([place, height]) for place in places]
 
+    def clock(self):
+        """The same for the time slider, while it is at its beginning."""
+        box = self.root.get_by_label("time", exact=True).bounding_box()
+        left, right = box["x"] + 8, box["x"] + box["width"] - 8
+        return [np.array([x, box["y"] + box["height"] / 2]) for x in (left, left, right)]
+
     def glide(self, *stops, seconds=0.3):
         """Move the mouse through some places at an even pace, 60 times a second."""
         begun, share = time.monotonic(), 0.0
@@ -164,6 +168,7 @@ def _server(folder):
         file.write_text(json.dumps(values))
     folders = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
     environment = os.environ | dict.fromkeys(folders, str(home))
+    environment.pop("MPLBACKEND", None)
     arguments = [sys.executable, "-m", "jupyterlab", *OPTIONS]
     with (
         (home / "log").open("w") as log,

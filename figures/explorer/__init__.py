@@ -1,7 +1,8 @@
 """The interactive explorer.
 
 `settings` and `model` hold the state, `frame` computes what a `budget` allows of it, and `scene`
-draws that. In a notebook, `controls` and `hand` change the state and `live` keeps the picture up.
+draws that. In a notebook, `controls` and the `hand` change the state, and `live` keeps the
+`screen` up to date.
 """
 
 from .opening import explore

@@ -55,10 +55,12 @@ class Budget:
         self._new[name, key] = result
 
     def cost(self, job: Job) -> float:
-        """From the best of the last few times, since other work may have delayed some."""
+        """From the better of the last two times, since other work may have delayed one."""
         timed = dict(self._seconds[job.name, job.kind])
         if not timed:
             return job.guess
+        if job.size in timed:
+            return min(timed[job.size])
         sizes = sorted(timed)
         seconds = np.minimum.accumulate([min(timed[size]) for size in sizes][::-1])[::-1]
         below = min(job.guess, seconds[0])
@@ -73,7 +75,7 @@ class Budget:
             return
         except ValueError as error:
             results = [error] * len(job.keys)
-        times = self._seconds[job.name, job.kind].setdefault(job.size, deque(maxlen=3))
+        times = self._seconds[job.name, job.kind].setdefault(job.size, deque(maxlen=2))
         times.append(perf_counter() - start)
         for key, result in zip(job.keys, results, strict=True):
             self.keep(job.name, key, result)

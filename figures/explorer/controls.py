@@ -1,4 +1,4 @@
-"""The explorer's widgets, and the callbacks that tie them and the mouse to the model."""
+"""The explorer's widgets, and the callbacks that tie them to the model."""
 
 import threading
 import time
@@ -11,16 +11,16 @@ from typing import ParamSpec
 
 import ipywidgets as widgets
 import numpy as np
-from matplotlib.backend_bases import MouseButton, MouseEvent
 
 from flows.common.tables import as_html
 from flows.problems.general import numbered
 
 from ..layers import views
 from . import words
-from .canvas import FrameCanvas
 from .frame import Frame
 from .hand import Hand
+from .model import framed
+from .screen import Screen
 from .settings import METHODS
 from .sliders import Slider
 from .view import Explorer
@@ -30,7 +30,9 @@ Arguments = ParamSpec("Arguments")
 MAX_SLIDERS = 12
 """The most entries of each vector that get a slider; `set` reaches them all."""
 
-PLAY_FRAMES = 200
+WORDS = 0.3
+"""The seconds between changes of the status during a drag."""
+
 PAUSE = 1.0
 """A slider that has rested for this many seconds begins a new step to undo."""
 
@@ -57,10 +59,6 @@ _CSS = """<style>
 .barrier-newton .widget-label {margin-right: 4px}
 .barrier-newton .widget-box > * {flex-shrink: 0}
 .barrier-newton .widget-checkbox .widget-label {display: none}
-.barrier-newton .jupyter-matplotlib-figure {display: flex; flex-direction: row-reverse}
-.barrier-newton .jupyter-matplotlib-toolbar {position: static !important}
-.barrier-newton .jupyter-matplotlib-canvas-div {outline: none}
-.barrier-newton .jupyter-matplotlib-button {width: 24px; padding: 0}
 .barrier-newton-status .widget-html-content {line-height: 1.35; min-height: 2.7em}
 .barrier-newton .barrier-newton-status {margin-left: 38px}
 img.%s {display: none}
@@ -71,13 +69,11 @@ class Controls:
     """The widgets keep this object alive through their callbacks, and it keeps the view."""
 
     def __init__(
-        self, view: Explorer, canvas: FrameCanvas, request: Callable[..., None], hides: str
+        self, view: Explorer, screen: Screen, request: Callable[..., None], hides: str
     ) -> None:
-        self.view, self.model, self.canvas, self._request = view, view.model, canvas, request
+        self.view, self.model, self._request = view, view.model, request
         self._showing, self._last_slide, self._gesture = threading.local(), 0.0, 0
-        self.hand = Hand(view.model)
-        for name in ("button_press_event", "motion_notify_event", "button_release_event"):
-            canvas.mpl_connect(name, self._guarded(self._mouse))
+        self.screen, self.hand, self._last_words = screen, Hand(view.model), 0.0
         for name in ("xlim_changed", "ylim_changed"):
             view.scene.ax.callbacks.connect(name, self._guarded(self._zoom))
 
@@ -87,8 +83,9 @@ class Controls:
             [*self._method(), self._vectors(), *self._actions()],
             layout={"width": "236px", "max_height": "600px"},
         )
+        picture = widgets.HBox([self._lens(), screen])
         main = widgets.VBox(
-            [self._switches(), canvas, self._clock(), self.status, self.errors],
+            [self._switches(), picture, self.status, self.errors],
             layout={"width": "676px"},
         )
         both = widgets.HBox([side, main], layout={"flex_flow": "row wrap"})
@@ -112,19 +109,20 @@ class Controls:
             for name, switch in self.switches.items():
                 switch.value = bool(getattr(settings, name))
             self.switches["backward"].disabled = setup.rule is not None
-            if tuple(menu.value for menu in self.axes) != settings.coordinates:
-                self.canvas.toolbar.update()  # Home is now the new plane's window
             for menu, name in zip(self.axes, settings.coordinates, strict=True):
                 menu.options = tuple(dict.fromkeys([*menu.options, name]))
                 menu.value = name
             self.method.value = settings.method
 
     def show_frame(self, frame: Frame, resting: bool) -> None:
-        """What follows from the settings. During a drag only the status keeps up."""
-        self.status.value = as_html(words.status(frame))
-        if self.hand.dragging:
+        """What follows from the settings. A drag changes little, since layouts are slow."""
+        if not resting and time.monotonic() < self._last_words + WORDS:
+            return
+        self._last_words, self.status.value = time.monotonic(), as_html(words.status(frame))
+        settled = resting and frame.session is self.model.session
+        if settled or self.hand.dragging:
             self.show_settings()
-        if not resting or frame.session is not self.model.session:
+        if not settled:
             return
         setup, (first, last), table = frame.setup, frame.span, words.table(frame)
         self.table.value = table.html() if table else ""
@@ -134,11 +132,8 @@ class Controls:
                 (f"({a:.3g}, {b:.3g})", k) for k, (a, b) in enumerate(places)
             )
             self.chosen.value = len(places) - 1 if places else None
-            self.time.description = "t" if setup.rule is None else "k"
-            self.time.disabled = self.play.disabled = first == last
-            step = None if setup.rule is None else 1.0
-            self.time.span(first, last if last > first else first + 1, step)
-            self.time.show(float(np.clip(self.view.t, first, last)))
+        name, t = "t" if setup.rule is None else "k", float(np.clip(self.view.t, first, last))
+        self.screen.clock = {"name": name, "first": first, "last": last, "t": t}
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -216,12 +211,22 @@ class Controls:
         row = [self.switches[name] for name in _SWITCHES]
         return widgets.HBox(row, layout={"margin": "0 0 0 36px"})
 
-    def _clock(self) -> widgets.Widget:
-        self.time = Slider("t", 0, 1, self._guarded(self._show_time))
-        self.time.layout.flex, self.time.style.description_width = "1 1 auto", "24px"
-        self.play = widgets.Play(max=PLAY_FRAMES, interval=50, layout={"width": "110px"})
-        self.play.observe(self._guarded(lambda change: self._play(change["new"])), "value")
-        return widgets.HBox([self.play, self.time], layout={"margin": "0 0 0 36px"})
+    def _lens(self) -> widgets.Widget:
+        def fit(_: object) -> None:
+            self.model.change(limits=framed(self.model.setup).limits)
+
+        hint = "or Ctrl and the wheel. Shift and a drag move the window"
+        column = []
+        for name, icon, more, action in (
+            ("Fit", "home", "the window to the problem", fit),
+            ("Zoom in", "search-plus", hint, lambda _: self.hand.zoom(0.5)),
+            ("Zoom out", "search-minus", hint, lambda _: self.hand.zoom(2.0)),
+        ):
+            layout = {"width": "28px", "padding": "0"}
+            self.buttons[name] = widgets.Button(icon=icon, tooltip=f"{name} {more}", layout=layout)
+            self.buttons[name].on_click(self._acting(action))
+            column.append(self.buttons[name])
+        return widgets.VBox(column, layout={"margin": "38px 4px 0 0"})
 
     def _menu(
         self, text: str, options: Sequence[str], action: Callable[..., None]
@@ -256,40 +261,10 @@ class Controls:
         names[1 - k] = names[k] if name == names[1 - k] else names[1 - k]
         names[k] = name
         self.model.change(coordinates=names)
-        self.canvas.toolbar.update()
-
-    def _mouse(self, event: MouseEvent) -> None:
-        if self.canvas.toolbar.mode:
-            return
-        hand, before = self.hand, self.model.session
-        place = self.view.scene.ax.transAxes.inverted().transform((event.x, event.y))
-        inside = bool(((place >= 0) & (place <= 1)).all())
-        released, buttons = event.name == "button_release_event", vars(event).get("buttons")
-        if event.name == "button_press_event":
-            if inside and event.button == MouseButton.LEFT and not event.dblclick:
-                hand.press(place)
-        elif released or buttons is None or MouseButton.LEFT in buttons:
-            hand.move(place)
-        elif not (released := hand.dragging):  # as it would be after a release outside the canvas
-            self.canvas.send_event("cursor", cursor=hand.cursor(place) if inside else "default")
-        if released:
-            hand.release()
-            self.show_settings()
-        if hand.dragging or self.model.session is not before:
-            self._request(moving=hand.dragging or not released)
 
     def _zoom(self, _: object) -> None:
         self.model.change(limits=views.limits_of(self.view.scene.ax))
         self._request(moving=True)
-
-    def _show_time(self, t: float) -> None:
-        self.view.t = t
-        self._request(moving=True, wait=True)
-
-    def _play(self, frame: int) -> None:
-        first, last = self.time.min, self.time.max
-        self.time.show(first + (last - first) * frame / PLAY_FRAMES)
-        self._show_time(self.time.value)
 
     def _save(self, panels: bool) -> None:
         wanted = Path(self.file.value).expanduser()
@@ -333,7 +308,7 @@ class Controls:
 def _range(name: str, values: np.ndarray, k: int) -> tuple[float, float]:
     """Costs and duals of like size share a scale about zero. A limit or a variable has its own."""
     largest = abs(values).max() or 1.0
-    own = abs(values[k]) if abs(values[k]) > 1e-6 * largest else largest
+    own = abs(values[k]) if abs(values[k]) > 1e-12 * largest else largest
     if name in ("c", "u0"):
         return -2 * min(largest, 10 * own), 2 * min(largest, 10 * own)
     return values[k] - 1.5 * own, values[k] + 1.5 * own

@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 
 MAX_BASES = 500
 MAP_SIZES = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-CURVE_SIZES = (24, 48, 160)
+CURVE_SIZES = (32, 64, 160)
 ARROWS = 18
 """Cells or nodes along each axis: of maps, of the grid for a singular set, and of the field."""
 
@@ -44,13 +44,15 @@ class Pace(NamedTuple):
     layer: float  # in its coarsest form
     detail: float  # for a finer form
     cells: int = MAP_SIZES[-1]  # the finest map worth that time
+    moving: bool = False  # whether the next frame is on its way
     final: bool = False  # whether no later frame will improve on it
 
 
-MOVING = Pace(trajectories=0.5, layer=0.15, detail=0.02)
+MOVING = Pace(trajectories=0.5, layer=0.2, detail=0.02, moving=True)
+RESTING = MOVING._replace(moving=False)
 PROMPT = Pace(trajectories=1.0, layer=0.4, detail=0.2, cells=128)
 FINAL = Pace(trajectories=math.inf, layer=PATIENCE, detail=1.0, cells=128, final=True)
-"""During a drag; after a call from a cell; and for a static picture."""
+"""During a drag; at its end; after a call from a cell; and for a static picture."""
 
 
 class Frame:
@@ -58,7 +60,8 @@ class Frame:
 
     Attributes:
         waiting: The jobs that would add a layer, in the order in which they were wanted.
-        refining: Those that would make one finer or faster.
+        refining: Those that would make one finer.
+        compiling: Those that would make later frames faster, the quickest first.
         left_out: The names of layers that will not come, each with the reason.
     """
 
@@ -67,6 +70,7 @@ class Frame:
         self.starts = [self.setup.start(click) for click in session.clicks]
         self.waiting: list[Job] = []
         self.refining: list[Job] = []
+        self.compiling: list[Job] = []
         self.left_out: dict[str, str] = {}
         settings, lp, self._t = self.setup.settings, self.setup.lp, t
         # What the results depend on.
@@ -213,7 +217,7 @@ class Frame:
         compiling = Job("the basins", [kind], compile_, guess=0.0, kind=("compiling", kind))
         if self.budget.known(compiling.name, kind) is MISSING:
             if setup.rule is None and setup.lp.m <= MAX_UNROLLED and not self.pace.final:
-                self.refining.append(compiling)
+                self.compiling.append(compiling)
                 sizes = tuple(size for size in sizes if size <= PROMPT.cells)
             elif setup.rule is not None and each * sizes[0] ** 2 < PATIENCE:
                 if not self.pace.final:
@@ -226,7 +230,7 @@ class Frame:
             keys = [(self._system, self._slice, size)]
             return Job("the basins", keys, lambda: [work()], guess, size**2, (kind, each))
 
-        return cast(BasinMap | None, self._finest(job, sizes, self.pace.cells))
+        return cast(BasinMap | None, self._finest(job, sizes, self.pace.detail, self.pace.cells))
 
     def basins_at(self, size: int) -> BasinMap:
         """The map at one resolution, however long it takes."""
@@ -249,16 +253,31 @@ class Frame:
             progress=False,
         )
 
+    @cached_property
+    def _can_sketch(self) -> bool:
+        """Whether that has been compiled."""
+        setup = self.setup
+        if setup.rule is not None or setup.lp.m > MAX_UNROLLED:
+            return False
+        job = Job("sketches", [()], partial(setup.sketch, [setup.base]), guess=0.0)
+        compiled = self.budget.known(job.name, ()) is not MISSING
+        self.compiling += [job] * (not compiled)
+        return compiled
+
     def _follow(self, name: str, way: float, seconds: float) -> list[Trajectory | Run | None]:
         """Trace what is new in one batch, or if that is too slow, the selected start first."""
-        keys = [(self._system, np.hstack(start).tobytes()) for start in self.starts]
+        keys: list[tuple] = [(self._system, np.hstack(start).tobytes()) for start in self.starts]
+        if rough := self._can_sketch and self.pace.moving:
+            keys = [(k, "sketch") if self.budget.known(name, k) is MISSING else k for k in keys]
         starts = dict(zip(keys, self.starts, strict=True))
 
         def job(among: Sequence[tuple]) -> Job:
             new = [key for key in among if self.budget.known(name, key) is MISSING]
-            work = partial(self.setup.follow, [starts[key] for key in new], way)
+            work = partial(
+                self.setup.sketch if rough else self.setup.follow, [starts[key] for key in new], way
+            )
             guess = self._tracing * math.sqrt(len(new))
-            return Job(name, new, work, guess, len(new), self.setup.settings.method)
+            return Job(name, new, work, guess, len(new), (self.setup.settings.method, rough))
 
         for among in (keys[-1:], keys) if self.budget.cost(job(keys)) > seconds else (keys,):
             if job(among).keys:
@@ -273,10 +292,14 @@ class Frame:
                 name, [(key, size)], lambda: [work(size)], size**2 * self._factoring, size**2
             )
 
-        return cast(list[Points] | None, self._finest(job, CURVE_SIZES, CURVE_SIZES[-1]))
+        return cast(list[Points] | None, self._finest(job, CURVE_SIZES, self.pace.detail / 4))
 
     def _finest(
-        self, job: Callable[[int, Executor | None], Job], sizes: tuple[int, ...], most: int
+        self,
+        job: Callable[[int, Executor | None], Job],
+        sizes: tuple[int, ...],
+        detail: float,
+        most: float = math.inf,
     ) -> object:
         """A layer in the finest form that is known or affordable, with a job for a finer one."""
         budget, now = self.budget, {size: job(size, None) for size in sizes}
@@ -290,11 +313,11 @@ class Frame:
             return max((size for size in sizes if cost[size] <= seconds), default=0)
 
         # Fixed costs dwarf the work on a coarse grid, so a little more time buys a lot.
-        wanted = min(within(cost[sizes[0]] + self.pace.detail), most)
+        wanted = int(min(within(cost[sizes[0]] + detail), most))
         if cost[sizes[0]] > self.pace.layer and not finest_known():
             self._attempt(job(sizes[0], GivingWay(budget)), 0.0)
             return None
-        if not finest_known() or (wanted > finest_known() and not budget.hurried):
+        if not finest_known() or (wanted > finest_known() and not self.pace.moving):
             budget.run(now[wanted])
         size = finest_known()
         if size and (finer := [s for s in sizes if s > size and cost[s] <= PATIENCE]):

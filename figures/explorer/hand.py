@@ -1,7 +1,8 @@
-"""What the mouse can take hold of in the portrait: a start, a constraint, the objective's arrow."""
+"""What the mouse can take hold of: a start, a constraint, the objective's arrow, the window."""
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -104,16 +105,22 @@ class Hand:
         return self._drag is not None and self._place is not None
 
     def cursor(self, place: np.ndarray) -> str:
+        if not _inside(place):
+            return "default"
         near = self._start_near(place) is not None or self._handle_near(place) is not None
         return "grab" if near else "crosshair"
 
-    def press(self, place: np.ndarray) -> None:
+    def press(self, place: np.ndarray, panning: bool = False) -> None:
+        if not _inside(place):
+            return
         with self._lock:
             self._pressed, self._place, self._gesture = place, None, object()
             self._size = float(np.linalg.norm(self.model.settings.c)) or 1.0
             number, handle = self._start_near(place), self._handle_near(place)
             self._drag = self._move if number is not None or handle is None else handle
-            if number is not None:
+            if panning:
+                self._drag = partial(self._pan, self.model.setup.limits)
+            elif number is not None:
                 self.model.select(number)
             elif handle is None:
                 self.model.launch(self._point(place), self._gesture)
@@ -134,6 +141,12 @@ class Hand:
             elif self._drag not in (None, self._move):
                 self.model.launch(self._point(self._pressed))
             self._drag = None
+
+    def zoom(self, factor: float, about: np.ndarray | None = None) -> None:
+        """Widen the window by a factor. One place stays, by default the middle."""
+        limits = self.model.setup.limits
+        fixed = limits[:, 0] + (0.5 if about is None else about) * np.ptp(limits, axis=1)
+        self.model.change(limits=fixed[:, None] + factor * (limits - fixed[:, None]))
 
     def _start_near(self, place: np.ndarray) -> int | None:
         setup = self.model.setup
@@ -161,6 +174,10 @@ class Hand:
         if self.model.clicks:
             self.model.move(self._point(place), self._gesture)
 
+    def _pan(self, limits: np.ndarray, place: np.ndarray) -> None:
+        shift = (self._pressed - place) * np.ptp(limits, axis=1)
+        self.model.change(limits=limits + shift[:, None])
+
     def _shift(self, edge: Edge, place: np.ndarray) -> None:
         """Slide a constraint parallel to itself, with the pointer."""
         setup = self.model.setup
@@ -168,7 +185,7 @@ class Hand:
         level = _rounded(edge.level + rates @ (place - self._pressed), np.hypot(*rates))
         values = np.array(getattr(setup.settings, edge.setting))
         values[edge.entry] = level + edge.offset
-        if edge.setting == "b" or np.ptp(values[edge.entry[0]]):  # two bounds must not meet
+        with suppress(ValueError):  # it stops where the standard form would change its shape
             self.model.change(self._gesture, **{edge.setting: values})
 
     def _turn(self, place: np.ndarray) -> None:
@@ -187,6 +204,10 @@ class Hand:
         c = np.empty(2)
         c[setup.columns] = -general.sense * better
         self.model.change(self._gesture, c=c)
+
+
+def _inside(place: np.ndarray) -> bool:
+    return bool(((place >= 0) & (place <= 1)).all())
 
 
 def _in_fractions(edge: Edge, setup: Setup, place: np.ndarray) -> tuple[np.ndarray, float]:

@@ -11,11 +11,12 @@ from integrators.saving.atomic import PathLike
 
 from ..layers import style
 from .budget import Job
-from .canvas import FrameCanvas, encoded
+from .canvas import FrameCanvas, Painter, encoded
 from .controls import Controls
-from .frame import MOVING, PROMPT, Frame
+from .frame import MOVING, PROMPT, RESTING, Frame
 from .model import Model
-from .scene import HEIGHT, SIZE, WIDTH
+from .scene import HEIGHT, SIZE, WIDTH, on_axes
+from .screen import Receipt, Report, Screen
 from .view import Explorer
 
 REST = 0.25
@@ -40,8 +41,11 @@ class LiveExplorer(Explorer):
         self._working: set[object] = set()
         self._stills: list[DisplayHandle] = []
         self._still = f"barrier-newton-still-{uuid.uuid4().hex[:8]}"
-        self.canvas = FrameCanvas(self.figure, self.lock, self.request)
-        self.controls = Controls(self, self.canvas, self.request, hides=self._still)
+        self._painter = Painter(FrameCanvas(self.figure, self.lock, self.request))
+        self.screen, self._watched = Screen(), False
+        self._receipt: Receipt | None = None
+        self.screen.on_msg(lambda _, report, __: self._hear(report))
+        self.controls = Controls(self, self.screen, self.request, hides=self._still)
 
     @property
     def busy(self) -> bool:
@@ -60,7 +64,7 @@ class LiveExplorer(Explorer):
             asked = self._asked
             if moving:
                 self._touched, self.budget.hurried = time.monotonic(), True
-            if self._drawing is None and self.canvas.watched:
+            if self._drawing is None and self._watched:
                 self._drawing = threading.Thread(target=self._keep_drawing, name="explorer")
                 self._drawing.start()
             self._changed.notify_all()
@@ -72,11 +76,38 @@ class LiveExplorer(Explorer):
         super().save(path, panels=panels)
         self.request()
 
+    def _hear(self, report: Report) -> None:
+        """A report is answered by the first frame that takes it in, and a hover by a cursor."""
+        kind, hand = report["kind"], self.controls.hand
+        place = on_axes(report.get("place", [0, 0]))
+        with self.controls.reporting():
+            match kind:
+                case "hover":
+                    self.screen.send({"receipt": report["receipt"], "cursor": hand.cursor(place)})
+                    return
+                case "seen":
+                    with self.lock:
+                        self.figure.set_dpi(100 * min(max(report["ratio"], 1), 2))
+                    self._watched = True
+                case "press" | "pan":
+                    hand.press(place, panning=kind == "pan")
+                case "move":
+                    hand.move(place)
+                case "release":
+                    hand.release()
+                case "wheel":
+                    hand.zoom(2.0 ** report["turn"], place.clip(0, 1))
+                case "time":
+                    self.t = report["t"]
+        with self._changed:
+            self._receipt = report["receipt"]
+            self.request(moving=kind not in ("seen", "release"))
+
     def _show(self, frame: Frame) -> None:
         super()._show(frame)
         self.controls.show_settings()
         self.controls.show_frame(frame, resting=True)
-        if self._stills and not self.canvas.watched:
+        if self._stills and not self._watched:
             self._post(self._painted())
         self.request()
 
@@ -90,30 +121,32 @@ class LiveExplorer(Explorer):
                 elif not due:
                     self._drawing = None
                     return
-            self.canvas.wait_for_room()
             with self.controls.reporting():
                 self._next_frame()
 
     def _next_frame(self) -> None:
         with self._changed:
-            asked = self._asked
+            asked, receipt = self._asked, self._receipt
             moving = self.budget.hurried = time.monotonic() < self._touched + REST
         try:
             self.controls.hand.follow()
             self.budget.begin_frame()
-            frame = self._frame(MOVING).complete()
+            frame = self._frame(MOVING if moving else RESTING).complete()
         finally:
             with self._changed:
                 self._computed = asked
                 self._changed.notify_all()
         with self.lock:
             self.scene.draw(frame, steady=moving)
-            picture = self.canvas.painter.paint(self.scene.tiles())
-        self.canvas.send_frame(data := encoded(picture, quick=moving))
+            picture = self._painter.paint(self.scene.tiles())
+        self.screen.show(data := encoded(picture, quick=moving), receipt)
         self.controls.show_frame(frame, resting=not moving)
         if not moving:
             self._post(data)
-            for job in [*frame.waiting, *frame.refining]:
+            # Threads share one interpreter, so polish waits for all but the last compilation.
+            for job in [*frame.waiting, *frame.compiling[:1]]:
+                self._begin(job)
+            for job in frame.refining if len(frame.compiling) < 2 else []:
                 self._begin(job)
 
     def _begin(self, job: Job) -> None:
@@ -132,7 +165,7 @@ class LiveExplorer(Explorer):
 
     def _painted(self) -> bytes:
         with self.lock:
-            return encoded(self.canvas.painter.paint(self.scene.tiles()))
+            return encoded(self._painter.paint(self.scene.tiles()))
 
     def _bundle(self, png: bytes) -> dict[str, str]:
         text = base64.b64encode(png).decode()

@@ -9,6 +9,7 @@ import numpy as np
 from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
+from flows.other import OtherFlow, newton_only
 from flows.problems.coordinates import plane
 from integrators.analysis.framing import base_start, frame
 
@@ -31,7 +32,9 @@ class Model:
     """A session with its history. Changes in a row that share a `gesture` are one step to undo."""
 
     def __init__(self, problem: LinearProgram | BarrierNewton) -> None:
-        flow = problem if isinstance(problem, BarrierNewton) else BarrierNewton(problem)
+        if not isinstance(problem, BarrierNewton | OtherFlow):
+            problem = BarrierNewton(problem)
+        flow = newton_only("explore", problem)
         lp, general = flow.lp, flow.lp.general
         base, axes = base_start(lp), plane(lp, None)
         alpha, tau, lam = float(flow.alpha), float(flow.tau), float(flow.lam)
@@ -48,7 +51,7 @@ class Model:
             held=_vector(lp.to_user(base.x)),
             central_path=lp.origin is not None and len(lp.names) == 2,
         )
-        self._first = _framed(Setup(settings, lp, base.x, base.v if base.extended(lp) else None))
+        self._first = framed(Setup(settings, lp, base.x, base.v if base.extended(lp) else None))
         self.session = Session(self._first)
         self._history: list[Session] = []
         self._gesture: Hashable = None
@@ -76,7 +79,7 @@ class Model:
             x0 = lp.to_standard(settings.held)
         setup = Setup(settings, lp, x0, first.v0 if {"c", "u0"} <= changes.keys() else v0)
         if "coordinates" in changes and "limits" not in changes:
-            setup = _framed(setup)
+            setup = framed(setup)
         new = old._replace(setup=setup)
         if "u0" in changes:
             new = new._replace(wants_interior=setup.is_dual_interior, u0_moved=False)
@@ -158,7 +161,7 @@ def _kept_interior(session: Session) -> Session:
     return session._replace(setup=moved, u0_moved=v0 is None)
 
 
-def _framed(setup: Setup) -> Setup:
+def framed(setup: Setup) -> Setup:
     """With a portrait's window; outside the user's variables it is mirrored, to show every sign."""
     if all(axis.kind == "variable" for axis in setup.axes):
         box = frame(setup.lp, setup.axes, setup.base)

@@ -53,7 +53,7 @@ class Panel:
             self._furnish(chart, dots=clock.dtype.kind == "i")
         seen = []
         for line, series in zip(self._lines, chart.series, strict=True):
-            columns = series.values.reshape(len(series.values), -1)
+            columns = np.column_stack([series.values])
             if chart.logarithmic:
                 columns = np.log10(np.where(columns != 0, abs(columns), np.nan))
             gapped = np.pad(columns, ((0, 1), (0, 0)), constant_values=np.nan).T

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from flows import LinearProgram
 from flows.problems.program import users_kind
@@ -35,6 +36,8 @@ class Plane:
     def __init__(self, ax: Axes, colours: maps.Colours | None = None) -> None:
         self.ax = ax
         ax.set_autoscale_on(False)
+        ax.ticklabel_format(scilimits=(-2, 3), useMathText=True)
+        ax.locator_params(steps=[1, 2, 5, 10])  # of few digits
         self.image = ax.imshow(
             np.zeros((1, 1, 4)), origin="lower", aspect="auto", interpolation="nearest", zorder=0
         )
@@ -112,7 +115,10 @@ class Plane:
         across, up = frame.setup.settings.limits
         self.ax.set_xlim(*across, emit=False)  # or it would be taken for a zoom
         self.ax.set_ylim(*up, emit=False)
-        names = [style.symbol(frame.setup.lp, axis) for axis in frame.setup.axes]
+        names = [
+            f"{style.symbol(frame.setup.lp, axis)}{_factor(side)}"
+            for axis, side in zip(frame.setup.axes, (self.ax.xaxis, self.ax.yaxis), strict=True)
+        ]
         if names != [self.ax.get_xlabel(), self.ax.get_ylabel()]:
             style.label(self.ax, *names)
             self.ax.xaxis.labelpad = self.ax.yaxis.labelpad = 1
@@ -156,6 +162,13 @@ class Plane:
         pale = style.tint(self.ax, 0.6, style.FATE_COLOURS[(path or past).fate])
         look = {"color": pale, "label": "backward in time", "marker": ""}
         return artists.draw_trajectories(past, frame.setup.axes, self.ax, **look)
+
+
+def _factor(side: Axis) -> str:
+    """The ticks' common factor and offset, for the label: the layout has no other room for them."""
+    side.offsetText.set_visible(False)
+    side.get_major_formatter().set_locs(list(side.get_majorticklocs()))
+    return f"  ({factor})" if (factor := side.get_major_formatter().get_offset()) else ""
 
 
 def _sense(lp: LinearProgram) -> str:

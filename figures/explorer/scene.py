@@ -19,7 +19,7 @@ WIDTH, HEIGHT = 640, 520
 """In pixels, as are the places below. An automatic layout would be slow, and would jump."""
 
 SIZE = WIDTH / 100, HEIGHT / 100
-PORTRAIT = 58, 120, 424, 480
+PORTRAIT = 66, 120, 426, 480
 PANELS = [(480, bottom, 626, bottom + 84) for bottom in (372, 246, 120)]
 SPLIT, LEGEND, HEADING = 440, 73, 489
 """Where the panels begin, where the legend ends, and where the heading begins."""
@@ -143,6 +143,12 @@ def portrait_alone(frame: Frame, like: Plane) -> Figure:
     patches, rest = plane.entries(frame.basins)
     style.legend(plane.ax, patches + rest)
     return figure
+
+
+def on_axes(place: Sequence[float]) -> np.ndarray:
+    """Fractions of the figure as fractions of the portrait's axes."""
+    box = _place(*PORTRAIT)
+    return np.asarray((place - box.p0) / box.size)
 
 
 def _place(left: float, bottom: float, right: float, top: float) -> Bbox:

@@ -9,7 +9,7 @@ import numpy as np
 from flows import BarrierNewton, LinearProgram
 from flows.problems.coordinates import Projection, plane
 from flows.problems.program import assemble, densified
-from flows.problems.standard import standardise
+from flows.problems.standard import FAR, standardise
 from integrators import (
     CappedDamping,
     FixedSteps,
@@ -24,6 +24,8 @@ from integrators import (
 )
 from integrators.analysis.framing import State
 from integrators.analysis.regions import Region, make_region
+from integrators.batch.arguments import Starts
+from integrators.continuous.sketches import sketch
 from integrators.discrete.rules import InteriorRule
 
 MAX_STEPS = 200
@@ -152,6 +154,9 @@ class Setup:
             for x, u, v in starts
         ]
 
+    def sketch(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory]:
+        return sketch(self.flow, Starts(*map(np.array, zip(*starts, strict=True))), way)
+
 
 def right_sides(lp: LinearProgram) -> np.ndarray:
     """b in the user's terms: each row's upper limit, or else its lower one, or else zero."""
@@ -172,6 +177,9 @@ def restated(lp: LinearProgram, settings: Settings) -> LinearProgram:
         general = replace(general, row_lower=low, row_upper=high, lower=bounds[0], upper=bounds[1])
         new = densified(assemble(*standardise(general)))
         if new.A.shape != lp.A.shape:
-            raise ValueError("A limit may move, but not appear, vanish or meet its opposite.")
+            raise ValueError(
+                f"A limit may move, but not appear, vanish, meet its opposite or pass ±{FAR:g}, "
+                "since the standard form would change its shape; call explore on the new problem."
+            )
         lp = new
     return lp.with_costs(settings.c)

@@ -12,15 +12,15 @@ class Slider(widgets.FloatSlider):
     def __init__(self, text: str, low: float, high: float, action: Callable[[float], None]) -> None:
         super().__init__(description=text.replace("$", r"\$"), tooltip=text)
         self._showing = False
-        self.span(low, high)
+        self._span(low, high)
         self.observe(lambda change: self._chosen(change["old"], change["new"], action), "value")
 
-    def span(self, low: float, high: float, step: float | None = None) -> None:
+    def _span(self, low: float, high: float, step: float | None = None) -> None:
         """At least this range, by default in some hundreds of round steps."""
         step = step or float(10.0 ** np.floor(np.log10((high - low) / 200)))
         ends = np.floor(low / step + 1e-9) * step, np.ceil(high / step - 1e-9) * step
         digits = max(-int(np.floor(np.log10(step) + 1e-9)), 0)
-        look = f".{digits}f" if digits < 5 and max(np.abs(ends)) < 1e6 else ".2~e"
+        look = f".{digits}f" if digits < 5 and max(np.abs(ends)) < 1e6 else ".1e"
         value = float(np.clip(self.value, *ends))
         self._quietly(min=ends[0], max=ends[1], step=step, value=value, readout_format=look)
 
@@ -29,7 +29,7 @@ class Slider(widgets.FloatSlider):
         if not self.min <= value <= self.max:
             rate, room = self.min > 0, (self.max - self.min) / 4  # a rate must not reach zero
             low, high = min(self.min, value - room * (not rate)), max(self.max, value + room)
-            self.span(low, high, min(self.step, low) if rate and low > 0 else None)
+            self._span(low, high, min(self.step, low) if rate and low > 0 else None)
         if abs(value - self.value) > self.step / 2:
             self._quietly(value=round(value / self.step) * self.step)
 

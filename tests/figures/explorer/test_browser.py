@@ -78,11 +78,28 @@ def test_drags_and_a_saved_notebook(tmp_path):
         handle, _, right = view.slider("chairs", "c")
         drag(handle, right, until="u₀ has moved")
         reaches_the_optimum()
-        for name, until in (("t", "From"), ("α", "From")):
-            handle, left, right = view.slider(name)
-            drag(handle, (left + right) / 2, until=until)
+        for handle, left, right in (view.clock(), view.slider("α")):
+            drag(handle, (left + right) / 2, until="From")
             view.rest()
-        assert view.ask("settings.alpha") == pytest.approx(1.525, abs=0.06) and view.ask("t") > 5
+        assert view.ask("settings.alpha") == pytest.approx(1.525, abs=0.06)
+        assert (t := view.ask("t")) > 5
+        view.root.get_by_label("Play").click()
+        expect(view.root.get_by_label("Play")).to_be_visible()  # again, at the end
+        view.rest()
+        assert t < view.ask("t") == pytest.approx(view.ask("trajectories[-1].t[-1]"))
+
+        # The wheel zooms about the pointer, and with Shift the window follows the hand.
+        window, held = np.array(view.ask("settings.limits")), view.pixel(np.array([2, 2]))
+        page.mouse.move(*held)
+        page.keyboard.down("Control")
+        page.mouse.wheel(0, -100)
+        page.keyboard.up("Control")
+        page.keyboard.down("Shift")
+        drag(held, moved := held + np.array([40, 20]), until="From")
+        page.keyboard.up("Shift")
+        view.rest()
+        assert_allclose(view.pixel(np.array([2, 2])), moved, atol=2)
+        assert_allclose(np.ptp(view.ask("settings.limits"), 1), np.ptp(window, 1) * 2**-0.3)
         assert page.locator(".barrier-newton [role=alert]").count() == 0
 
         # Reopened with a new kernel, the notebook shows the last picture.

@@ -198,6 +198,8 @@ def overprinted(figure):
         (HUNDREDS | {"names": ["a very long name of a variable", "$x^$"]}, {"field": True}),
         ({"c": [1, 1], "A_ub": [[1, 1], [-1, -1]], "b_ub": [1, -3]}, {"backward": True}),
         ({"c": [-1, -2], "A_ub": [[1, 2], [3, 1]], "b_ub": [8, 9]}, {}),
+        ({"c": [-1, -2], "A_ub": [[1e-6, 2e3]], "b_ub": [8]}, {}),
+        ({"c": [-1, -2], "A_ub": [[1, 2]], "b_ub": [8]}, {"limits": [(9, 9.001), (-0.15, 0.1)]}),
         (
             THREE | {"names": ["wheat", "barley malt", "maize flour"]},
             {"method": "steepest descent"},
