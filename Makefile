@@ -3,13 +3,16 @@ PYTHON ?= python3
 OUT ?= out
 BIN := .venv/bin
 
-.PHONY: figures test lint lab bench gallery notebooks
+.PHONY: figures test test-jupyter lint lab bench gallery notebooks
 
 figures: .venv/with-
 	$(BIN)/barrier-newton figures --out "$(OUT)"
 
 test: .venv/with-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not jupyter"
+
+test-jupyter: .venv/with-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m jupyter
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

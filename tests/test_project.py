@@ -46,6 +46,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.jupyter
 @pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
 def test_notebook_runs_and_is_committed_with_light_pictures(file, tmp_path):
     assert "image/png" in file.read_text(encoding="utf-8") and file.stat().st_size < 600_000

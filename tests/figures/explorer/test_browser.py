@@ -24,6 +24,7 @@ CELLS = [
 ]
 
 
+@pytest.mark.jupyter
 def test_drags_and_a_saved_notebook(tmp_path):
     from playwright.sync_api import expect
 
