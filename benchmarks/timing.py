@@ -89,7 +89,7 @@ def _worker(
         count = len(sample)
         starts = sample
         whole_map = case.ts is None and core is None
-        while count < 2**18 if whole_map else best(lambda z=starts: run(z), 1) < 0.04:
+        while count < 2**18 if whole_map else best(lambda z=starts: run(z), 3) < 0.04:
             count *= 4
             starts = case.starts(count, core is not None)
             run(starts)  # a new number of starts may compile again
