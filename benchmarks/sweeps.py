@@ -94,7 +94,7 @@ def _working_memory(count: int) -> tuple[float, float]:
 
     flow = BarrierNewton(examples.paper())
     x0s = np.random.default_rng(0).uniform(-4, 4, (count, 2))
-    sweep(flow, x0s[:10], -3)
+    sweep(flow, x0s[:10], -3, progress=False)
     Path("/proc/self/clear_refs").write_text("5")  # Linux: forget the compiler's peak
     before = timing.peak_megabytes()
     found = sweep(flow, x0s, -3, progress=False)

@@ -171,7 +171,8 @@ def _compiled(stage: Stage, signature: Signature) -> Program:
     kernel = jax.jit(stage.kernel)  # so that planning and compiling share one trace
     shared, block = signature.examples(lanes)
     results = kernel.eval_shape(shared, *block)
-    block_bytes = sum(a.size * a.dtype.itemsize for a in jax.tree.leaves(results))
+    # Only the floats count, as for the size of a task, which so takes one call.
+    block_bytes = sum(8 * a.size for a in jax.tree.leaves(results) if a.dtype == float)
     room = lanes * int(np.clip(CALL_BYTES // block_bytes, 1, 1024))
 
     def over_blocks(shared: Arrays, columns: Arrays, count: int) -> Arrays:
