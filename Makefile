@@ -23,7 +23,7 @@ lab: .venv/with-notebook
 	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.venv/compiled}" \
 	JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 $(BIN)/jupyter lab notebooks
 
-bench: .venv/with-bench
+bench: .venv/with-bench .venv/with-dev
 	$(BIN)/python -m benchmarks $(PARTS)
 
 gallery: .venv/with-
