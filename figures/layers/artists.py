@@ -277,7 +277,8 @@ def _arrow(ax: Axes, points: Points, colour: ColorType) -> list[Artist]:
     """An arrowhead part of the way along what can be seen of a plane curve."""
     box = views.limits_of(ax)
     seen = views.inside(box, points)
-    chords = np.linalg.norm(np.diff(points / np.ptp(box, axis=1), axis=0), axis=1)
+    scaled = points.clip(*box.T) / np.ptp(box, axis=1)  # far rows of an escape would overflow
+    chords = np.linalg.norm(np.diff(scaled, axis=0), axis=1)
     chords *= seen[1:] & seen[:-1]
     if points.shape[1] == 3 or chords.sum() < 0.04:
         return []

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +20,15 @@ def lines(ax, label):
 
 def key(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_far_outside_the_window_leave_the_arrow_alone(flow):
+    path = bn.trace(flow, [0.3, 2], -3, engine="integrals")
+    far = replace(path, x=np.vstack([path.x[:-1], [1e299, 1e299]]))
+    ax = plt.subplot(xlim=(0, 3), ylim=(0, 3))
+    figures.draw_trajectories(far, ax=ax)
+    assert len(ax.patches) == 1
 
 
 def test_figure_1():
