@@ -105,7 +105,6 @@ class LiveExplorer(Explorer):
 
     def _show(self, frame: Frame) -> None:
         super()._show(frame)
-        self.controls.show_settings()
         self.controls.show_frame(frame, resting=True)
         if self._stills and not self._watched:
             self._post(self._painted())

@@ -63,7 +63,7 @@ def trajectory(
         v=v,
         eta=x[:, :0],
         fate=outcome.fate,
-        reason=outcome.reason + f" (t = {t[-1]:.6g})" * (outcome.fate != Fate.CONVERGED),
+        reason=outcome.reason_at(t[-1]),
         engine=engine,
         steps=int(found.steps[0]),
         start=(x0, u0, v0) if t[0] else None,

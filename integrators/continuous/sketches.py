@@ -9,10 +9,10 @@ from ..batch import tasks
 from ..batch.arguments import Starts
 from ..batch.blocks import Stage
 from ..fates.limits import Limits
-from ..fates.names import Fate, Outcome
+from ..fates.names import Outcome
 from .roots.continuation import follow
 from .samples import Setting
-from .trajectory import Trajectory
+from .trajectory import Trajectory, fields_of
 
 TIMES = 24 * np.linspace(0, 1, 128) ** 3
 """In units of the slowest decay. They crowd the start, where trajectories turn, fold and escape."""
@@ -38,16 +38,14 @@ def sketch(flow: BarrierNewton, starts: Starts, way: float = 1.0) -> list[Trajec
         t = way * np.append(ts[before], found.t[k]) + 0.0
         return Trajectory(
             lp=flow.lp,
-            alpha=float(flow.alpha),
-            tau=float(flow.tau),
-            lam=float(flow.lam),
+            **fields_of(flow),
             t=t,
             x=x,
             u=u,
             v=v,
             eta=np.full_like(x, np.nan),
             fate=outcome.fate,
-            reason=outcome.reason + f" (t = {t[-1]:.6g})" * (outcome.fate != Fate.CONVERGED),
+            reason=outcome.reason_at(t[-1]),
             engine="integrals",
             steps=None,
         )

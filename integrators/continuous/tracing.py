@@ -14,7 +14,7 @@ from flows.other import AnyFlow, OtherFlow, newton_only
 from ..batch import arguments
 from ..batch.blocks import rows_of
 from ..fates.limits import Limits
-from ..fates.names import Fate, Outcome
+from ..fates.names import Outcome
 from . import other_flows
 from .ode.choosing import ode_options
 from .ode.solutions import Solutions
@@ -146,7 +146,6 @@ def _trajectories(
 
     def trajectory(k: int) -> Trajectory:
         outcome, rows, t = Outcome(outcomes[k]), kept[:, k], way * ts[kept[:, k], k] + 0.0
-        when = "" if outcome.fate == Fate.CONVERGED else f" (t = {t[-1]:.6g})"
         x0, u0, v0 = (np.array(part[:, k]) for part in paths.start.state)
         return Trajectory(
             lp=flow.lp,
@@ -157,7 +156,7 @@ def _trajectories(
             v=states.v[rows, :, k],
             eta=np.asarray(eta[rows, :, k]),
             fate=outcome.fate,
-            reason=outcome.reason + when,
+            reason=outcome.reason_at(t[-1]),
             engine=engine,
             steps=int(found.steps[k]) if isinstance(found, Solutions) else None,
             start=(x0, u0, v0) if t[0] else None,

@@ -49,6 +49,10 @@ class Outcome(IntEnum):
     def reason(self) -> str:
         return _REASONS[self]
 
+    def reason_at(self, t: float) -> str:
+        """With the end time, unless the start converged."""
+        return self.reason if self.fate == Fate.CONVERGED else f"{self.reason} (t = {t:.6g})"
+
 
 _REASONS = {
     Outcome.RUNNING: "still under way at the last time asked for",
