@@ -34,7 +34,7 @@ class Equilibrium(Tabular):
         basis: The m basic columns, counted from 0.
         x, u, v: The point, in standard form.
         kind: "minimum" or "maximum" of the user's objective, another "vertex" of the feasible
-            set, or "infeasible".
+            set, or "infeasible". With free variables it may also lie within a "face".
         degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
             Jacobian. Several bases may share a degenerate point, and then have its kind.
         eigenvalues: The spectrum of the Jacobian in rising order; empty if degenerate.

@@ -3,9 +3,9 @@
 from importlib.resources import as_file, files
 
 import numpy as np
-import scipy
 
 from .common import checks
+from .problems.interior import dual_interior
 from .problems.program import LinearProgram, densified
 from .problems.reading import read
 
@@ -58,15 +58,10 @@ def workshop() -> LinearProgram:
 def interior_start(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     """`x0 > 0` and `u0` with `v0 = c - Aᵀu0 > 0`, for any problem that has such a `u0`.
 
-    `x0` is all ones. `v0` is the first of 1 + w, 1/4 + w, 1/16 + w, … with w ≥ 0 that
-    nonnegative least squares can place in the paper's set V.
+    `x0` is all ones, and `v0` is about 1 or more where the problem allows that.
     """
     checks.instance("lp", lp, LinearProgram, "examples.paper()")
-    A, c = np.asarray(densified(lp).A), np.asarray(lp.c)
-    null = scipy.linalg.null_space(A).T  # the paper's Λ
-    for margin in 0.25 ** np.arange(20):
-        w = scipy.optimize.nnls(null, null @ (c - margin))[0] if len(null) else 0.0
-        u0 = np.linalg.lstsq(A.T, c - margin - w)[0].round(12)
-        if (c - A.T @ u0).min() > 0.9 * margin:
-            return np.ones(lp.n), u0
-    raise ValueError("lp has no u0 with c - Aᵀu0 > 0; leave u0 out, or give v0 > 0 as well.")
+    u0 = dual_interior(np.asarray(densified(lp).A), np.asarray(lp.c))
+    if u0 is None:
+        raise ValueError("lp has no u0 with c - Aᵀu0 > 0; leave u0 out, or give v0 > 0 as well.")
+    return np.ones(lp.n), u0

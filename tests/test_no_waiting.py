@@ -11,9 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from flows import BarrierNewton, examples
 from integrators import basin_map, sweep
-from integrators.analysis.basins import prepare
-from integrators.batch.tasks import patient
 from integrators.continuous import many_fates
+from integrators.continuous.roots.engine import uncompiled
 from tests.oracles import ROOT
 
 COUNTING = """
@@ -81,11 +80,11 @@ def test_a_stage_is_compiled_when_a_start_needs_it(compilations):
 def test_maps_agree_on_numpy_and_compiled(shape, monkeypatch):
     flow = BarrierNewton(examples.random(*shape))
     given = {"x0": np.ones(shape[1]), "u0": examples.interior_start(flow.lp)[1], "resolution": 40}
-    prepare(flow, extended=False)
+    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", 0.0)
     compiled = basin_map(flow, **given)
     monkeypatch.setattr(many_fates, "is_ready", lambda *_: False)
-    with patient():
-        numpy = basin_map(flow, **given)
+    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", np.inf)
+    numpy = basin_map(flow, **given)
     assert len(np.unique(numpy.labels)) > 2 and not np.array_equal(numpy.t, compiled.t)
     assert_array_equal(numpy.labels, compiled.labels)
     assert_allclose(numpy.t, compiled.t, rtol=1e-6)
@@ -94,9 +93,7 @@ def test_maps_agree_on_numpy_and_compiled(shape, monkeypatch):
 def test_maps_compile_once_numpy_would_have_cost_as_much(monkeypatch, compilations):
     flow = BarrierNewton(examples.random(1, 9))
     given = {"region": {"x1": (1, 2), "x2": (1, 2)}, "resolution": 8}
-    monkeypatch.setattr(
-        many_fates, "COMPILE_SECONDS", 2.5 * 64 * many_fates.seconds_per_start(flow, True)
-    )
+    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", 2.5 * 64 * uncompiled(flow.lp).seconds)
     counts = []
     for _ in range(4):
         with compilations() as seen:

@@ -1,30 +1,35 @@
 """A face of the feasible set, known by its *support*: the columns where x is not zero."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
+from ..problems.polytope import Support
 from ..problems.program import LinearProgram, densified
 from ..problems.standard import FREE
 from .lanes import permuted
 from .tableau import Tableau, any_tableau, heaviest, tableau_of
 
-Support = Bool[np.ndarray, " n"]
-
 
 def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
-    """Which an equilibrium with exact zeros is: minimum, maximum, vertex, face or infeasible."""
-    if (x < 0).any():
+    """Which an equilibrium with exact zeros is: minimum, maximum, vertex, face or infeasible.
+
+    That is said of the user's problem, in which the halves of a free variable are no bounds: they
+    may be negative, and their being zero makes no corner.
+    """
+    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
+    if (x[~free] < 0).any():
         return "infeasible"
-    regular = np.count_nonzero(x) == lp.m and (x + v).all()
+    support = (x > 0) | free
+    regular = np.count_nonzero(x) == lp.m and (x + v).all() and not free.any()
     for kind, sense in (("minimum", 1), ("maximum", -1)):
         # At a degenerate point, a v with the wrong signs leaves the question open.
-        if (sense * v >= 0).all() or (not regular and _is_optimal(lp, x > 0, sense)):
+        if (sense * v >= 0).all() or (not regular and _is_optimal(lp, support, sense)):
             return kind
-    return "vertex" if regular or not len(directions(lp, x > 0)) else "face"
+    return "vertex" if regular or not len(directions(lp, support)) else "face"
 
 
 @np.errstate(all="ignore")
-def _tableau_on(lp: LinearProgram, support: Support) -> Tableau:
+def tableau_on(lp: LinearProgram, support: Support) -> Tableau:
     """The tableau of a basis that holds as much of the support as is independent."""
     tableau = any_tableau(lp := densified(lp))
     places = heaviest(tableau, 1e6 * support[tableau.order])
@@ -38,7 +43,7 @@ def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimens
         support = support & ~(
             twice[lp.origin.source] & (lp.origin.role == FREE) & (lp.origin.sign < 0)
         )
-    tableau = _tableau_on(lp, support)
+    tableau = tableau_on(lp, support)
     order, T = tableau.order[:, 0], tableau.T[..., 0]
     return np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
 
@@ -46,7 +51,7 @@ def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimens
 @np.errstate(all="ignore")
 def _is_optimal(lp: LinearProgram, support: Support, sense: int) -> bool:
     """Whether the points of a face minimise sense · cᵀx, by simplex pivots that do not move."""
-    tableau, m = _tableau_on(lp, support), lp.m
+    tableau, m = tableau_on(lp, support), lp.m
     while True:
         order, T, v = np.array(tableau.order[:, 0]), tableau.T[..., 0], sense * tableau.limit[m:, 0]
         if v[support[order[m:]]].any():

@@ -46,7 +46,12 @@ def brief(value: Cell, digits: int = 6, most: int = 8) -> str:
         entries = entries if len(entries) <= most else [*entries[: most - 2], "…", entries[-1]]
         return "(" + ", ".join(brief(entry, digits, most) for entry in entries) + ")"
     number = np.asarray(value)
-    return f"{int(number):,}" if number.dtype.kind in "iu" else f"{number + 0.0:.{digits}g}"
+    if number.dtype.kind in "iu":
+        return f"{int(number):,}"
+    text = f"{number + 0.0:.{digits}g}"
+    if number.dtype.kind == "f" and 1 <= abs(rounded := float(text)) < 1e9:
+        return f"{rounded:,.15g}" if abs(rounded) >= 1e4 else f"{rounded:.15g}"  # not 2e+04
+    return text
 
 
 def as_html(text: str) -> str:

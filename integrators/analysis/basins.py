@@ -108,9 +108,9 @@ def basin_map(
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         labels.reshape(-1)[span], t.reshape(-1)[span] = numbers, times
 
-    attractors, label_of = destinations(
-        system, starts, labels.size, keep, max_steps, executor, progress
-    )
+    destinations = Destinations(system, max_steps, executor, progress)
+    destinations.follow(starts, labels.size, keep)
+    attractors, label_of = destinations.catalogue.attractors()
     for row in np.array_split(labels, -(-labels.size // 2**20)):
         row[:] = label_of[row]
     return BasinMap(
@@ -142,22 +142,6 @@ def region_for(
     return within_state(system, region)
 
 
-def prepare(system: System, extended: bool) -> None:
-    """Compile what the maps of a system need, from any thread. `extended` is for a free v0."""
-    if isinstance(system, BarrierNewton):
-        return many_fates.prepare(system, extended)
-    lp = problem_of(system)
-    # A start on the singular set passes through every stage.
-    x0, u0 = np.full((1, lp.n), 1e-320), np.zeros((1, lp.m))
-    start = Starts(x0, u0, np.ones_like(x0) if extended else None)
-    destinations(system, lambda _: start, 1, lambda *_: None, 1, None, False)
-
-
-def seconds_per_start(system: System, extended: bool) -> float:
-    """Very roughly, with what has been compiled so far; a rule costs about as much as the flow."""
-    return many_fates.seconds_per_start(BarrierNewton(problem_of(system)), extended)
-
-
 def problem_of(system: System) -> LinearProgram:
     if isinstance(system, AnyFlow):
         return checked_flow(system).lp
@@ -169,27 +153,37 @@ def problem_of(system: System) -> LinearProgram:
     return BarrierNewton(system[0]).lp
 
 
-def destinations(
-    system: System,
-    starts: Callable[[slice], Starts],
-    total: int,
-    keep: Callable[[slice, np.ndarray, Array], None],
-    max_steps: int,
-    executor: Executor | None,
-    progress: bool,
-) -> tuple[tuple[Attractor, ...], np.ndarray]:
-    """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
-    lp = problem_of(system)
-    catalogue = Sinks(lp) if isinstance(system, Flow) else Catalogue(lp)
+class Destinations:
+    """Follows the starts of a system, in one batch or several, and lists the limits they reach."""
 
-    def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
-        x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
-        keep(span, catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
+    def __init__(
+        self,
+        system: System,
+        max_steps: int,
+        executor: Executor | None = None,
+        progress: bool = False,
+        may_compile: bool = True,
+    ) -> None:
+        self.system, self.lp, self.max_steps = system, problem_of(system), max_steps
+        self.executor, self.progress, self.may_compile = executor, progress, may_compile
+        self.catalogue = Sinks(self.lp) if isinstance(system, Flow) else Catalogue(self.lp)
 
-    if isinstance(system, BarrierNewton):
-        many_fates.share_out(system, starts, total, sort, executor, progress)
-    elif isinstance(system, OtherFlow):
-        other_flows.share_out(system, starts, total, sort, max_steps, executor, progress)
-    else:
-        many_starts.share_out(lp, system[1], starts, total, sort, max_steps, executor, progress)
-    return catalogue.attractors()
+    def follow(
+        self,
+        starts: Callable[[slice], Starts],
+        total: int,
+        keep: Callable[[slice, np.ndarray, Array], None],
+    ) -> None:
+        """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
+
+        def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
+            x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
+            keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
+
+        system, work, how = self.system, (starts, total, sort), (self.executor, self.progress)
+        if isinstance(system, BarrierNewton):
+            many_fates.share_out(system, *work, *how, self.may_compile)
+        elif isinstance(system, OtherFlow):
+            other_flows.share_out(system, *work, self.max_steps, *how)
+        else:
+            many_starts.share_out(self.lp, system[1], *work, self.max_steps, *how)

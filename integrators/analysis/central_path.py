@@ -4,12 +4,12 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram, default_start
+from flows.algebra.faces import tableau_on
 from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import any_tableau
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified
-from flows.problems.rank import redundant_rows
 from flows.problems.standard import FREE
 
 from ..continuous.roots.paths import Paths
@@ -28,11 +28,19 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     """
     checks.instance("lp", lp, LinearProgram, "the problem")
     lp, nowhere = densified(lp), np.empty((0, len(lp.names)))
-    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
-    kept = _one_column_each(lp, free)
-    if not kept.size:
+    if not lp.n or (lp.origin is not None and lp.origin.conflict is not None):
         return nowhere
-    data = assemble(np.asarray(lp.A)[:, kept], np.asarray(lp.b), np.asarray(lp.c)[kept])
+    # A free variable has no barrier. Pivot as many as can be into the basis, and drop their rows:
+    # what remains is a problem in the other columns, and those rows give the free ones back.
+    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
+    tableau = tableau_on(lp, free)
+    order, T = tableau.order[:, 0], tableau.T[..., 0]
+    x_limit, v_limit = np.split(tableau.limit[:, 0], [lp.m])
+    kept = ~free[order]
+    if not kept.any() or v_limit[~kept[lp.m :]].any():  # or free variables alone improve for ever
+        return nowhere
+    rows, costs = np.hstack([np.eye(lp.m), T])[:, kept], np.append(np.zeros(lp.m), v_limit)
+    data = assemble(rows[kept[: lp.m]], x_limit[kept[: lp.m]], costs[kept])
 
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
@@ -42,9 +50,8 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     def state(paths: Paths, t: float) -> State:
         return State(*(a[0] for a in paths.at(np.array([[t]]))))
 
-    # Hold the products while the residuals die. A free variable has no barrier, so its v is zero.
-    x0, u0, v0 = (a[:, None] for a in default_start(data))
-    onto = follow(State(x0, u0, v0 * ~free[kept, None]), products=0.0, residuals=1.0)
+    # Hold the products while the residuals die.
+    onto = follow(State(*(a[:, None] for a in default_start(data))), products=0.0, residuals=1.0)
     if onto.outcome[0] != Outcome.CONVERGED:
         return nowhere
     # Then run back to the centre, and forward from where the path has begun to leave it.
@@ -53,20 +60,7 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
         raise ValueError("lp is so near to degenerate that rounding hides its central path.")
     times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240))
-    whole = np.zeros((len(times), lp.n))
-    whole[:, kept] = forth.at(times).x[..., 0]
+    x, whole = forth.at(times).x[..., 0], np.zeros((len(times), lp.n))
+    whole[:, order[: lp.m]] = x_limit - x @ rows.T  # right for the free ones
+    whole[:, order[kept]] = x
     return lp.to_user(whole)
-
-
-def _one_column_each(lp: LinearProgram, free: np.ndarray) -> np.ndarray:
-    """The columns, with one of any sign for each free variable that the others cannot replace.
-
-    There are none if the problem contradicts itself, or is unbounded along free variables alone.
-    """
-    if lp.origin is None:
-        return np.arange(lp.n)
-    (whole,) = np.nonzero(free & (lp.origin.sign > 0))
-    spare, unbounded = redundant_rows(lp.A[:, whole].T, lp.c[whole])
-    if lp.origin.conflict is not None or unbounded is not None:
-        return np.arange(0)
-    return np.union1d(np.nonzero(~free)[0], np.delete(whole, spare))

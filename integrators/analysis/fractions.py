@@ -15,7 +15,7 @@ from flows.common.tables import Columns, Table, Tabular
 from ..batch.arguments import Starts
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
-from .basins import System, destinations, problem_of, region_for
+from .basins import Destinations, System, problem_of, region_for
 from .regions import Ranges
 
 Basis = tuple[int, ...]
@@ -132,7 +132,9 @@ def basin_fractions(
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         tallies.append(np.bincount(numbers + len(FAILURES)))
 
-    attractors, label_of = destinations(system, starts, total, keep, max_steps, executor, progress)
+    destinations = Destinations(system, max_steps, executor, progress)
+    destinations.follow(starts, total, keep)
+    attractors, label_of = destinations.catalogue.attractors()
     places = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
     counts = np.zeros(len(attractors) + len(FAILURES), int)
     for tally in tallies:

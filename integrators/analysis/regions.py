@@ -11,10 +11,12 @@ from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, CoordinateLike, Projection, coordinate, plane
+from flows.problems.interior import start_at
 
 from ..batch import arguments
 from ..saving.npz import storable
-from .framing import State, base_start, frame
+from .base_start import State, base_start
+from .framing import frame
 
 Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike] | str
 """A region as users type it: (low, high) for each coordinate or direction, or "feasible"."""
@@ -53,7 +55,7 @@ class Region:
                 whole = [columns.get(k, column) for k, column in enumerate(state[kind].T)]
                 state[kind] = np.column_stack(whole)
             if columns and kind == "variable":
-                state["x"] = lp.to_standard(state[kind])
+                state["x"] = start_at(lp, state[kind])
         for axis, column in pairs:
             if not isinstance(axis, str):
                 dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, cast
 
-import contourpy
 import numpy as np
 from jaxtyping import Float
 
@@ -22,37 +22,50 @@ from flows.projection import ProjectionFlow
 from ..batch import tasks
 from ..batch.blocks import Arrays, Stage
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
+from .zeros import Grid, contours, zero_curves
 
 
 class Slice(NamedTuple):
-    """The field at the nodes of a grid, which are indexed [row, column]."""
+    """The field along two coordinates, at the nodes of a grid."""
 
-    grid: tuple[np.ndarray, np.ndarray]
+    grid: Grid
     velocity: Float[np.ndarray, "2 rows columns"]
     determinant: Float[np.ndarray, "rows columns"]
 
-    def nullclines(self, axis: int) -> list[np.ndarray]:
-        """Where one coordinate rests. Times det W its velocity has no poles, by Cramer's rule.
 
-        A user's field has no known determinant, so its poles are left out instead.
-        """
-        values = self.velocity[axis] * self.determinant
-        return _zeros(
-            self.grid, np.ma.masked_array(values, _at_pole(values) | _at_pole(values.T).T)
-        )
+def field_on(flow: AnyFlow, region: Region, grid: Grid) -> Slice:
+    """The field in the plane of a region."""
+    rates, determinant = _rates(flow, region, cells(*grid))
+    shape = len(grid[1]), len(grid[0])
+    return Slice(grid, rates.reshape(2, *shape), determinant.reshape(shape))
 
 
-def field_on(flow: AnyFlow, region: Region, resolution: int = 120) -> Slice:
-    """The field along the two coordinates of a region."""
-    lp, grid = flow.lp, _nodes(within_state(flow, region), resolution)
-    sign, logs, dx, du, dv = _at(_field, flow, region, cells(*grid))
+def nullclines(flow: AnyFlow, region: Region, grid: Grid) -> list[list[np.ndarray]]:
+    """For each of a region's two coordinates, the curves on which it is at rest."""
+    field = field_on(flow, region, grid)
+
+    def speed(axis: int, points: np.ndarray) -> np.ndarray:
+        return abs(_rates(flow, region, points)[0][axis])
+
+    # Times det W a velocity has no poles, by Cramer's rule, so few false curves need trying.
+    return [
+        zero_curves(grid, velocity * field.determinant, partial(speed, axis))
+        for axis, velocity in enumerate(field.velocity)
+    ]
+
+
+def _rates(flow: AnyFlow, region: Region, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How fast a region's two coordinates change at some points, and the flow's determinant."""
+    lp = flow.lp
+    sign, logs, dx, du, dv = _at(_field, flow, within_state(flow, region), points)
     finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
     rates = np.full((2, len(finite)), np.nan)
-    change = dx[finite], du[finite], dv[finite]
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
-        rates[k, finite] = axis.of(lp, *change) - axis.of(lp, *map(np.zeros_like, change))
-    shape = resolution, resolution
-    return Slice(grid, rates.reshape(2, *shape), _scaled(sign, logs).reshape(shape))
+        change = {"u": du, "v": dv}.get(axis.kind, dx)[finite]
+        if axis.kind == "variable" and lp.origin is not None:
+            change = lp.origin.direction(change)
+        rates[k, finite] = change[:, axis.number]
+    return rates, _scaled(sign, logs)
 
 
 def singular_set(
@@ -74,9 +87,9 @@ def singular_curves(
     """The zeros of det W, which is det M without its poles, or those of an `other` flow."""
     if isinstance(other, Flow):
         return []
-    grid, kernel = _nodes(region, resolution), _field if other else _determinant
+    grid, kernel = nodes(region, resolution), _field if other else _determinant
     sign, logs, *_ = _at(kernel, other or BarrierNewton(lp), region, cells(*grid))
-    return _zeros(grid, _scaled(sign, logs).reshape(resolution, resolution))
+    return contours(grid, _scaled(sign, logs).reshape(resolution, resolution))
 
 
 def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray, "points 3"]]:
@@ -84,11 +97,11 @@ def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray
     curves, size, sections = [], 48, 17
     for across in (0, 2):
         levels = np.linspace(region.limits[:, 0], region.limits[:, 1], sections + 2)[1:-1, across]
-        grid = _nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
+        grid = nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
         points = np.vstack([np.insert(cells(*grid), across, level, axis=1) for level in levels])
         found = _at(_determinant, BarrierNewton(lp), region, points)
         for level, values in zip(levels, _scaled(*found).reshape(-1, size, size), strict=True):
-            curves += [np.insert(line, across, level, axis=1) for line in _zeros(grid, values)]
+            curves += [np.insert(line, across, level, axis=1) for line in contours(grid, values)]
     return curves
 
 
@@ -99,7 +112,7 @@ def _at(kernel: Callable, flow: AnyFlow, region: Region, points: np.ndarray) -> 
     return tasks.run([stage], flow, region.starts(flow.lp, points))
 
 
-def _nodes(region: Region, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+def nodes(region: Region, resolution: int) -> Grid:
     first, second = (np.linspace(low, high, resolution) for low, high in region.limits)
     return first, second
 
@@ -110,17 +123,6 @@ def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
     regular = np.isfinite(sign * logs)
     middle = np.median(logs[regular]) if regular.any() else 0.0
     return np.where(regular, sign * np.exp(np.clip(logs - middle, -200, 200)), 0.0)
-
-
-def _at_pole(values: np.ndarray) -> np.ndarray:
-    """The nodes before a change of sign toward which the values grow from both sides."""
-    a, b, c, d = (values[k : len(values) - 3 + k] for k in range(4))
-    pole = (np.sign(b) == -np.sign(c)) & (abs(b) > abs(a)) & (abs(c) > abs(d))
-    return np.pad(pole & (np.sign(a) == np.sign(b)) & (np.sign(c) == np.sign(d)), ((1, 2), (0, 0)))
-
-
-def _zeros(grid: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> list[np.ndarray]:
-    return [np.asarray(line) for line in contourpy.contour_generator(*grid, values).lines(0.0)]
 
 
 def _determinant(flow: BarrierNewton, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:

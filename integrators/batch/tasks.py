@@ -6,10 +6,9 @@ memory does not grow with the number of starts.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextlib import ExitStack
 from typing import TypeVar
 
 import jax
@@ -21,8 +20,6 @@ from ..fates.names import Outcome
 from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, cores, program, rows_of, stacked
 
 TASK_SECONDS = 0.2
-
-is_patient = ContextVar("patient", default=False)
 
 Kept = TypeVar("Kept")
 
@@ -79,16 +76,6 @@ def share_out(
         while pending:
             finish_oldest()
     return kept
-
-
-@contextmanager
-def patient() -> Iterator[None]:
-    """Meanwhile, in this thread, work that can run on NumPy never waits for the compiler."""
-    token = is_patient.set(True)
-    try:
-        yield
-    finally:
-        is_patient.reset(token)
 
 
 def run(stages: Sequence[Stage], shared: Arrays, starts: Rows) -> Arrays:

@@ -11,7 +11,7 @@ from flows import BarrierNewton
 
 from ..batch import tasks
 from ..batch.arguments import Starts
-from ..batch.blocks import Signature, Stage, is_ready, program
+from ..batch.blocks import Signature, Stage, is_ready
 from ..batch.tasks import Kept
 from .roots import engine as roots
 from .samples import Samples, Setting
@@ -32,35 +32,24 @@ def share_out(
     keep: Callable[[slice, Samples], Kept],
     executor: Executor | None,
     progress: bool,
+    may_compile: bool = True,
 ) -> list[Kept]:
     """`tasks.share_out` for a flow. It compiles once NumPy would have spent as long on this shape.
 
     However many jobs follow, that costs at most twice the better choice. The time is estimated,
-    not measured, so a script makes the same choices whenever it runs.
+    not measured, so a script makes the same choices whenever it runs. Without `may_compile`
+    it uses what has been compiled already, and otherwise NumPy.
     """
     setting = Setting.of(flow, np.inf, np.empty(0))
     signature = _signature(setting, extended=starts(slice(0, 0)).v0 is not None)
     stages = _without_waiting(setting, signature)
-    if not tasks.is_patient.get():
+    if may_compile:
         _spent[signature] += total * stages[-1].seconds
         stages = roots.stages(flow.lp, 0) if _spent[signature] > COMPILE_SECONDS else stages
     if total * stages[-1].seconds < LEAP_SECONDS:
         stages = stages[-1:]
     setting = roots.for_leaps(setting) if len(stages) > 1 else setting
     return tasks.share_out(stages, setting, starts, total, keep, executor, progress, 3 * flow.lp.n)
-
-
-def prepare(flow: BarrierNewton, extended: bool) -> None:
-    """Compile now, from any thread, for the flows of this shape with or without a free v0."""
-    signature = _signature(Setting.of(flow, np.inf, np.empty(0)), extended)
-    for stage in roots.stages(flow.lp, 0):
-        program(stage, signature)
-
-
-def seconds_per_start(flow: BarrierNewton, extended: bool) -> float:
-    """Very roughly, with what has been compiled so far."""
-    setting = Setting.of(flow, np.inf, np.empty(0))
-    return _without_waiting(setting, _signature(setting, extended))[-1].seconds
 
 
 def _without_waiting(setting: Setting, signature: Signature) -> Sequence[Stage]:

@@ -97,3 +97,13 @@ def test_the_bases_are_those_of_nonzero_determinant_in_any_units(seed):
     assert [point.basis for point in points] == bases
     for point in points:
         assert_allclose(whole @ (columns * point.x), whole.sum(axis=1), atol=1e-9)
+
+
+def test_kinds_are_the_users_when_variables_are_free():
+    """A square about the origin, on which the standard form's halves take either sign or vanish."""
+    rows = [[1, 0], [-1, 0], [0, 1], [0, -1]]
+    lp = LinearProgram.from_linprog([-1, -2], rows, [1, 1, 1, 1], bounds=(None, None))
+    found = {(*lp.to_user(e.x).round(9), e.kind) for e in equilibria(BarrierNewton(lp))}
+    corners = {(1, 1, "minimum"), (-1, -1, "maximum"), (1, -1, "vertex"), (-1, 1, "vertex")}
+    within = {(a, b, "face") for a in (-1, 0, 1) for b in (-1, 0, 1) if not a * b}
+    assert found == corners | within

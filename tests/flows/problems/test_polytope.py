@@ -2,20 +2,29 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeResult
 
 from flows import LinearProgram, examples
 from flows.problems.coordinates import coordinate, plane
-from flows.problems.polytope import faces, shadow, vertices
+from flows.problems.polytope import feasible_set, vertices
+
+
+def shadow(lp, axes, box):
+    return np.vstack([np.empty((0, len(axes))), *feasible_set(lp, axes, box)])
+
+
+def faces(lp, box, axes=None):
+    return feasible_set(lp, axes or tuple(coordinate(lp, k) for k in range(3)), box)
 
 
 def as_set(points):
     return {tuple(point) for point in np.round(points, 6) + 0.0}
 
 
-@pytest.mark.parametrize("scale", [1, 1e8])
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e8, 1e15])
 def test_polygon(scale):
     lp = LinearProgram.from_linprog([1, 1], [[2, 1], [1, 2]], [10 * scale, 11 * scale])
-    assert as_set(vertices(lp, plane(lp, None), np.zeros(2)) / scale) == {
+    assert as_set(vertices(lp, plane(lp, None)) / scale) == {
         (0, 0),
         (5, 0),
         (3, 4),
@@ -25,14 +34,14 @@ def test_polygon(scale):
 
 def test_a_thin_polygon_with_a_limit_that_stands_for_none():
     lp = LinearProgram.from_linprog([1, 1], [[1, 1e4]], [1e3], bounds=[(0, 1e20), (0, None)])
-    assert as_set(vertices(lp, plane(lp, None), np.zeros(2))) == {(0, 0), (1e3, 0), (0, 0.1)}
+    assert as_set(vertices(lp, plane(lp, None))) == {(0, 0), (1e3, 0), (0, 0.1)}
 
 
 def test_unbounded_and_empty_sets():
     box = np.array([[-1.0, 3.0]] * 2)
     lp = LinearProgram.from_linprog([1, 1], [[-1, -1]], [-2])
     assert as_set(shadow(lp, plane(lp, None), box)) == {(2, 0), (3, 0), (3, 3), (0, 3), (0, 2)}
-    assert as_set(vertices(lp, plane(lp, None), np.zeros(2))) == {(2, 0), (0, 2)}
+    assert as_set(vertices(lp, plane(lp, None))) == {(2, 0), (0, 2)}
     lp = LinearProgram.from_linprog([1, 1], [[1, 1]], [-2])
     assert len(shadow(lp, plane(lp, None), box)) == 0
     lp = LinearProgram.from_linprog([1, 1], A_eq=[[1, 1], [1, 1]], b_eq=[1, 2])
@@ -66,3 +75,29 @@ def test_any_three_coordinates(lp):
 def test_unknown_coordinate(lp, which):
     with pytest.raises(ValueError, match="no coordinate"):
         coordinate(lp, which)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e6, 1e12])
+@pytest.mark.parametrize("hidden", [0, 2])
+def test_an_unbounded_set_keeps_its_corners_in_any_units(scale, hidden):
+    """With hidden variables, which only make the rows harder to meet, it is a shadow."""
+    rows = np.hstack([[[-1, -2], [-3, -1]], np.ones((2, hidden))])
+    lp = LinearProgram.from_linprog(np.ones(2 + hidden), rows, [-4 * scale, -6 * scale])
+    assert as_set(vertices(lp, plane(lp, None)) / scale) == {(0, 6), (1.6, 1.2), (4, 0)}
+
+
+def test_a_section_is_not_the_shadow():
+    lp = LinearProgram.from_linprog([1, 1, 1], [[1, 1, 1]], [3])
+    axes, box = plane(lp, None), np.array([[-1.0, 4.0]] * 2)
+    (section,) = feasible_set(lp, axes, box, held=np.array([9.0, 9, 2]))
+    assert as_set(section) == {(0, 0), (1, 0), (0, 1)}
+    assert as_set(shadow(lp, axes, box)) == {(0, 0), (3, 0), (0, 3)}
+    assert feasible_set(lp, axes, box, held=np.array([0.0, 0, 4])) == []
+
+
+def test_a_failure_of_the_solver_is_not_taken_for_an_empty_set(monkeypatch):
+    failed = OptimizeResult(status=4, success=False, message="numerical difficulties")
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: failed)
+    lp = LinearProgram.from_linprog([1, 1, 1], [[1, 1, 1]], [3])
+    with pytest.raises(ValueError, match="could not be projected: numerical"):
+        vertices(lp, plane(lp, None))

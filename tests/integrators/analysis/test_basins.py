@@ -23,7 +23,6 @@ from integrators import (
     trace,
 )
 from integrators.analysis.attractors import Attractor
-from integrators.analysis.basins import prepare
 from tests.oracles import closed_form
 
 
@@ -202,7 +201,8 @@ def test_a_function_that_has_changed_is_not_served_from_the_cache(lp):
 
 
 def test_new_steps_do_not_recompile(lp, compilations):
-    prepare((lp, FixedSteps(0.3, 0.3)), extended=False)
+    # A start with a zero of v passes through every stage, and so has them all compiled.
+    basin_map((lp, FixedSteps(0.3, 0.3)), u0=1, resolution=2)
     with compilations() as seen:
         basin_map((lp.with_costs([1, 2]), FixedSteps(1, 0.5, 3)), u0=1, resolution=50, max_steps=17)
     assert not seen

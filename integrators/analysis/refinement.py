@@ -1,0 +1,95 @@
+"""A basin map for the eye, which computes only the nodes near its boundaries.
+
+A flow's boundaries are smooth. So after a whole grid of 65 × 65 nodes, each halving of the spacing
+computes only the new nodes of the squares whose corners differ, about one node in twenty. A sliver
+thinner than the first spacing can be missed. A step rule's boundaries may be fractal, and there
+every node is computed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Int
+
+from .attractors import FAILURES, Attractor
+from .basins import Destinations, System
+from .regions import Region
+
+SQUARES, WHOLE = 512, 64
+"""Squares along each axis: in the end, and in the last grid that is computed whole."""
+
+_UNKNOWN = min(FAILURES) - 1
+
+
+class Refinement:
+    """A map that gets finer with each `advance`. It never waits for a flow to compile.
+
+    Attributes:
+        region: The plane. Its limits are half a node's spacing beyond the outermost nodes.
+        squares: How many lie along each axis of the finest grid that is complete, or zero.
+    """
+
+    def __init__(self, system: System, region: Region, first: int = WHOLE) -> None:
+        self._destinations = Destinations(system, max_steps=200, may_compile=False)
+        self._region, self._smooth, self.squares = region, not isinstance(system, tuple), 0
+        self._computed, self._complete = 0, np.empty((0, 0), np.int32)
+        self._next = np.full((first + 1, first + 1), _UNKNOWN, np.int32)
+
+    @property
+    def region(self) -> Region:
+        half = np.ptp(self._region.limits, axis=1, keepdims=True) / (2 * self.squares)
+        return replace(self._region, limits=self._region.limits + half * [-1, 1])
+
+    @property
+    def pending(self) -> int:
+        """The nodes that the next grid still lacks."""
+        return int(np.count_nonzero(self._next == _UNKNOWN))
+
+    @property
+    def planned(self) -> int:
+        """The nodes that will have been computed when it is complete."""
+        return self._computed + self.pending
+
+    def advance(self, most: int | None = None) -> None:
+        """Compute those nodes, or the `most` of them that there is time for."""
+        rows, columns = (index[:most] for index in np.nonzero(self._next == _UNKNOWN))
+        limits, lp = self._region.limits, self._destinations.lp
+        shares = np.column_stack([columns, rows]) / (len(self._next) - 1)
+        points = limits[:, 0] + (shares + _aside()) * np.ptp(limits, axis=1)
+
+        def keep(span: slice, numbers: np.ndarray, _: object) -> None:
+            self._next[rows[span], columns[span]] = numbers
+
+        self._destinations.follow(lambda at: self._region.starts(lp, points[at]), len(rows), keep)
+        self._computed += len(rows)
+        if not self.pending:
+            self._complete, self.squares = self._next, len(self._next) - 1
+            self._next = _halved(self._complete, self._smooth and self.squares >= WHOLE)
+
+    def labelled(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, "rows columns"]]:
+        """The attractors and the labels of the finest complete grid, as in a `BasinMap`."""
+        attractors, label_of = self._destinations.catalogue.attractors()
+        return attractors, label_of[self._complete]
+
+
+def _aside() -> np.ndarray:
+    """A shift too small to see, in shares of the window.
+
+    Round limits put whole rows of nodes on a constraint, where starts have fates of their own.
+    Such a line has no area, but would be drawn one node wide.
+    """
+    return 1e-5 * np.sqrt([2, 3])
+
+
+def _halved(numbers: np.ndarray, smooth: bool) -> np.ndarray:
+    """The grid of half the spacing. If `smooth`, squares whose corners agree are filled in."""
+    size = 2 * len(numbers) - 1
+    finer = numbers.repeat(2, axis=0).repeat(2, axis=1)[:size, :size]
+    corner = numbers[:-1, :-1]
+    mixed = (
+        (corner != numbers[1:, :-1]) | (corner != numbers[:-1, 1:]) | (corner != numbers[1:, 1:])
+    )
+    rows, columns = np.nonzero(mixed | (not smooth))
+    for down, right in ((0, 1), (1, 0), (1, 1), (1, 2), (2, 1)):
+        finer[2 * rows + down, 2 * columns + right] = _UNKNOWN
+    return finer
