@@ -12,11 +12,12 @@ if TYPE_CHECKING:
         draw_central_path,
         draw_equilibria,
         draw_feasible_set,
+        draw_field,
         draw_iterates,
+        draw_nullclines,
         draw_singular_set,
         draw_trajectories,
     )
-    from .layers.field import draw_field, draw_nullclines
     from .paper.plates import paper_figure
     from .pictures.animation import animate
     from .pictures.charts import draw_convergence, draw_dimension, draw_orbits, draw_study
@@ -51,7 +52,6 @@ __all__ = [
 
 _MODULES = (
     "layers.artists",
-    "layers.field",
     "pictures.portraits",
     "pictures.panels",
     "pictures.maps",

@@ -10,7 +10,7 @@ from tests.oracles import ROOT
 ORDER = {
     "flows": ["common", "problems", "algebra", ""],
     "integrators": ["fates", "saving", "batch", "discrete", "continuous", "solver", "analysis", ""],
-    "figures": ["layers", "pictures", "paper", "explorer", "cli", ""],
+    "figures": ["scene", "layers", "pictures", "paper", "explorer", "cli", ""],
 }
 """From the bottom up; "" stands for the package's own files."""
 
@@ -70,3 +70,8 @@ def test_libraries_stay_where_they_belong(package, forbidden):
 def test_each_folder_says_what_lives_there():
     for folder in {file.parent for file in FILES.values()}:
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
+
+
+def test_what_decides_a_picture_does_not_import_matplotlib():
+    deciding = [module for module in FILES if module[:2] == ("figures", "scene")]
+    assert deciding and not [m for m in deciding for name in imported(m) if name[0] == "matplotlib"]

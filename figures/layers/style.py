@@ -1,4 +1,4 @@
-"""Colours, type and labels. All of it is set on the artists, never in matplotlib's settings.
+"""Figures, type, labels and legends. All is set on the artists, never in matplotlib's settings.
 
 A figure of our own has a journal's type and line widths. Any other follows the user's settings.
 """
@@ -6,7 +6,7 @@ A figure of our own has a journal's type and line widths. Any other follows the 
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -17,28 +17,18 @@ from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
+from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 from mpl_toolkits.mplot3d import Axes3D
 
-from flows import LinearProgram
-from flows.common.arrays import ArrayLike
-from flows.common.tables import brief
-from flows.problems.coordinates import Coordinate
-from flows.problems.general import numbered
-
-# The palette of Okabe and Ito, which stays distinct under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-SKY, VERMILION, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#7F7F7F"
-WINE, OLIVE, TEAL, VIOLET = "#AA3366", "#999933", "#44AA99", "#806BA0"
-SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, OLIVE, GREY)
-FLOW_COLOURS = (BLUE, ORANGE, WINE, TEAL, VIOLET, SKY, OLIVE, GREY)
-METHOD_COLOURS = (ORANGE, WINE, SKY, OLIVE, TEAL, GREY)
-FATE_COLOURS = {"converged": BLUE, "escaped": VERMILION, "singular": VIOLET, "unfinished": GREY}
+from ..scene import roles
+from ..scene.text import length
 
 FAMILY = ["STIXGeneral", "DejaVu Sans"]
-WIDTH = 1.1
-"""That of a trajectory's line, which on the user's axes is their own."""
+
+LEGEND_ROWS = 6
+"""A legend that would have more is set in smaller type."""
 
 
 class Journal(Figure):
@@ -81,25 +71,43 @@ def ink(ax: Axes) -> ColorType:
     return "#1A1A1A" if np.mean(to_rgb(paper(ax))) > 0.5 else "#F0F0F0"
 
 
-def tint(ax: Axes, strength: float, colour: ColorType | None = None) -> ColorType:
-    """A colour, by default the ink, thinned toward the paper."""
-    full, none = np.array(to_rgb(colour or ink(ax))), np.array(to_rgb(paper(ax)))
-    return tuple(none + strength * (full - none))
+def tint(ax: Axes, strength: float, colour: roles.Colour) -> ColorType:
+    """A scene's colour on these axes, thinned toward the paper."""
+    full = ink(ax) if colour == roles.INK else paper(ax) if colour == roles.PAPER else colour
+    if strength == 1:
+        return cast(ColorType, full)
+    none = np.array(to_rgb(paper(ax)))
+    return tuple(none + strength * (to_rgb(cast(ColorType, full)) - none))
 
 
 def pen(ax: Axes, **look: Any) -> dict[str, Any]:
     """Keywords for matplotlib, with widths and sizes in proportion to the user's on their axes."""
     if ours(ax):
         return look
-    wide, large = mpl.rcParams["lines.linewidth"] / WIDTH, mpl.rcParams["lines.markersize"] / 6
+    wide, large = (
+        mpl.rcParams["lines.linewidth"] / roles.WIDTH,
+        mpl.rcParams["lines.markersize"] / 6,
+    )
     scales = {"lw": wide, "ms": large, "mew": large}
     return look | {key: look[key] * scale for key, scale in scales.items() if key in look}
 
 
-def colour_for(ax: Axes, name: str, palette: Sequence[str] = METHOD_COLOURS) -> ColorType:
+def colour_for(ax: Axes, name: str, palette: Sequence[str] = roles.METHOD_COLOURS) -> roles.Colour:
     """The colour that a name has on these axes, or else the first that no line has."""
-    named = {line.get_label(): line.get_color() for line in ax.lines}
-    return named.get(name, next((c for c in palette if c not in named.values()), palette[-1]))
+    taken = {str(line.get_label()): cast(roles.Colour, line.get_color()) for line in ax.lines}
+    return roles.colour_for(name, taken, palette)
+
+
+class _Grouped(ScalarFormatter):
+    """Ticks such as 20,000, and a common factor as a power of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        digits = super().__call__(x, pos)
+        grouped = self.axis is not None and np.abs(self.axis.get_view_interval()).max() >= 1e4
+        return re.sub(r"\d+", lambda n: f"{int(n[0]):,}", digits, count=1) if grouped else digits
+
+    def get_offset(self) -> str:
+        return re.sub(r"(?:^1)?e([−\d]+)", r"$\\times 10^{\1}$", super().get_offset())
 
 
 def label(ax: Axes, *names: str, title: str | None = None, pad: float | None = None) -> None:
@@ -111,7 +119,9 @@ def label(ax: Axes, *names: str, title: str | None = None, pad: float | None = N
         ax.set_title(title, pad=pad, **look)
     if ours(ax):
         ax.tick_params(which="both", labelfontfamily=FAMILY, labelsize=10)
-        for scale in (ax.xaxis, ax.yaxis):
+        for scale in (getattr(ax, f"{name}axis") for name in "xyz"[: 2 + (ax.name == "3d")]):
+            if type(scale.get_major_formatter()) is ScalarFormatter:
+                scale.set_major_formatter(_Grouped())
             scale.get_offset_text().set_fontproperties(font(ax, 10))
             for tick in scale.get_major_ticks():
                 tick.label1.set_math_fontfamily("stix")
@@ -126,10 +136,9 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
     prop, entries = font(ax, size, mpl.rcParams["legend.fontsize"]), list(once.values())
     if not (ours(ax) or ax.figure.get_layout_engine()):
         return ax.legend(entries, list(once))
-    widths, columns = [length(name) + 7 for name in once], min(len(once), 4)
-    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room(ax, prop):
-        columns -= 1
-    rows, figure = math.ceil(len(once) / columns), ax.figure
+    rows, figure = legend_rows(list(once), room(ax, prop)), ax.figure
+    if rows > LEGEND_ROWS and ours(ax) and size > 8:
+        return legend(ax, handles, size - 1)
     if isinstance(figure, Journal) and figure.get_layout_engine() and not ax.get_legend():
         figure.set_figheight(figure.get_figheight() + max(rows - 2, 0) * 1.5 * size / 72)
     ticks = font(ax, 10, mpl.rcParams["xtick.labelsize"]).get_size()
@@ -148,41 +157,18 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
     )
 
 
+def legend_rows(names: Sequence[str], letters: float) -> int:
+    """The fewest rows in which a legend of up to four columns is no more than some letters wide."""
+    widths, columns = [length(name) + 7 for name in names], min(len(names), 4)
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > letters:
+        columns -= 1
+    return math.ceil(len(names) / columns)
+
+
 def room(ax: Axes, prop: FontProperties) -> float:
     """About how many letters fit across the axes."""
     letter = (0.39 if ours(ax) else 0.53) * prop.get_size()
     return 72 * ax.bbox.width / ax.figure.dpi / letter
-
-
-def length(text: str) -> int:
-    """About how many letters wide a text is, once its mathematics is typeset."""
-    return len(re.sub(r"\\[a-z]+", "a", text).translate(dict.fromkeys(map(ord, "$_^{}\\"))))
-
-
-def plain(text: str, most: int = 40) -> str:
-    """A user's text, shortened, which matplotlib will not take for mathematics."""
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
-
-
-def symbol(lp: LinearProgram, axis: Coordinate, start: bool = False) -> str:
-    """The label of a coordinate: the user's name, or the paper's x¹, u², …"""
-    if axis.kind == "variable" and lp.names != numbered("x", len(lp.names)):
-        return plain(axis.name) + (" at the start" if start else "")
-    index = "" if axis.kind == "u" and lp.m == 1 else f"^{{{axis.number + 1}}}"
-    return f"${axis.name[0]}{index}{'_0' if start else ''}$"
-
-
-def numbers(values: ArrayLike, digits: int = 3) -> str:
-    """A number or a short vector, with true minus signs."""
-    array = np.asarray(values)
-    if array.dtype.kind == "f":  # 1250, not 1.25e+03
-        rounded = [float(f"{value:.{digits}g}") for value in array.flat]
-        array, digits = np.reshape(rounded, array.shape), max(digits, 6)
-    return minus(brief(array.item() if array.size == 1 else array, digits, 5))
-
-
-def minus(text: str) -> str:
-    return text.replace("-", "−")
 
 
 def _in_space(ax: Axes3D) -> Axes:

@@ -7,6 +7,8 @@ from matplotlib.patheffects import withStroke
 from integrators import Iterate, SteepestDescent
 
 from ..layers import style
+from ..scene import roles
+from ..scene.text import numbers
 
 
 def draw_rectangle(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
@@ -46,10 +48,10 @@ def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
         r"$(\bar\tau - \bar\alpha + \bar\alpha\bar\tau)\,L$": slope * L,
         r"$(\Phi + N)\,\bar\tau - \bar\alpha L$": total * tau - alpha * L,
     }
-    ax.axhline(0, color=style.GREY, lw=0.5)
-    ax.axvline(0, color=style.GREY, lw=0.5)
+    ax.axhline(0, color=roles.GREY, lw=0.5)
+    ax.axvline(0, color=roles.GREY, lw=0.5)
     for (name, values), colour, dashes in zip(
-        lines.items(), style.SERIES, ("-", "--", "-."), strict=False
+        lines.items(), roles.SERIES, ("-", "--", "-."), strict=False
     ):
         ax.plot(L, values, color=colour, ls=dashes, lw=1.4, label=name, zorder=3)
     ax.plot(L, np.min(list(lines.values()), axis=0), color="#CCCCCC", lw=7, label="their minimum")
@@ -73,5 +75,5 @@ def draw_max_min(at: Iterate, rule: SteepestDescent, ax: Axes) -> None:
 
 def _setting(at: Iterate, rule: SteepestDescent) -> str:
     alpha, tau = at.damped(1 - rule.omega)
-    point = rf"$x$ = {style.numbers(at.x)}, $u$ = {style.numbers(at.u)}, $\omega$ = {rule.omega:g}"
+    point = rf"$x$ = {numbers(at.x)}, $u$ = {numbers(at.u)}, $\omega$ = {rule.omega:g}"
     return point + "\n" + rf"$\bar\alpha$ = {alpha:.2f}, $\bar\tau$ = {tau:.2f}"

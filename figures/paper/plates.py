@@ -13,6 +13,8 @@ from integrators.discrete.one_start import iterate_at
 
 from ..layers import artists, style
 from ..pictures.portraits import portrait
+from ..scene import roles
+from ..scene.text import numbers
 from . import descent
 
 _INTERIOR = [
@@ -72,7 +74,7 @@ def paper_figure(number: int) -> Figure:
 def _phase_portrait(number: int, ax: Axes) -> None:
     paths = trajectories(number)
     limits = [(-0.1, 2.55), (-3.5 if number == 1 else -0.1, 2.6 if number == 1 else 2.55)]
-    u0, v0 = style.numbers(paths[0].u[0]), style.numbers(paths[0].v[0])
+    u0, v0 = numbers(paths[0].u[0]), numbers(paths[0].v[0])
     portrait(paths, limits=limits, title=f"$u_0$ = {u0}, $v_0$ = {v0}", ax=ax)
     for line in [line for line in ax.lines if "det" in str(line.get_label())]:
         line.remove()  # the paper draws only the half with x¹ ≥ 0, and in Fig. 2 none
@@ -89,10 +91,10 @@ def _steepest_descent(ax: Axes) -> None:
         for x0 in ((0.15, 0.15), (0.1, 1.1), (0.4, 2.3), (1.5, 2.2), (2.3, 1.0))
     ]
     ax.set(xlim=(-0.1, 2.55), ylim=(-0.15, 2.55))
-    artists.draw_iterates(runs, ax=ax, color=style.VERMILION, label="iterates")
+    artists.draw_iterates(runs, ax=ax, color=roles.VERMILION, label="iterates")
     flow = BarrierNewton(lp)
     paths = [trace(flow, run.x[0], -3) for run in runs]
-    artists.draw_trajectories(paths, ax=ax, color=style.SKY, label="the flow", lw=0.9)
+    artists.draw_trajectories(paths, ax=ax, color=roles.SKY, label="the flow", lw=0.9)
     artists.draw_feasible_set(lp, ax=ax)
     artists.draw_equilibria(basic_points(flow), ax=ax)
     style.label(ax, title=r"Steepest descent, $\omega$ = 0.9, $u_0$ = −3")
@@ -101,7 +103,7 @@ def _steepest_descent(ax: Axes) -> None:
 
 def _finish(ax: Axes) -> None:
     for rule in (ax.axhline, ax.axvline):
-        rule(0, color=style.GREY, lw=0.5, zorder=0)
+        rule(0, color=roles.GREY, lw=0.5, zorder=0)
     handles = ax.get_legend_handles_labels()[0]
     names = {
         "minimum": "minimum $x_*$",

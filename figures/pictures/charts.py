@@ -17,8 +17,11 @@ from integrators.analysis.fractions import Basis
 from integrators.analysis.framing import window
 from integrators.analysis.measures import Dimension
 
-from ..layers import captions, style, views
-from . import maps
+from ..layers import style
+from ..scene import captions, roles
+from ..scene.curves import listed
+from ..scene.plane import Colours
+from ..scene.text import minus, plain, symbol
 
 Names = Mapping[Basis | str, str]
 
@@ -38,12 +41,12 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
     # What attracts at a degenerate value alone gets no colour of its own, unless it is optimal.
     sizes = fractions[~lone].sum(axis=0) + [end in optimal for end in study.ends]
     bases = [end for end in compress(study.ends, sizes) if isinstance(end, tuple)]
-    colours = maps.assign(bases, sizes[sizes > 0][: len(bases)])
+    colours = _colours(bases, sizes[sizes > 0][: len(bases)], optimal)
     gapped = np.where(lone, np.nan, values)
-    names = [style.minus(style.plain(name, 60)) for name in study._names()]
+    names = [minus(plain(name, 60)) for name in study._names()]
     for k, (end, curve) in enumerate(zip(study.ends, fractions.T, strict=True)):
-        colour = style.FATE_COLOURS[end] if isinstance(end, str) else colours.get(end, maps.OTHER)
-        name = "other attractors" if colour == maps.OTHER else names[k]
+        colour = roles.FATE_COLOURS[end] if isinstance(end, str) else colours.get(end, roles.OTHER)
+        name = "other attractors" if colour == roles.OTHER else names[k]
         look = style.pen(ax, color=colour, label=name, lw=1.7, ms=4)
         if (dots := lone & (curve > 0)).any():
             ax.plot(values[dots], curve[dots], "D", clip_on=False, **look)
@@ -53,14 +56,23 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
     _draw_strip(ax, values, optimal, colours, dict(zip(study.ends, names, strict=True)))
     ax.set_ylim(-0.02 * bands.max(), 1.16 * bands.max())
     ax.margins(x=0)
-    style.label(ax, style.plain(study.name), "fraction of starts")
+    style.label(ax, plain(study.name), "fraction of starts")
     if legend:
         style.legend(ax)
     return ax
 
 
+def _colours(bases: list[Basis], sizes: np.ndarray, optimal: list[Basis | None]) -> Colours:
+    """For the largest basins. The first optimal basis has the optimum's colour, as in maps."""
+    palette = (roles.WORST, *roles.BASIN_COLOURS)
+    best = [basis for basis in optimal if basis in bases][:1]
+    rest = [bases[k] for k in np.argsort(-sizes, kind="stable") if bases[k] not in best]
+    rest = sorted(rest[: len(palette)], key=lambda basis: (len(basis), basis))
+    return dict(zip(rest, palette, strict=False)) | {basis: roles.BEST for basis in best if basis}
+
+
 def _draw_strip(
-    ax: Axes, values: np.ndarray, optimal: list[Basis | None], colours: maps.Colours, names: Names
+    ax: Axes, values: np.ndarray, optimal: list[Basis | None], colours: Colours, names: Names
 ) -> None:
     """The optimum along the top. It changes at a degenerate value, or else half way."""
     lone, halves = _degenerate(optimal), (values[1:] + values[:-1]) / 2
@@ -69,7 +81,7 @@ def _draw_strip(
     changes = [0, *(k for k in range(1, len(values)) if optimal[k] != optimal[k - 1]), len(values)]
     for first, last in pairwise(changes):
         basis, (left, right) = optimal[first], edges[[first, last]]
-        colour = style.paper(ax) if basis is None else colours.get(basis, maps.OTHER)
+        colour = roles.PAPER if basis is None else colours.get(basis, roles.OTHER)
         if lone[first]:
             ax.plot(left, 0.965, "D", mfc=colour, mec=style.ink(ax), transform=top, clip_on=False)
             continue
@@ -92,9 +104,9 @@ def draw_dimension(fit: Dimension, ax: Axes | None = None, *, legend: bool = Tru
     """The counts of `boundary_dimension` with their fitted line. Returns the axes."""
     checks.instance("fit", fit, Dimension, "the result of boundary_dimension")
     ax, name = style.axes(ax, (5.0, 4.2)), f"dimension {fit.dimension:.2f} ± {fit.error:.2f}"
-    colour = style.colour_for(ax, "", style.SERIES)
+    colour = style.colour_for(ax, "", roles.SERIES)
     ax.loglog(fit.boxes, fit.counts, "o", **style.pen(ax, color=colour, ms=4))
-    ax.loglog(fit.boxes, fit.fitted, **style.pen(ax, color=colour, lw=style.WIDTH, label=name))
+    ax.loglog(fit.boxes, fit.fitted, **style.pen(ax, color=colour, lw=roles.WIDTH, label=name))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set(major_locator=LogLocator(subs=(1, 2, 3, 5)), minor_formatter=NullFormatter())
         axis.set_major_formatter("{x:,.0f}")
@@ -117,7 +129,7 @@ def draw_orbits(
     name = r"$\alpha = \tau$" if (orbits.alpha == orbits.tau).all() else name
     for rows, colour, size, text in (
         (~done, style.ink(ax), 0.6, "late iterates"),
-        (done, style.BLUE, 2.2, "fixed point"),
+        (done, roles.BLUE, 2.2, "fixed point"),
     ):
         if rows.any():
             look = style.pen(ax, c=colour, ms=size, mew=0, label=text, rasterized=True)
@@ -125,7 +137,7 @@ def draw_orbits(
     if len(values):  # slow divergence would flatten everything else
         usual = abs(values[done]).max() if done.any() else np.percentile(abs(values), 25)
         ax.set_ylim(*window([values[abs(values) <= 8 * max(usual, 1.0), None]])[0])
-    style.label(ax, name, style.symbol(orbits.lp, axis))
+    style.label(ax, name, symbol(orbits.lp, axis))
     key = style.legend(ax) if legend else None
     for handle in key.get_lines() if key else ():
         handle.set(ms=4)
@@ -136,13 +148,13 @@ def draw_convergence(
     runs: Run | Iterable[Run] | Mapping[str, Run], ax: Axes | None = None, *, legend: bool = True
 ) -> Axes:
     """The `error` of runs against the iteration, named by a mapping's keys. Returns the axes."""
-    listed = views.listed("runs", runs.values() if isinstance(runs, Mapping) else runs, Run)
-    names = [captions.method(run.rule) for run in listed]
+    shown = listed("runs", runs.values() if isinstance(runs, Mapping) else runs, Run)
+    names = [captions.method(run.rule) for run in shown]
     if isinstance(runs, Mapping):
-        names = [style.plain(str(name), 60) for name in runs]
+        names = [plain(str(name), 60) for name in runs]
     ax, lines = style.axes(ax, (6.0, 4.4)), []
-    for name, run in zip(names, listed, strict=True):
-        look = style.pen(ax, ms=3.5, lw=style.WIDTH, color=style.colour_for(ax, name, style.SERIES))
+    for name, run in zip(names, shown, strict=True):
+        look = style.pen(ax, ms=3.5, lw=roles.WIDTH, color=style.colour_for(ax, name, roles.SERIES))
         marker = "os^vDP<>"[len(ax.lines) % 8]
         lines += ax.semilogy(np.maximum(run.error, 1e-16), marker=marker, label=name, **look)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -4,6 +4,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from PIL import Image, ImageSequence
@@ -12,6 +13,8 @@ import figures
 import integrators as bn
 from figures.paper import plates
 from flows import BarrierNewton, LinearProgram, equilibria, examples
+
+FREE = (None, None)
 
 
 def lines(ax, label):
@@ -116,18 +119,16 @@ def test_basin_map_colours_and_legend(flow):
     assert np.corrcoef(brightness[first], basins.t[first])[0, 1] < -0.9
 
 
-def test_an_attractor_has_one_colour_in_a_study_and_in_maps(lp):
+def test_the_optimum_has_one_colour_in_every_map_and_in_a_study(lp):
     study = bn.parameter_study(
         lambda c: BarrierNewton(lp.with_costs([c, 1])), [-2, 0, 2, 3], u0=-3, samples=99
     )
-    colours = {
-        line.get_label(): to_rgb(line.get_color()) for line in figures.draw_study(study).lines
-    }
-    for c, name in ((-2, "(1, 0), minimum"), (3, "(0, 1), minimum")):
-        ax = figures.draw_basins(
-            bn.basin_map(BarrierNewton(lp.with_costs([c, 1])), u0=-3, resolution=4)
-        )
-        assert_allclose(ax.images[0].get_array()[-1, -1], colours[name])
+    colours = {line.get_label(): line.get_color() for line in figures.draw_study(study).lines}
+    assert colours["(1, 0), minimum"] != colours["(0, 1), minimum"]
+    for c in (-2, 3):  # the minimum is at (1, 0), and then at (0, 1)
+        found = bn.basin_map(BarrierNewton(lp.with_costs([c, 1])), u0=-3, resolution=4)
+        corner = figures.draw_basins(found).images[0].get_array()[-1, -1]
+        assert_allclose(corner, to_rgb(colours["(1, 0), minimum"]))
 
 
 def test_charts_of_the_discrete_methods(lp):
@@ -161,6 +162,22 @@ def test_diagnostics(flow):
         (LinearProgram([1, 1, 1], 1, [3, 1, 2]), "Minimum 1 at (0, 1, 0)"),
         (LinearProgram.from_linprog([1, 2]), "Minimum 0 at (0, 0)"),
         (LinearProgram.from_linprog([1, 2], bounds=(3, 3)), "Minimum 9 at (3, 3)"),
+        (
+            LinearProgram.from_linprog([1, 2, 3], -np.eye(3), [0] * 3, bounds=FREE),
+            "Minimum 0 at (0, 0, 0)",
+        ),
+        (LinearProgram.from_linprog([-1, 0], [[1, 0]], [1], bounds=FREE), "Minimum −1 at (1, 0)"),
+        (
+            LinearProgram.from_linprog([-1, -1], [[1, 1]], [1], bounds=FREE),
+            "Minimum −1 at (0.5, 0.5)",
+        ),
+        (LinearProgram.from_linprog([-2, -1], [[1, 1]], [2e4]), "Minimum −40,000 at (20,000, 0)"),
+        (
+            LinearProgram.from_linprog(
+                [1, 2], [[1, 1]], [2e6 + 1], bounds=(1e6, None), maximize=True
+            ),
+            "Maximum 3,000,002 at (1,000,000, 1,000,001)",
+        ),
         (LinearProgram.from_linprog([1, 2, 3], maximize=True), "The problem is unbounded"),
         (LinearProgram.from_linprog([1, 2], [[1, 1]], [-1]), "The problem is infeasible"),
     ],
@@ -183,6 +200,33 @@ def test_names_stay_text(tmp_path):
         svg = (tmp_path / "names.svg").read_text(encoding="utf-8")
         assert r">$\frac_$<" in svg and ">_&lt;b&gt;&amp;x<" in svg
     assert "<b>" not in answer._repr_html_() and "$\\frac" not in answer._repr_html_()
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf", "svg", "svgz", "eps", "ps"])
+def test_a_figure_is_always_saved_as_the_same_bytes(flow, tmp_path, suffix, monkeypatch):
+    shaded = figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=8), shade=True)
+    for ax in (figures.portrait(bn.trace_all(flow, [[2, 1]], -3)), shaded):
+        files = [tmp_path / f"{name}.{suffix}" for name in ("first", "second")]
+        for file, date in zip(files, ("1000", "2000"), strict=True):
+            monkeypatch.setenv("SOURCE_DATE_EPOCH", date)
+            figures.save_figure(ax, file, dpi=50)
+            ax.figure.canvas.draw()  # as a notebook does between two cells
+        assert files[0].read_bytes() == files[1].read_bytes()
+
+
+def test_the_clock_of_an_animation_stops_with_its_paths(flow, tmp_path, monkeypatch):
+    frames, draw = [], FigureCanvasAgg.draw
+
+    def noted(canvas):
+        (ax,) = canvas.figure.axes
+        frames.append((ax.get_title()[-4:], ax.lines[-3].get_xydata()))
+        draw(canvas)
+
+    monkeypatch.setattr(FigureCanvasAgg, "draw", noted)
+    paths = [bn.trace(flow, [0.3, 2], -3, ts, "integrals") for ts in ([0, 1, 2], [0, 1])]
+    figures.animate(paths, tmp_path / "a.gif", frames=3)
+    assert [(t, len(points)) for t, points in frames] == [("0.00", 2), ("1.00", 2), ("2.00", 1)]
+    assert frames[-1][1].sum() == pytest.approx(1 + 1.3 * np.exp(-2))  # by (2.4)
 
 
 def test_animation_keeps_time(flow, tmp_path):

@@ -4,12 +4,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.colors import rgb_to_hsv, to_rgb
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 from numpy.testing import assert_allclose
 
 import figures
 import integrators as bn
-from figures.layers.views import state_at
-from flows import BarrierNewton, LinearProgram, equilibria
+from figures.scene.curves import state_at
+from flows import BarrierNewton, Flow, LinearProgram, equilibria
 from tests.figures.pictures.test_drawing import key, lines
 
 make = LinearProgram.from_linprog
@@ -179,3 +180,47 @@ def test_a_strip_shows_both_edges_and_its_optimal_one():
     assert -1 < left < 0 and 5 < right < 6
     assert_allclose(edge[:, 0], 0, atol=1e-9)
     assert_allclose([edge[:, 1].min(), edge[:, 1].max()], ax.get_ylim())
+
+
+def test_every_edge_of_a_pyramid_is_inked():
+    roof = [[1, 0, 1], [-1, 0, 1], [0, 1, 1], [0, -1, 1]]
+    ax = figures.polytope(make([0, 0, -1], roof, [1] * 4, bounds=[(None, None)] * 2 + [(0, None)]))
+    ax.figure.canvas.draw()
+    grey = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3].mean(axis=2)
+    base = np.array([(1, 1, 0), (1, -1, 0), (-1, -1, 0), (-1, 1, 0)])
+    for middle in np.vstack([np.add(base, (0, 0, 1)), base + np.roll(base, 1, axis=0)]) / 2:
+        i, j = ax.transData.transform(proj_transform(*middle, ax.get_proj())[:2]).astype(int)
+        assert grey[j - 2 : j + 3, i - 2 : i + 3].min() < 200
+
+
+def test_arrows_and_streamlines_suit_a_logarithmic_axis(lp):
+    """Every trajectory of this field is a straight line to (500, 5)."""
+    flow = Flow(lp, lambda z: np.array([500, 5]) - z)
+    ax = plt.subplot(xscale="log", xlim=(1, 1000), ylim=(0, 10))
+    arrows, _ = figures.draw_field(flow, ax=ax, arrows=True)
+    tails = np.column_stack([arrows.X, arrows.Y])
+    tips = tails + np.column_stack([arrows.U, arrows.V]) / arrows.scale
+    seen = (ax.transScale + ax.transLimits).transform
+    assert_allclose(np.hypot(*(seen(tips) - seen(tails)).T), 1 / 30)
+    assert np.histogram(seen(tails)[:, 0], 4, (0, 1))[0].tolist() == [100] * 4
+    streams = figures.draw_field(flow, ax=ax)[0]
+    for line in streams.get_segments():
+        x, y = ((streams.get_transform() - ax.transData).transform(line) - (500, 5))[[0, -1]].T
+        assert abs(x[0] * y[1] - x[1] * y[0]) < 0.02 * 500 * 5
+    assert ax.get_xlim() == (1, 1000)
+
+
+@pytest.mark.parametrize(
+    "lp",
+    [
+        make([0.6, 0.35], [[-5, -7], [-4, -2], [-2, -1]], [-8, -15, -3]),
+        make([25000, 30], [[200, 0.14], [1, 0], [0, 1]], [4000, 15, 20000], maximize=True),
+        make([2, 1], [[2, 1], [1, 3]], [8, 9], maximize=True),
+    ],
+)
+def test_a_legend_of_basins_is_short(lp):
+    ax = figures.portrait(BarrierNewton(lp), basins=True)
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().height < ax.bbox.height / 3
+    assert key(ax).count("basin: infeasible limits") == 1
+    assert "e+" not in " ".join([*key(ax), words(ax)])

@@ -5,33 +5,29 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from matplotlib import rcParams
-from matplotlib.axes import Axes
 
 from flows import LinearProgram
+from flows.algebra.tableau import snapped
+from flows.common.tables import brief
 from flows.problems.coordinates import Coordinate, coordinate
-from integrators import Answer, Trajectory
-from integrators.analysis.framing import State
+from flows.problems.polytope import variable_sizes
+from flows.problems.program import users_kind
+from integrators import Answer, Run, Trajectory
+from integrators.analysis.base_start import State
 from integrators.analysis.regions import Region
 from integrators.discrete.rules import Rule, StepRule
 
-from . import style
+from . import text
+from .curves import Curve, divergence
+from .items import Item, Shape
+from .problem import SECTION, SHADOW, optimal_point
 
 SLICE = "The field is that of this slice at $t = 0$; ${}$ moves, so trajectories leave it."
+_SOLVED = 1e-7
+"""The relative error that `solve` and a converged trajectory may leave."""
+
 _SETTINGS = ("alpha", "tau", "lam", "rho", "kappa", "delta", "omega")
 _GREEK = dict(zip(_SETTINGS, "ατλϱϰδω", strict=True))
-
-
-def write(ax: Axes, phrases: Sequence[str], notes: Sequence[str] = ()) -> None:
-    """A title with smaller notes under it, broken into lines that fit the axes."""
-    large, small = style.font(ax, 12, rcParams["axes.titlesize"]), style.font(ax, 9.5, "small")
-    words = [re.findall(r"(?:\$.*?\$|\S)+", note) for note in notes]
-    lines = [line for note in words for line in _broken(note, " ", style.room(ax, small))]
-    title = "\n".join(_broken(phrases, "; ", style.room(ax, large)))
-    style.label(ax, title=title, pad=10 + 1.4 * small.get_size() * len(lines) if lines else None)
-    if lines:
-        note = ax.annotate("\n".join(lines), (0.5, 1), (0, 5), "axes fraction", "offset points")
-        note.set(ha="center", va="bottom", font=small)
 
 
 def rates(alpha: float, tau: float, lam: float) -> str:
@@ -42,7 +38,7 @@ def system(path: Trajectory, among_others: bool = False) -> str:
     """The name of a trajectory's flow. Barrier-Newton goes by its rates, unless among others."""
     own = path.alpha, path.tau, path.lam
     if path.other:  # a legend would leave out a name that begins with an underscore
-        return style.plain(re.sub("^_", " _", path.other.title))
+        return text.plain(re.sub("^_", " _", path.other.title))
     return (
         "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1)) if among_others else rates(*own)
     )
@@ -50,8 +46,18 @@ def system(path: Trajectory, among_others: bool = False) -> str:
 
 def method(rule: Rule | str) -> str:
     """A step rule's name, with its settings in the paper's letters."""
-    text = str(rule) if isinstance(rule, StepRule) else getattr(rule, "__name__", str(rule))
-    return style.plain(re.sub(r"\w+(?==)", lambda name: _GREEK.get(name[0], name[0]), text), 56)
+    words = str(rule) if isinstance(rule, StepRule) else getattr(rule, "__name__", str(rule))
+    return text.plain(re.sub(r"\w+(?==)", lambda name: _GREEK.get(name[0], name[0]), words), 56)
+
+
+def ending(curve: Curve) -> str:
+    """Which method or flow it is, unless barrier-Newton's, how it ended, and what diverges."""
+    words = [text.plain(f"{curve.fate}: {curve.reason.rstrip('.')}", 120)]
+    if curve.fate == "escaped":
+        words.append(divergence(curve))
+    if isinstance(curve, Run):
+        return "; ".join([method(curve.rule), *words])
+    return "; ".join([text.plain(curve.other.title), *words] if curve.other else words)
 
 
 def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:
@@ -64,9 +70,9 @@ def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:
     if slacks or len(rest) > 3 or len(rest) == len(values):
         phrases = _vector("x", values, [axis for axis in varied if axis.kind == kind])
     else:
-        names = (style.symbol(lp, coordinate(lp, k), start=True) for k in rest)
+        names = (text.symbol(lp, coordinate(lp, k), start=True) for k in rest)
         phrases = [
-            f"{name.removesuffix(' at the start')} = {style.numbers(values[k])}"
+            f"{name.removesuffix(' at the start')} = {text.numbers(values[k])}"
             for name, k in zip(names, rest, strict=True)
         ]
     if not duals:
@@ -84,9 +90,9 @@ def duals(lp: LinearProgram, starts: Sequence[State]) -> list[str]:
         return []
     u0s = np.unique([start.u for start in starts], axis=0)
     if len(u0s) <= (3 if lp.m == 1 else 1):
-        phrase = "$u_0$ = " + ", ".join(style.numbers(u0) for u0 in u0s)
+        phrase = "$u_0$ = " + ", ".join(text.numbers(u0) for u0 in u0s)
     else:
-        phrase = f"$u_0$ from {style.numbers(u0s.min(axis=0))} to {style.numbers(u0s.max(axis=0))}"
+        phrase = f"$u_0$ from {text.numbers(u0s.min(axis=0))} to {text.numbers(u0s.max(axis=0))}"
     return ["extended flow"] * any(start.extended(lp) for start in starts) + [phrase] * (lp.m > 0)
 
 
@@ -102,6 +108,36 @@ def warnings(answer: Answer, starts: Sequence[State]) -> list[str]:
     return notes + ["In a maximisation, $u$ is minus the duals."] * answer.path.lp.general.maximize
 
 
+def of_shadow(items: Sequence[Item]) -> list[str]:
+    """What the two outlines of the feasible set are, if it has both."""
+    names = {item.name for item in items if isinstance(item, Shape)}
+    if SHADOW not in names:
+        return []
+    which = "Only starts in the section are" if SECTION in names else "No start of this slice is"
+    return [f"{which} feasible; the shadow is a projection."]
+
+
+def optimum(answer: Answer) -> tuple[str, str, str]:
+    """Which extreme it is, its value and its point, without the digits of the solver's error."""
+    lp, general = answer.path.lp, answer.path.lp.general
+    x, size = _rounded(lp, lp.to_user(optimal_point(answer).x))
+    terms = abs(general.c) @ np.maximum(abs(x), size * (x != 0)) + abs(general.constant)
+    value = snapped(general.c @ x + general.constant, terms, _SOLVED)
+    return users_kind(lp, "minimum"), brief(value, 6 if abs(value) < 1e6 else 9), point(lp, x)
+
+
+def point(lp: LinearProgram, variables: np.ndarray) -> str:
+    """A limit in the user's variables, with more digits if they are measured from far away."""
+    x, size = _rounded(lp, variables)
+    return brief(x, 4 + int(np.log10((abs(x) / size).max().clip(1, 1e8))), 5)
+
+
+def _rounded(lp: LinearProgram, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A limit without what is left of the components that vanish there; and their usual sizes."""
+    size = variable_sizes(lp)
+    return np.asarray(snapped(variables, size, _SOLVED)), size
+
+
 def corners(lp: LinearProgram, region: Region) -> list[State]:
     """The starts at a region's corners, where v is least since it is linear."""
     x, u, v = region.starts(lp, np.array(list(product(*region.limits))))
@@ -111,14 +147,5 @@ def corners(lp: LinearProgram, region: Region) -> list[State]:
 def _vector(name: str, values: np.ndarray, varied: Sequence[Coordinate]) -> list[str]:
     """A part of the start, with a dot for each entry that varies; nothing if all do."""
     dots = {axis.number for axis in varied}
-    entries = ["·" if k in dots else style.numbers(value) for k, value in enumerate(values)]
-    return [f"${name}_0$ = {style.numbers(entries)}"] * (len(dots) < len(values))
-
-
-def _broken(parts: Sequence[str], joint: str, room: float) -> list[str]:
-    lines: list[str] = []
-    for part in parts:
-        if lines and style.length(lines[-1] + joint + part) <= room:
-            part = lines.pop() + joint + part
-        lines.append(part)
-    return lines
+    entries = ["·" if k in dots else text.numbers(value) for k, value in enumerate(values)]
+    return [f"${name}_0$ = {text.numbers(entries)}"] * (len(dots) < len(values))

@@ -9,7 +9,7 @@ from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points
 from integrators import Trajectory, trace_all
-from integrators.analysis.framing import State
+from integrators.analysis.base_start import State
 from integrators.analysis.regions import region_through, within_state
 from integrators.batch.arguments import Starts
 

@@ -1,4 +1,4 @@
-"""Project results on a plot's coordinates, and choose a window that shows them."""
+"""Take in trajectories and runs, and project them on a picture's coordinates."""
 
 from collections.abc import Iterable, Sequence, Sized
 from types import UnionType
@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
-from matplotlib.axes import Axes
 
 from flows import Equilibrium, Flow, LinearProgram
 from flows.common import checks
@@ -15,9 +14,8 @@ from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
 from integrators import Answer, Run, Trajectory
-from integrators.analysis.framing import State, window
-
-from . import style
+from integrators.analysis.base_start import State
+from integrators.analysis.framing import window
 
 Coordinates = Sequence[CoordinateLike] | None
 Curve = Trajectory | Run
@@ -48,7 +46,7 @@ def listed(name: str, results: object, *kinds: type[Result]) -> list[Result]:
     return [result for part in results for result in listed(name, part, *kinds)]
 
 
-def curves(name: str, results: object) -> list[Curve]:
+def curves_in(name: str, results: object) -> list[Curve]:
     kinds: tuple[type[Curve], ...] = Trajectory, Run
     return listed(name, results, *kinds)
 
@@ -63,14 +61,6 @@ def axes_of(lp: LinearProgram, coordinates: Coordinates) -> Projection:
     return found
 
 
-def labelled(ax: Axes | None, lp: LinearProgram, axes: Projection) -> Axes:
-    """`ax` or new axes, named for some coordinates unless they have names already."""
-    ax = style.axes(ax, dimensions=len(axes))
-    if not ax.get_xlabel():
-        style.label(ax, *(style.symbol(lp, axis) for axis in axes))
-    return ax
-
-
 def project(lp: LinearProgram, axes: Projection, state: State | Curve | Equilibrium) -> Points:
     return np.stack([axis.of(lp, state.x, state.u, state.v) for axis in axes], axis=-1)
 
@@ -81,7 +71,7 @@ def worth_seeing(shown: Sequence[Curve], axes: Projection, *landmarks: Points) -
     for curve in shown:
         points = project(curve.lp, axes, curve)
         if getattr(curve, "engine", "") == "solve":  # it starts far away
-            kept += [points[-1:]] * (curve.fate == "converged" or not landmarks)
+            kept += [] if landmarks else [points[-1:]]
         elif curve.fate == "converged" or _under_way(curve):
             kept.append(points)
         else:
@@ -104,21 +94,6 @@ def checked_limits(limits: ArrayLike, dimensions: int) -> Limits:
     if box.shape != (dimensions, 2) or (box[:, 0] >= box[:, 1]).any():
         raise ValueError(f"limits is {limits!r}; give (low, high) for each of {dimensions} axes.")
     return box
-
-
-def limits_of(ax: Axes) -> Limits:
-    return np.sort([getattr(ax, f"get_{name}lim")() for name in "xyz"[: 2 + (ax.name == "3d")]])
-
-
-def set_limits(ax: Axes, limits: Limits, auto: bool = False) -> None:
-    for name, (low, high) in zip("xyz", limits, strict=False):
-        getattr(ax, f"set_{name}lim")(low, high, auto=auto)
-
-
-def fit(ax: Axes, box: Limits) -> None:
-    """Widen the window to hold a box, unless its limits were set by hand."""
-    if ax.get_autoscalex_on() and ax.get_autoscaley_on():
-        set_limits(ax, window([box.T, limits_of(ax).T], 0.0) if ax.has_data() else box, auto=True)
 
 
 def inside(box: Limits, points: Points) -> np.ndarray:

@@ -1,0 +1,47 @@
+"""The scenes of `draw_basins` and `draw_step_map`."""
+
+import numpy as np
+
+from flows.problems.coordinates import coordinate
+from integrators import BasinMap, StepMap, solve
+from integrators.analysis.base_start import State
+
+from . import captions, plane, problem, text
+from .items import Item, Scene
+
+
+def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular: bool) -> Scene:
+    """The map first, and then what lies on it, under a title that says what its starts share."""
+    lp, region, other, box = found.lp, found.region, found.other, found.region.limits
+    items: list[Item] = [
+        plane.basins(lp, found.attractors, found.labels, box, by=by, colours=colours)
+    ]
+    named = tuple(coordinate(lp, axis) for axis in region.axes if isinstance(axis, str))
+    if [axis.kind for axis in named] == ["variable"] * 2:
+        items += problem.feasible(lp, named, box, on_map=True, x0=region.x0)
+    if singular:
+        items += plane.singular(found.singular_set())
+    axes = [
+        text.symbol(lp, coordinate(lp, axis), start=True)
+        if isinstance(axis, str)
+        else f"along {text.numbers(axis)}"
+        for axis in region.axes
+    ]
+    if other:
+        title, starts = [text.plain(other.title), *captions.held(lp, region, other.duals)], []
+    else:
+        system = captions.rates(*found.rates) if found.rates else captions.method(found.rule or "")
+        title, starts = [system, *captions.held(lp, region)], captions.corners(lp, region)
+    notes = captions.warnings(solve(lp), starts) + captions.of_shadow(items)
+    return Scene(box, axes, items, title, notes)
+
+
+def step_map(found: StepMap) -> Scene:
+    """Its cells are those of `found.alphas` and `found.taus`, in their order."""
+    lp, ((x0,), (u0,), v0) = found.lp, found.start
+    box = np.array([[steps.min(), steps.max()] for steps in (found.alphas, found.taus)])
+    duals = captions.duals(lp, [State(x0, u0, lp.c - u0 @ lp.A if v0 is None else v0[0])])
+    lam = r"\alpha/\tau" if found.lam is None else f"{found.lam:g}"
+    title = [f"$x_0$ = {text.numbers(lp.to_user(x0))}", *duals, rf"$\lambda = {lam}$"]
+    cells = plane.basins(lp, found.attractors, found.labels, box)
+    return Scene(box, [r"$\alpha$", r"$\tau$"], [cells], title)
