@@ -2,6 +2,7 @@
 PYTHON ?= python3
 OUT ?= out
 BIN := .venv/bin
+BROWSER := figures/explorer/browser
 
 .PHONY: figures test test-jupyter lint lab bench gallery notebooks
 
@@ -18,6 +19,9 @@ lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/deno lint --quiet $(BROWSER)
+	$(BIN)/deno fmt --quiet --check $(BROWSER)
+	$(BIN)/deno check --quiet $(BROWSER)/*.js
 
 lab: .venv/with-notebook
 	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.venv/compiled}" \

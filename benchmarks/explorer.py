@@ -20,6 +20,7 @@ def explorer() -> Iterator[Row]:
 
 def _rows() -> list[Row]:
     from figures.explorer.hand import PIVOT
+
     from tests import lab
 
     if not lab.BROWSER:
@@ -80,12 +81,12 @@ def _drag(view, stops: np.ndarray) -> tuple[float, float]:
 
 def _full_redraw(name: str) -> float:
     """Make every artist, draw the figure and encode it, from results that are already there."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
     from figures.explorer.budget import Budget
     from figures.explorer.frame import FINAL, Frame
-    from figures.explorer.model import Model
     from figures.explorer.scene import SIZE, Scene
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from figures.explorer.model import Model
     from figures.layers.style import Journal
     from flows import examples
 

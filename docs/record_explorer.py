@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from figures.explorer.hand import PIVOT
 from PIL import Image, ImageDraw
 
-from figures.explorer.hand import PIVOT
 from tests import lab
 
 CELL = "import figures, flows\nview = figures.explore(flows.examples.workshop())\nview"

@@ -11,8 +11,6 @@ from contextlib import contextmanager
 import nbformat
 import numpy as np
 
-from figures.explorer.scene import HEIGHT, PORTRAIT
-
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )

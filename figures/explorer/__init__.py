@@ -1,8 +1,8 @@
-"""The interactive explorer.
+"""The interactive explorer: Python decides, and the browser previews and draws.
 
-`settings` and `model` hold the state, `frame` computes what a `budget` allows of it, and `scene`
-draws that. In a notebook, `controls` and the `hand` change the state, and `live` keeps the
-`screen` up to date.
+`settings` and `model` hold the state, and `results` works out its layers, a piece at a time.
+`sheet` paints them with matplotlib. `answers` writes them for the modules in `browser/`, which run
+in the `widget`, or with nobody to ask in a saved `page`.
 """
 
 from .opening import explore

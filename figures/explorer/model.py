@@ -11,16 +11,18 @@ from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.other import OtherFlow, newton_only
 from flows.problems.coordinates import plane
-from integrators.analysis.framing import base_start, frame
+from flows.problems.interior import start_at
+from integrators.analysis.base_start import base_start
+from integrators.analysis.framing import frame
 
-from ..layers import views
+from ..scene.curves import checked_limits
 from .settings import Click, Settings, Setup, Vector, restated, right_sides
 
 _SWITCHES = [field.name for field in fields(Settings) if field.type is bool]
 
 
 class Session(NamedTuple):
-    """All that undo restores. It never changes, so another thread may draw it."""
+    """All that undo restores. It never changes."""
 
     setup: Setup
     clicks: tuple[Click, ...] = ()  # the last is the selected one
@@ -51,9 +53,13 @@ class Model:
             held=_vector(lp.to_user(base.x)),
             central_path=lp.origin is not None and len(lp.names) == 2,
         )
-        self._first = framed(Setup(settings, lp, base.x, base.v if base.extended(lp) else None))
-        self.session = Session(self._first)
+        # The base start is the one that a click on it would launch, if that is interior.
+        x0 = start_at(lp, lp.to_user(base.x))
+        x0, v0 = x0 if x0.min() > 0 else base.x, base.v if base.extended(lp) else None
+        self._first = framed(Setup(settings, lp, x0, v0))
+        self.session = self._opening = Session(self._first)
         self._history: list[Session] = []
+        self._undone: list[Session] = []
         self._gesture: Hashable = None
 
     @property
@@ -76,7 +82,7 @@ class Model:
         if changes.keys() & {"c", "b", "bounds"}:
             lp = restated(first.lp, settings)
         if any(getattr(settings, k) != getattr(self.settings, k) for k in ("held", "b", "bounds")):
-            x0 = lp.to_standard(settings.held)
+            x0 = start_at(lp, np.array(settings.held))
         setup = Setup(settings, lp, x0, first.v0 if {"c", "u0"} <= changes.keys() else v0)
         if "coordinates" in changes and "limits" not in changes:
             setup = framed(setup)
@@ -94,6 +100,7 @@ class Model:
         click = self._click(setup.base.on(setup.lp, setup.axes))
         stays = setup.start(click).x.min() > 0
         self._go(self.session._replace(clicks=(*self.clicks, click if stays else ())))
+        self._opening = self.session
 
     def launch(self, point: ArrayLike, gesture: Hashable = None) -> None:
         self._go(self.session._replace(clicks=(*self.clicks, self._click(point))), gesture)
@@ -106,6 +113,8 @@ class Model:
 
     def select(self, number: int) -> None:
         clicks = list(self.clicks)
+        if not -len(clicks) <= number < len(clicks):
+            raise IndexError(f"number is {number}, and there are {len(clicks)} launches.")
         clicks.append(clicks.pop(number))
         self._go(self.session._replace(clicks=tuple(clicks)), undoable=False)
 
@@ -114,11 +123,24 @@ class Model:
 
     def undo(self) -> None:
         if self._history:
+            self._undone.append(self.session)
             self._go(self._history.pop(), undoable=False)
+
+    def redo(self) -> None:
+        if self._undone:
+            self._history.append(self.session)
+            self._go(self._undone.pop(), undoable=False)
+
+    def reset(self) -> None:
+        self._go(self._opening, undoable=self.session is not self._opening)
+
+    def fit(self) -> None:
+        self.change(limits=framed(self.setup).limits)
 
     def _go(self, session: Session, gesture: Hashable = None, undoable: bool = True) -> None:
         if undoable and (gesture is None or gesture != self._gesture):
             self._history.append(self.session)
+            self._undone.clear()
         self.session, self._gesture = session, gesture
 
     def _click(self, point: ArrayLike) -> Click:
@@ -141,7 +163,7 @@ class Model:
         if name == "coordinates":
             return tuple(axis.name for axis in plane(lp, value))
         if name == "limits":
-            return tuple(map(_vector, views.checked_limits(value, 2)))
+            return tuple(map(_vector, checked_limits(value, 2)))
         if name == "bounds":
             general = LinearProgram.from_linprog(lp.general.c, bounds=value).general
             return tuple(map(_vector, np.column_stack([general.lower, general.upper])))

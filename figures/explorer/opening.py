@@ -2,13 +2,11 @@
 
 import sys
 
-import matplotlib.pyplot as plt
-
 from flows import BarrierNewton, LinearProgram
 
-from ..layers.style import Journal
+from ..layers.style import new_figure
 from .model import Model
-from .scene import SIZE
+from .sheet import SIZE
 from .view import Explorer
 
 STATIC = (
@@ -37,8 +35,8 @@ def explore(problem: LinearProgram | BarrierNewton, **settings: object) -> Explo
     view = _live(model)
     if view is None:
         print(STATIC)
-        view = Explorer(model, plt.figure(figsize=SIZE, FigureClass=Journal))
-    view.update()
+        view = Explorer(model, new_figure(*SIZE))
+        view.update()
     return view
 
 
@@ -47,7 +45,7 @@ def _live(model: Model) -> Explorer | None:
     if not hasattr(shell, "kernel"):
         return None
     try:
-        from .live import LiveExplorer
+        from .widget import LiveExplorer
     except ImportError:
         return None
     return LiveExplorer(model)

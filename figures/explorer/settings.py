@@ -22,10 +22,8 @@ from integrators import (
     iterate,
     trace_all,
 )
-from integrators.analysis.framing import State
+from integrators.analysis.base_start import State
 from integrators.analysis.regions import Region, make_region
-from integrators.batch.arguments import Starts
-from integrators.continuous.sketches import sketch
 from integrators.discrete.rules import InteriorRule
 
 MAX_STEPS = 200
@@ -104,17 +102,12 @@ class Setup:
         return plane(self.lp, self.settings.coordinates)
 
     @property
-    def columns(self) -> list[int]:
-        """The numbers of the coordinates on the axes."""
-        return [axis.number for axis in self.axes]
-
-    @property
     def limits(self) -> np.ndarray:
         return np.array(self.settings.limits)
 
     @property
     def is_polygon(self) -> bool:
-        """Whether the plane is that of all the problem's variables."""
+        """Whether the plane is that of all the problem's variables, so that limits can be held."""
         return {*self.settings.coordinates} == {*self.lp.names}
 
     @cached_property
@@ -143,7 +136,10 @@ class Setup:
         return State(x, u, self.lp.c - u @ self.lp.A if v is None else v[0])
 
     def follow(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory | Run | None]:
-        """A result for each start; None where the rule needs an interior one and lacks it."""
+        """A result for each start; None where the rule needs an interior one and lacks it.
+
+        `way` is -1 for the flow's past.
+        """
         if self.rule is None:
             x0s, u0s, v0s = map(np.array, zip(*starts, strict=True))
             return [*trace_all(self.flow, x0s, u0s, way * np.inf, v0s=v0s)]
@@ -153,9 +149,6 @@ class Setup:
             else iterate(self.lp, x, u, self.rule, MAX_STEPS, v0=v)
             for x, u, v in starts
         ]
-
-    def sketch(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory]:
-        return sketch(self.flow, Starts(*map(np.array, zip(*starts, strict=True))), way)
 
 
 def right_sides(lp: LinearProgram) -> np.ndarray:

@@ -1,7 +1,11 @@
 """The explorer as its user holds it."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from flows import BarrierNewton
@@ -10,31 +14,36 @@ from flows.common.arrays import ArrayLike
 from integrators import BasinMap, Run, Trajectory
 from integrators.saving.atomic import PathLike
 
+from ..layers.style import Journal
 from ..pictures.saving import save_figure
 from . import words
-from .budget import Budget
-from .frame import FINAL, MAP_SIZES, Frame, Pace
+from .mapping import PATIENCE
 from .model import Model
-from .scene import Scene, portrait_alone
+from .page import write_page
+from .results import Results
 from .settings import Settings
+from .sheet import SIZE, Sheet, portrait_alone
 
 RESOLUTION = 128
+
+MOMENT = 0.3
+"""The seconds, roughly, that the map of a figure may take unless it is saved."""
 
 
 class Explorer:
     """A view of one problem. Its methods do what the controls do.
 
     Attributes:
-        figure: The matplotlib figure.
         t: The time, or the iteration, on the time slider.
     """
 
-    _pace = FINAL
-
-    def __init__(self, model: Model, figure: Figure) -> None:
-        self.model, self.figure, self.t = model, figure, 0.0
-        self.scene, self.budget = Scene(figure), Budget()
-        self.lock = threading.RLock()  # over the figure, which a live view draws from a thread
+    def __init__(self, model: Model, figure: Figure | None = None) -> None:
+        self.model, self.t = model, 0.0
+        self._sheet = None if figure is None else Sheet(figure)
+        self._painted: object = None
+        self._results = Results(model.session, self.t)
+        # JupyterLab may answer the browser on a thread beside the cells.
+        self._lock = threading.RLock()
 
     @property
     def settings(self) -> Settings:
@@ -49,70 +58,116 @@ class Explorer:
     @property
     def trajectories(self) -> list[Trajectory | Run]:
         """What was launched, the selected one last."""
-        return [result for result in self._frame(FINAL).results if result is not None]
+        with self._present() as results:
+            return [path for path in results.paths if path is not None]
 
     @property
     def basins(self) -> BasinMap:
         """The basin map of the present window, in 128 × 128 cells however long that takes."""
-        return self._frame(FINAL).basins_at(RESOLUTION)
+        with self._present() as results:
+            return results.map.whole(RESOLUTION)
 
     @property
     def status(self) -> str:
         """The fate of the selected trajectory, the problem's optimum, and any warnings."""
-        pace = self._pace._replace(trajectories=FINAL.trajectories, detail=0.0)
-        return words.status(self._frame(pace).complete())
+        with self._present() as results:
+            return words.status(results)
+
+    @property
+    def figure(self) -> Figure:
+        """The matplotlib figure of the present state."""
+        return self._paint()
 
     def launch(self, point: ArrayLike) -> None:
         """Start a trajectory at a point of the plane."""
-        self.model.launch(point)
-        self.update()
+        with self._changing():
+            self.model.launch(point)
 
     def set(self, **settings: object) -> None:
         """Change any fields of `settings`."""
-        self.model.change(**settings)
-        self.update()
+        with self._changing():
+            self.model.change(**settings)
 
     def select(self, number: int) -> None:
         """Show one launch in the panels, which moves it to the end of the list."""
-        self.model.select(number)
-        self.update()
+        with self._changing():
+            self.model.select(number)
 
     def undo(self) -> None:
-        """Take back the last launch, change, drag or clearing."""
-        self.model.undo()
-        self.update()
+        """Take back the last launch, change, drag, clearing or reset."""
+        with self._changing():
+            self.model.undo()
+
+    def redo(self) -> None:
+        """Take back the last undo."""
+        with self._changing():
+            self.model.redo()
+
+    def reset(self) -> None:
+        """Go back to the state in which the explorer opened."""
+        with self._changing():
+            self.model.reset()
+            self.t = 0.0
 
     def clear(self) -> None:
         """Remove every trajectory."""
-        self.model.clear()
-        self.update()
+        with self._changing():
+            self.model.clear()
 
     def save(self, path: PathLike, *, panels: bool = True) -> None:
-        """Write the figure as `save_figure` does; without the `panels`, the portrait alone."""
-        frame = self._frame(FINAL._replace(detail=0.5, cells=MAP_SIZES[-1])).complete()
-        with self.lock:
-            self.scene.draw(frame)
-            save_figure(self.figure if panels else portrait_alone(frame, self.scene.plane), path)
+        """Write the figure as `save_figure` does, or to .html a live page that needs no kernel.
+
+        Without the `panels` it is the portrait alone.
+        """
+        with self._present() as results:
+            results.finish(PATIENCE)
+            if Path(path).suffix.lower() in (".html", ".htm"):
+                write_page(results, path, panels)
+            else:
+                save_figure(self.figure if panels else portrait_alone(results), path)
 
     def update(self) -> None:
-        """Draw the present state, with as fine a map as takes a moment."""
-        self.budget.begin_frame()
-        self._show(self._frame(self._pace))
+        """Draw the present state."""
+        if self._sheet is not None:  # somebody holds the figure, so it must keep up
+            self._paint()
 
     def redraw(self, resolution: int = RESOLUTION) -> None:
-        """Draw the present state, with a map of this resolution."""
-        frame, size = self._frame(self._pace), checks.count("resolution", resolution)
-        if self.settings.basins:
-            frame.basins = frame.basins_at(size)
-        self._show(frame)
+        """Draw the present state, with a map of this resolution in which every cell is computed."""
+        resolution = checks.count("resolution", resolution)
+        with self._changing(), self._present() as results:
+            if self.settings.basins:
+                results.map.fix(resolution)
 
-    def _frame(self, pace: Pace) -> Frame:
-        return Frame(self.model.session, self.t, self.budget, pace)
+    def close(self) -> None:
+        """Let go of the widget and the figure. The results can still be read and saved."""
+        if self._sheet is not None:
+            plt.close(self._sheet.figure)
+        self._sheet = self._painted = None
 
-    def _show(self, frame: Frame) -> None:
-        frame.complete()
-        with self.lock:
-            self.scene.draw(frame)
+    def _paint(self) -> Figure:
+        """Only the user's own calls come here: matplotlib is not safe beside their other cells."""
+        with self._present() as results:
+            self._sheet = self._sheet or Sheet(Journal(SIZE, layout="constrained"))
+            shown = (
+                dict(results.finish(MOMENT).state),
+                [item.labels.shape for item in results.map.items],
+            )
+            if shown != self._painted:
+                self._sheet.draw(results)
+                self._painted = shown
+            return self._sheet.figure
+
+    @contextmanager
+    def _present(self) -> Iterator[Results]:
+        with self._lock:
+            self._results = Results(self.model.session, self.t, self._results)
+            yield self._results
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with self._lock:
+            yield
+            self.update()
 
     def __repr__(self) -> str:
         return f"Explorer({self.model.setup.lp!r}, {len(self.model.clicks)} launched)"

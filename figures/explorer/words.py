@@ -1,4 +1,4 @@
-"""A frame in words: its heading, its status and its table. All of it is plain text."""
+"""The results in words: the heading, the status and the table of equilibria."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,123 +7,106 @@ import numpy as np
 
 from flows import Equilibria
 from flows.common.tables import Table, brief
-from integrators import FixedSteps, Run, Trajectory
+from integrators import FixedSteps, Run
 
-from ..layers import style, views
-from .frame import Frame
-
-LETTERS = {"alpha": "α", "tau": "τ", "lam": "λ", "rho": "ϱ₀", "kappa": "ϰ", "omega": "ω"}
+from ..scene import captions
+from .results import Results
 
 
-def heading(frame: Frame) -> list[str]:
-    """The method, and what the starts of the plane share."""
-    setup, settings = frame.setup, frame.setup.settings
-    values = setup.parameters | {"lam": float(setup.flow.lam)}
-    rates = ", ".join(f"{LETTERS[name]} = {values[name]:.3g}" for name in setup.parameters)
-    phrases = [rates if setup.rule is None else f"{settings.method}, {rates}"]
-    phrases += ["extended flow"] * (setup.v0 is not None)
-    varied = {axis.number for axis in setup.axes if axis.kind == "u"}
-    u0 = ["·" if k in varied else style.numbers(u) for k, u in enumerate(settings.u0)]
-    phrases += [f"u₀ = {style.numbers(u0)}"] * (len(varied) < len(u0))
-    held = [
-        f"{name} = {style.numbers(value)}"
-        for name, value in zip(setup.lp.names, settings.held, strict=True)
-        if name not in settings.coordinates
-    ]
-    return phrases + (held if len(held) <= 3 else [f"{len(held)} other variables held"])
+def heading(results: Results) -> list[str]:
+    """The method, and what the starts of the plane share, in a scene's markup."""
+    setup, flow = results.setup, results.setup.flow
+    rates = captions.rates(float(flow.alpha), float(flow.tau), float(flow.lam))
+    system = rates if setup.rule is None else captions.method(setup.rule)
+    return [system, *captions.held(setup.lp, setup.region)]
 
 
-def status(frame: Frame) -> str:
+def status(results: Results) -> str:
     """The fate of the selected start, the problem's optimum, and whatever might mislead."""
-    moved = ["u₀ has moved with c, to keep v₀ positive."] * frame.session.u0_moved
-    return " ".join([_fate(frame), *_multipliers(frame), *_optimum(frame), *notes(frame), *moved])
+    parts = [_fate(results), *_multipliers(results), *_optimum(results), *notes(results)]
+    if results.session.u0_moved:
+        parts.append("u₀ has moved with c, to keep v₀ positive.")
+    return " ".join(parts)
 
 
-def notes(frame: Frame) -> list[str]:
+def notes(results: Results) -> list[str]:
     """What a picture must say even without its status."""
-    found, start = [], frame.starts[-1] if frame.starts else frame.setup.base
-    if frame.answer is not None and frame.answer.status in ("infeasible", "unbounded"):
-        found.append(f"The problem is {frame.answer.status}.")
+    found, start = [], results.starts[-1] if results.starts else results.setup.base
+    if results.answer.status in ("infeasible", "unbounded"):
+        found.append(f"The problem is {results.answer.status}.")
     elif (start.v <= 0).any():
         found.append("v₀ is not positive, so interior points need not reach the optimum.")
-    for reason in dict.fromkeys(frame.left_out.values()):
-        names = [name for name, why in frame.left_out.items() if why == reason]
+    left_out = results.left_out
+    for reason in dict.fromkeys(left_out.values()):
+        names = [f"the {name}" for name, why in left_out.items() if why == reason]
         found.append(f"Left out: {', '.join(names)} ({reason}).")
-    if coming := dict.fromkeys(job.name for job in frame.waiting):
-        found.append(f"Still to come: {', '.join(coming)}.")
-    return found
+    return found + captions.of_shadow(results.items("feasible set") or [])
 
 
-def table(frame: Frame) -> Table | None:
+def table(results: Results) -> Table | None:
     """The equilibria, with the flow's eigenvalues or a method's multipliers."""
-    if not frame.equilibria:
+    if not results.items("equilibria"):
         return None
-    discrete, spectrum = frame.setup.rule is not None, _spectrum(frame)
-    points = Equilibria(
-        point if point.degenerate else replace(point, eigenvalues=np.sort(spectrum) + discrete)
-        for point in frame.equilibria
-    )
-    shown = points._table()
-    if not spectrum.size:
+    name, values = _spectrum(results)
+    points = (p if p.degenerate else replace(p, eigenvalues=values) for p in results.equilibria)
+    shown = Equilibria(points)._table()
+    if not values.size:
         return replace(shown, rows=[row[:-1] for row in shown.rows], header=shown.header[:-1])
-    return replace(shown, header=[*shown.header[:-1], "multipliers" if discrete else "eigenvalues"])
+    return replace(shown, header=[*shown.header[:-1], name])
 
 
-def _fate(frame: Frame) -> str:
-    if not frame.starts:
+def spectrum(results: Results) -> str:
+    name, values = _spectrum(results)
+    return f"{name} {_counted(values)}" if values.size else ""
+
+
+def _fate(results: Results) -> str:
+    if not results.starts:
         return "Click in the portrait to launch a trajectory."
-    setup, result = frame.setup, frame.results[-1]
-    start = f"From {brief(frame.starts[-1].on(setup.lp, setup.axes), 3)}"
-    start += ", with slacks of its own" * (not frame.session.clicks[-1])
-    if result is None:
-        x, _, v = frame.starts[-1]
-        refused = setup.rule is not None and min(x.min(), v.min()) <= 0
-        refused &= not isinstance(setup.rule, FixedSteps)
-        return f"{start}: not an interior start, as this rule needs." if refused else f"{start}: …"
-    end = f" at {_point(result.variables[-1], result)}" * (result.fate == "converged")
-    steps = f" after {result.steps} steps" if isinstance(result, Run) else ""
-    return f"{start}: {result.fate}{end}{steps}; {result.reason}."
+    setup, path = results.setup, results.paths[-1]
+    start = f"From {brief(results.starts[-1].on(setup.lp, setup.axes), 3)}"
+    if not results.session.clicks[-1]:
+        start += ", with slacks of its own"
+    if path is None:
+        return f"{start}: not an interior start, as this rule needs."
+    end = f" at {captions.point(setup.lp, path.variables[-1])}" if path.fate == "converged" else ""
+    steps = f" after {path.steps} steps" if isinstance(path, Run) else ""
+    return f"{start}: {path.fate}{end}{steps}; {path.reason}."
 
 
-def _optimum(frame: Frame) -> list[str]:
-    answer = frame.answer
-    if answer is None or answer.x is None or answer.objective is None:
+def _optimum(results: Results) -> list[str]:
+    if results.answer.status != "optimal":
         return []
-    general, point = frame.setup.lp.general, _point(answer.x, answer.path)
-    sizeable = abs(answer.objective) > 1e-7 * abs(general.c) @ _sizes(answer.path)
-    where = "on a whole face" if frame.optimal is not None and len(frame.optimal) > 1 else ""
-    sense = "maximum" if general.maximize else "minimum"
-    return [f"The {sense} is {brief(answer.objective * sizeable)}, {where or f'at {point}'}."]
+    sense, value, point = captions.optimum(results.answer)
+    face = any(
+        getattr(item, "role", "") == "optimal set" for item in results.items("optimum") or []
+    )
+    return [f"The {sense} is {value}, {'on a whole face' if face else f'at {point}'}."]
 
 
-def _point(variables: np.ndarray, path: views.Curve) -> str:
-    """A limit, without what is left of the components that vanish there."""
-    return brief(np.where(abs(variables) > 1e-7 * _sizes(path), variables, 0.0), 4, 5)
-
-
-def _sizes(path: views.Curve) -> np.ndarray:
-    return np.asarray(abs(path.variables[[0, -1]]).max(axis=0))
-
-
-def _spectrum(frame: Frame) -> np.ndarray:
-    """The eigenvalues of every nondegenerate equilibrium; for a rule, at the run's last steps."""
-    setup, run = frame.setup, frame.selected
+def _spectrum(results: Results) -> tuple[str, np.ndarray]:
+    """That of every nondegenerate equilibrium; for a rule, at the selected run's last steps."""
+    setup, run, flow = results.setup, results.selected, results.setup.flow
     if setup.rule is None or isinstance(setup.rule, FixedSteps):
-        alpha, tau, lam = map(float, (setup.flow.alpha, setup.flow.tau, setup.flow.lam))
-        rates = alpha, tau, alpha / lam
-    elif isinstance(run, Trajectory) or run is None or not run.steps:
-        return np.empty(0)
+        rates = np.array([flow.alpha, flow.tau, flow.alpha / flow.lam])
+    elif isinstance(run, Run) and run.steps:
+        rates = np.array([run.alpha[-1], run.tau[-1], run.tau[-1]])
     else:
-        rates = run.alpha[-1], run.tau[-1], run.tau[-1]
-    return -np.repeat(rates, [setup.lp.m, setup.lp.m, setup.lp.n - setup.lp.m])
+        return "multipliers", np.empty(0)
+    values = -np.repeat(rates, [setup.lp.m, setup.lp.m, setup.lp.n - setup.lp.m])
+    return ("eigenvalues", values) if setup.rule is None else ("multipliers", 1 + values)
 
 
-def _multipliers(frame: Frame) -> list[str]:
-    if frame.setup.rule is None or not (values := 1 + _spectrum(frame)).size:
+def _multipliers(results: Results) -> list[str]:
+    values = _spectrum(results)[1]
+    if results.setup.rule is None or not values.size:
         return []
-    counts = Counter(brief(value, 3) for value in values.round(12))
-    listed = ", ".join(f"{value} (×{count})" for value, count in counts.items())
-    if not isinstance(frame.setup.rule, FixedSteps):
-        return [f"Multipliers of the last step: {listed}."]
+    if not isinstance(results.setup.rule, FixedSteps):
+        return [f"Multipliers of the last step: {_counted(values)}."]
     verdict = "stable" if abs(values).max() < 1 else "not stable"
-    return [f"Multipliers at a vertex: {listed}, {verdict}."]
+    return [f"Multipliers at a vertex: {_counted(values)}, {verdict}."]
+
+
+def _counted(values: np.ndarray) -> str:
+    counts = Counter(brief(value, 3) for value in values.round(12))
+    return ", ".join(f"{value} (×{count})" for value, count in counts.items())

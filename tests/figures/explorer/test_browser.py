@@ -6,10 +6,10 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
+from figures.explorer.hand import PIVOT
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
-from figures.explorer.hand import PIVOT
 from tests import lab
 
 pytestmark = pytest.mark.skipif(

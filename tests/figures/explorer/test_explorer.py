@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 from figures import explore
 from figures.explorer.settings import METHODS
 from flows import BarrierNewton, LinearProgram, examples
+from tests.figures.pictures.test_drawing import lines
 
 from_linprog = LinearProgram.from_linprog
 ROWS, LIMITS = np.array([[3, 1], [3, 2], [1, 2], [0, 1]]), np.array([21, 24, 16, 7])  # workshop
@@ -149,7 +150,7 @@ def test_the_singular_ray_turns_toward_the_vertical(lp):
     view.launch([1, -3])
     view.t = 2.0
     view.redraw()
-    x1, x2 = view.scene.plane.motion.singular.get_xydata()[0]
+    x1, x2 = lines(view.figure.axes[0], "at time")[0][0]
     assert x1 / x2 == pytest.approx(-0.121456276746695 / 3.121456276746695, rel=2e-3)
 
 
@@ -160,7 +161,7 @@ def labels(view):
 def test_switches_add_and_remove_their_layers():
     view = explore(examples.workshop())
     for name, label in {
-        "basins": "(4, 6), maximum",
+        "basins": "basin: (4, 6), maximum",
         "field": "field at $t = 0$",
         "central_path": "central path",
         "backward": "backward in time",

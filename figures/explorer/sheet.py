@@ -1,0 +1,55 @@
+"""The explorer as a matplotlib figure: the portrait, its legend, and three panels."""
+
+from itertools import zip_longest
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from ..layers import painter, style
+from ..pictures.panels import draw_chart, key
+from ..pictures.portraits import finish
+from ..scene.items import Shape
+from . import scenes
+from .results import Results
+
+SIZE = 8.2, 6.4
+
+
+class Sheet:
+    """The portrait's axes are kept, and with them whatever the user has drawn there."""
+
+    def __init__(self, figure: Figure) -> None:
+        self.figure, grid = figure, figure.add_gridspec(3, 2, width_ratios=[2.2, 1])
+        self.ax = figure.add_subplot(grid[:, 0])
+        self.panels = [figure.add_subplot(grid[row, 1]) for row in range(3)]
+        self._drawn: list[Artist] = []
+
+    def draw(self, results: Results) -> None:
+        for artist in self._drawn:
+            artist.remove()
+        scene, ax, before = scenes.portrait(results), self.ax, set(self.ax.get_children())
+        style.label(ax, *scene.axes)
+        finish(scene, ax, title=None, legend=False)
+        self._drawn = [artist for artist in ax.get_children() if artist not in before]
+        names = list(dict.fromkeys(str(h.get_label()) for h in painter.entries(scene.items, ax)))
+        letters = style.room(ax, style.font(ax, 9)) * self.figure.bbox.width / ax.bbox.width
+        columns = -(-len(names) // style.legend_rows(names, letters)) if names else 1
+        key(self.figure, scene, ax, 9, loc="outside lower center", ncols=columns, columnspacing=1.2)
+        self._drawn += self.figure.legends[-1:] if names else []
+        for panel, chart in zip_longest(self.panels, scenes.panels(results)):
+            panel.clear()
+            panel.set_visible(chart is not None)
+            if chart is not None:
+                cursor = Shape("cursor", np.column_stack([[results.t] * 2, chart.limits[1]]))
+                across = chart.axes[0] if panel is self.panels[-1] else ""
+                draw_chart(chart._replace(axes=[across, ""], items=[*chart.items, cursor]), panel)
+                panel.title.set_fontsize(10)
+                flat = len({getattr(item, "name", "") for item in chart.items})
+                key(panel, chart, panel, 8, ncols=flat, handlelength=1.2, columnspacing=0.8)
+
+
+def portrait_alone(results: Results) -> Figure:
+    figure = style.Journal((5.6, 6.0), layout="constrained")
+    finish(scenes.portrait(results), figure.add_subplot(), title=None, legend=True)
+    return figure
