@@ -1,7 +1,12 @@
-"""One predictor-corrector step along a branch of roots, and the choice of the next one's length.
+"""One step of pseudo-arclength continuation along a branch of roots; docs/method.md has the whole.
 
-Lengths are changes of logarithms, so they mean the same on every problem. Time is an unknown of
-the corrector, which therefore stays regular at a fold.
+The branch is a curve in log|x|, log|v| and t. A length along it is the largest change of a
+logarithm (`Logs.size`), so every constant here means the same on every problem. Time is an unknown
+like the others, which keeps the corrector regular at a fold, where the curve turns back in t.
+
+A step is always one prediction and two corrections, with no inner loop, so that many starts can
+take theirs together. Each test is a mask, with one entry for each start, and is written so that a
+NaN fails it. Constants that are not derived here are round numbers that trade steps for safety.
 """
 
 from typing import NamedTuple
@@ -11,22 +16,32 @@ from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, l
 from flows.common.arrays import Array, Number
 
 from ...fates.names import Outcome, mark
-from ...fates.rays import TIE, Outlook, outlook
+from ...fates.rays import TIE, outlook
 
 AIM = 0.15
-"""The first correction that a step aims at, after which one more is enough."""
+"""The size of the first correction that step control aims at.
+
+The terms are exponentials, whose curvature is about 1. So the second correction is about
+AIM²/2 = 0.01, and leaves an error near 1e-4: close enough to go on from.
+"""
 
 STRAIGHT = 0.9
-"""The least cosine of the angle by which a step may turn."""
+"""The least cosine of the angle between the tangents at the two ends of a step, which is 26°."""
 
 OUTGROWN = 25.0
-"""A basis whose P Q passes this hides a small det M, so no step with mixed signs may end there."""
+"""The largest |P_ij Q_ij| at which a step with mixed signs may end.
+
+A pivot is due at e² = 7.4 (`continuation._stale`). This leaves a step room to get there.
+"""
 
 EXACT = 1e-5
 """After a correction this small, Newton's method has left an error of about its square."""
 
 FOLD = 1e-5
-"""A trajectory has met the singular set when it is within this length of it."""
+"""A trajectory has met the singular set when it is within this length of it.
+
+There t is quadratic in the length, so the time of the fold is then known to about FOLD².
+"""
 
 
 class Walk(NamedTuple):
@@ -34,135 +49,247 @@ class Walk(NamedTuple):
 
     outcome: Array
     y: Logs
-    tangent: Logs
+    tangent: Logs  # of unit length
     orientation: Array  # the sign of det M, which only a fold changes; zero until it is known
     log_det: Array
-    error: Array  # the last correction
-    reach: Array  # the length to try next; zero at a start that cannot move
+    error: Array  # the last correction, which bounds the error of all the above
+    reach: Array  # the step length to try next; zero at a start that cannot move
     jump: Array  # the time from here to convergence if that is proved, or else zero
 
 
-def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
-    """The direction of the branch, which beyond a fold is against the field."""
-    return here.motion.times(here.sign * orientation / here.motion.size(decay))
+class _Guess(NamedTuple):
+    """The predictor's point."""
+
+    y: Logs
+    arc: Array  # the length of the step, negative if it goes back to a target that was passed
+    landing: Array  # whether it ends at the target time
+    jumping: Array  # whether it goes straight to a proved limit
 
 
 class _Trial(NamedTuple):
+    """The corrector's point, which may yet be rejected."""
+
     y: Logs
-    here: Linearised  # before the last correction
-    first: Array
+    tangent: Logs
+    here: Linearised  # before the last correction; so are the tangent and det M
+    first: Array  # the sizes of the two corrections
     last: Array
+    converged: Array  # whether they show a root of the same branch
+
+
+class _Secant(NamedTuple):
+    """What det M did over a step. It is zero at a fold."""
+
+    watched: Array  # whether a fold is possible, and still matters
+    crossed: Array  # whether det M changed sign
+    falling: Array  # whether it is heading for zero, or has passed it
+    to_fold: Array  # the length to the secant's zero, from the last point before that zero
 
 
 def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Number) -> Walk:
-    """Try a step toward the target time; accept it, or shorten the reach."""
-    xp, running = namespace(target), old.outcome == Outcome.RUNNING
-    wanted = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
-    arc, landing = xp.clip(wanted, -old.reach, old.reach), abs(wanted) <= old.reach
-    jumping = ~landing & (old.jump > 0) & (arc > 0)
-    y = old.y.plus(arc, old.tangent)
-    y = y._replace(t=xp.where(landing, target, y.t))
-    y = choose(jumping, _near_vertex(equations, decay, old, target), y)
-    y, here, first, last = _corrected(equations, decay, y, old.tangent, landing | jumping)
-    tangent = tangent_at(here, decay, old.orientation)
+    """Try one step toward the time `target`. A rejected one only shortens the reach.
 
-    # A step is trusted if the corrector converged from so near that it cannot have changed branch.
-    aim = AIM * xp.minimum(old.reach, 1.0)
-    trusted = (first <= 2.5 * aim + old.error + TIE) & (
-        last <= xp.minimum(first / 4, AIM / 10) + TIE
-    )
-    lengths = xp.sqrt(old.tangent.dot(old.tangent, decay) * tangent.dot(tangent, decay))
-    straight = old.tangent.dot(tangent, decay) > STRAIGHT * lengths
-    crossed = trusted & (here.sign != old.orientation)
+    `t1` is the last of all targets, and infinite if the fate alone is wanted.
+    """
+    guess = _predict(equations, decay, old, target)
+    trial = _correct(equations, decay, old, guess)
+    secant = _secant(equations, old, guess, trial)
+    accepted = _accept(decay, old, guess, trial, secant)
+    # A rejected point says nothing of det M, unless the change of sign was its fault.
+    secant = secant._replace(falling=secant.falling & (accepted | secant.crossed))
+    reach = _next_length(old, guess, trial, secant, accepted)
+    stayed = old._replace(reach=reach, jump=0 * reach)
+    moved = _moved(stayed, trial, target)
 
-    # det M falls through zero at a fold. Where it only dips, to a close pair of folds, it is
-    # convex, and so its secant stops short of the first.
-    wary = running & ~equations.definite
-    ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)
-    to_fold = arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
-    falling = wary & (arc > old.reach / 100) & (ratio < 1)
-    blurred = falling & (20 * last > xp.maximum(to_fold, FOLD))
-    outgrown = wary & (largest(abs(here.terms.P * here.terms.Q).reshape(-1, arc.size)) > OUTGROWN)
-    accepted = (
-        trusted & ~(crossed | blurred | outgrown) & (straight | jumping | (old.reach < old.error))
-    )
-    falling &= accepted | crossed
-
-    growth = xp.where(landing, 1.0, xp.clip(xp.sqrt(aim / first), 0.5, 4.0))
-    reach = old.reach * xp.where(accepted, growth, xp.where(falling, 0.9, 0.4))
-    reach = xp.where(falling, xp.minimum(reach, short_of(to_fold)), reach)
-    # A second landing on the same time is as exact as rounding allows.
-    error = xp.where(wanted == 0, xp.minimum(last, EXACT), last)
-    shortened = old._replace(reach=reach, jump=0 * reach)
-    new = shortened._replace(y=y, tangent=tangent, log_det=here.log_det, error=error)
-
-    # Only a nearly straight step can have ended on a ray, or near a vertex.
-    hopeful = running & accepted & (first < AIM / 2)
+    # Only a nearly straight step can have ended on a ray, so the others skip that costly test.
+    hopeful = (old.outcome == Outcome.RUNNING) & accepted & (trial.first < AIM / 2)
 
     def judged(walk: Walk) -> Walk:
-        seen = outlook(equations, decay, y, tangent, here.terms, last)
-        return choose(hopeful, _judged(equations, decay, walk, seen, target, t1), walk)
+        return choose(hopeful, _judge_ray(equations, decay, walk, trial, target, t1), walk)
 
-    new = if_any(hopeful, judged, new)
-    new = choose(accepted, new, shortened)
-
-    # The secant has found a simple zero and its time, or the zero is bracketed within FOLD.
-    located = falling & accepted & (to_fold * arc <= FOLD) & (10 * to_fold <= arc)
-    located &= to_fold * tangent.t <= 10 * TIE * y.t
-    bracketed = crossed & (old.reach <= FOLD)
-    rest = xp.where(falling, to_fold, 0.0)
-    fold = new.y.plus(rest, new.tangent)._replace(t=new.y.t + rest * new.tangent.t / 2)
-    folded = wary & (located | bracketed) & (fold.t < target) & (new.outcome == Outcome.RUNNING)
-    outcome = mark(
-        folded, Outcome.SINGULAR, mark(~(new.reach > FOLD**2), Outcome.STALLED, new.outcome)
-    )
+    new = choose(accepted, if_any(hopeful, judged, moved), stayed)
+    folded, fold = _locate_fold(old, new, guess, secant, accepted, target)
+    # A step shorter than the error of an exact root gets nowhere, and would be tried for ever.
+    outcome = mark(~(new.reach > EXACT**2), Outcome.STALLED, new.outcome)
+    outcome = mark(folded, Outcome.SINGULAR, outcome)
     return new._replace(outcome=outcome, y=choose(folded, fold, new.y))
 
 
+def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
+    """The unit direction of the branch. Beyond a fold, where t falls, it is against the field."""
+    return here.motion.times(here.sign * orientation / here.motion.size(decay))
+
+
 def short_of(to_fold: Array) -> Array:
-    """A step that nearly reaches a fold, or crosses it once it is close enough."""
+    """A step that nearly reaches a fold, or crosses it once it is close enough.
+
+    Stopping 1% short keeps the point on the near side, where it can be accepted, and gains two
+    digits a step. The added FOLD/4 ends that approach with a crossing shorter than FOLD.
+    """
     return 0.99 * to_fold + FOLD / 4
 
 
-def _corrected(
-    equations: Equations, decay: Decay, y: Logs, tangent: Logs, hold_time: Array
-) -> _Trial:
-    """Two Newton steps back to the branch: across the tangent, or at a fixed time."""
-    sizes = []
+def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _Guess:
+    """Euler's predictor: along the tangent, by the reach or to the target time if that is less."""
+    xp = namespace(target)
+    to_target = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
+    arc = xp.clip(to_target, -old.reach, old.reach)
+    landing = abs(to_target) <= old.reach
+    along = old.y.plus(arc, old.tangent)
+    along = along._replace(t=xp.where(landing, target, along.t))  # to the last bit
+
+    # Once the limit is proved no fold lies ahead, and there is a better guess for any later time:
+    # the large members at their limits, and the small ones as (2.3) then has them.
+    jumping = ~landing & (old.jump > 0) & (arc > 0)
+    t = xp.minimum(old.y.t + old.jump, target)
+    to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
+    at_limit = old.y.plus(1.0, equations.change(decay, to_limit, t - old.y.t))._replace(t=t)
+    return _Guess(y=choose(jumping, at_limit, along), arc=arc, landing=landing, jumping=jumping)
+
+
+def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _Trial:
+    """Two Newton steps back to the branch: at right angles to the tangent, or at a fixed time."""
+    xp, y, sizes = namespace(guess.arc), guess.y, []
+    hold_time = guess.landing | guess.jumping
     for _ in range(2):
         here = linearise(equations, decay, y, hold_time)
-        dt = -tangent.dot(here.correction, decay) / tangent.dot(here.motion, decay)
-        change = here.correction.plus(namespace(dt).where(hold_time, 0.0, dt), here.motion)
+        # A correction stays one if a multiple of the field is added. The pseudo-arclength condition
+        # tangent · change = 0 fixes it. Near a fold both parts are huge, and their sum is not.
+        dt = -old.tangent.dot(here.correction, decay) / old.tangent.dot(here.motion, decay)
+        change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.motion)
         y = y.plus(1.0, change)
         sizes.append(change.size(decay))
-    return _Trial(y, here, *sizes)
+    first, last = sizes
+
+    # From a distant guess Newton's method may find a root of another branch. The first correction
+    # grows as the square of the step, so 2.5 times the aim allows one 1.6 times too long. It also
+    # holds the old point's error, which no shorter step would remove; TIE allows for rounding.
+    near = first <= 2.5 * _aim(old) + old.error + TIE
+    # A ratio of 1/4 is what Kantorovich's theorem asks for convergence to the one root nearby.
+    # The cap, a little above AIM²/2, keeps the error small although no third correction follows.
+    contracting = last <= xp.minimum(first / 4, AIM / 10) + TIE
+    tangent = tangent_at(here, decay, old.orientation)
+    return _Trial(y, tangent, here, first=first, last=last, converged=near & contracting)
 
 
-def _near_vertex(equations: Equations, decay: Decay, walk: Walk, target: Array) -> Logs:
-    """The proved limit, with the small members that (2.3) gives it after the jump."""
-    xp, y = namespace(target), walk.y
-    t = xp.minimum(y.t + walk.jump, target)
-    rest = xp.where(equations.free, 0.0, equations.log_limit - y.large)
-    return y.plus(1.0, equations.change(decay, rest, t - y.t))._replace(t=t)
+def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _Secant:
+    """Extend det M linearly through the two ends of the step, to where it is zero.
+
+    A change of sign shows one fold, but not a close pair, between which det M only dips below
+    zero. Such a dip is convex, so the secant's zero comes before the first fold of the pair.
+    """
+    xp, here = namespace(guess.arc), trial.here
+    watched = (old.outcome == Outcome.RUNNING) & ~equations.definite
+    crossed = trial.converged & (here.sign != old.orientation)
+    ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)  # new over old
+    to_fold = guess.arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
+    # Over a very short landing det M changes mostly by the old point's error, which would put a
+    # false fold just ahead.
+    telling = guess.arc > old.reach / 100
+    return _Secant(watched, crossed, falling=watched & telling & (ratio < 1), to_fold=to_fold)
 
 
-def _judged(
-    equations: Equations, decay: Decay, walk: Walk, seen: Outlook, target: Array, t1: Number
+def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant) -> Array:
+    """Whether the trial is a root of the same branch, with no fold between it and the old one."""
+    xp, before, after = namespace(guess.arc), old.tangent, trial.tangent
+
+    # A sharp turn may be a switch to a branch that passes close by, or may hide two folds.
+    lengths = xp.sqrt(before.dot(before, decay) * after.dot(after, decay))
+    straight = before.dot(after, decay) > STRAIGHT * lengths
+    # A jump does not follow the tangent. And in a step shorter than the old point's error, that
+    # error makes the turn: to shorten the step further would only stall.
+    may_turn = guess.jumping | (old.reach < old.error)
+
+    # det M was taken one correction away from the root. Unless that is a small part, 5%, of the
+    # way to the fold, the secant would misplace the fold.
+    blurred = secant.falling & (20 * trial.last > xp.maximum(secant.to_fold, FOLD))
+    # det M is scaled by the basis. Far outside it, the growth of that scale can hide a dip to zero.
+    coupling = abs(trial.here.terms.P * trial.here.terms.Q).reshape(-1, guess.arc.size)
+    outgrown = secant.watched & (largest(coupling) > OUTGROWN)
+    return trial.converged & ~(secant.crossed | blurred | outgrown) & (straight | may_turn)
+
+
+def _aim(old: Walk) -> Array:
+    """In proportion to a step shorter than 1, so that it cannot go more sideways than forward."""
+    return AIM * namespace(old.reach).minimum(old.reach, 1.0)
+
+
+def _next_length(
+    old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, accepted: Array
+) -> Array:
+    """Step control: aim the first correction at `_aim`, and never pass the secant's zero."""
+    xp = namespace(accepted)
+    # The predictor's error grows as the square of the step. On a ray it is zero, hence the clip.
+    growth = xp.clip(xp.sqrt(_aim(old) / trial.first), 0.5, 4.0)
+    # A landing was cut short, so its small error does not show that a longer step would do.
+    growth = xp.where(guess.landing, 1.0, growth)
+    # A failure cuts the predictor's error to a sixth. After a crossing the secant knows better,
+    # and 0.9 only makes sure that the bracket shrinks.
+    cut = xp.where(secant.falling, 0.9, 0.4)
+    reach = old.reach * xp.where(accepted, growth, cut)
+    return xp.where(secant.falling, xp.minimum(reach, short_of(secant.to_fold)), reach)
+
+
+def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:
+    """The walk at the trial's point.
+
+    A landing is repeated until its error is below EXACT. A second one is as exact as rounding
+    allows, so it passes; otherwise an ill-conditioned root would be polished for ever.
+    """
+    xp = namespace(target)
+    error = xp.where(walk.y.t == target, xp.minimum(trial.last, EXACT), trial.last)
+    return walk._replace(y=trial.y, tangent=trial.tangent, log_det=trial.here.log_det, error=error)
+
+
+def _locate_fold(
+    old: Walk, new: Walk, guess: _Guess, secant: _Secant, accepted: Array, target: Array
+) -> tuple[Array, Logs]:
+    """Whether a fold before the target time is now known to within FOLD, and where it is."""
+    xp, to_fold = namespace(target), secant.to_fold
+    # The error of a secant's zero is about the product of its distances from the two points.
+    precise = to_fold * guess.arc <= FOLD
+    # Only toward a simple zero does the distance fall tenfold in a step. Toward a dip that stays
+    # above zero it falls by about 0.6, and that must not pass for a fold.
+    simple = 10 * to_fold <= guess.arc
+    # A fold just after the start needs its small time to six digits as well.
+    timed = to_fold * new.tangent.t <= 10 * TIE * new.y.t
+    extrapolated = secant.falling & accepted & precise & simple & timed
+    # Failing that, the steps shrink until one no longer than FOLD crosses.
+    bracketed = secant.crossed & (old.reach <= FOLD)
+
+    # dt/ds falls linearly to zero at the fold, so t gains half of what the tangent says.
+    rest = xp.where(secant.falling, to_fold, 0.0)
+    fold = new.y.plus(rest, new.tangent)._replace(t=new.y.t + rest * new.tangent.t / 2)
+    undecided = secant.watched & (new.outcome == Outcome.RUNNING)
+    return undecided & (extrapolated | bracketed) & (fold.t < target), fold
+
+
+def _judge_ray(
+    equations: Equations, decay: Decay, walk: Walk, trial: _Trial, target: Array, t1: Number
 ) -> Walk:
-    """A new root with its fate, or with a next step that ends about where that will be known."""
+    """The walk with its fate if it is on a final ray, or else with a step about that far."""
     xp, y = namespace(target), walk.y
-    straight = (seen.wait <= 0) & (4 * walk.error <= TIE)
+    seen = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
+    # `outlook` takes rates within four errors for equal, so a rough tangent may hide a slow gain.
+    on_ray = (seen.wait <= 0) & (4 * walk.error <= TIE)
     # An escape that takes for ever has a state at any time asked for, while float64 can hold it.
     small = xp.where(equations.free, 0.0, y.small - equations.start.small)
     grown = largest(xp.maximum(y.large - equations.start.large, small))
     endless = (seen.ray.t * decay.slowest > TIE) & seen.escapes & xp.isfinite(t1)
-    final = straight & (y.t <= target) & ~(endless & (y.t < t1) & (grown < HUGE))
-    most = xp.where(straight, HUGE / 10, xp.maximum(seen.wait, 0) + 1)
+    goes_on = endless & (y.t < t1) & (grown < HUGE)
+    # The corrector moves t, and may have passed the target. A fate beyond it is not yet due.
+    final = on_ray & (y.t <= target) & ~goes_on
+
+    # On a straight line the steps would grow until the terms left the range of float64. So go just
+    # past where the ray should be final: by a length of 1, or in a jump by 1/4 of a decay time.
+    # An escape that goes on takes ten steps to HUGE.
+    left = xp.maximum(seen.wait, 0)
     walk = walk._replace(
-        reach=xp.minimum(walk.reach, most),
-        jump=xp.where(seen.proved, xp.maximum(seen.wait, 0) * seen.ray.t + 0.25 / decay.slowest, 0),
+        reach=xp.minimum(walk.reach, xp.where(on_ray, HUGE / 10, left + 1)),
+        jump=xp.where(seen.proved, left * seen.ray.t + 0.25 / decay.slowest, 0),
     )
-    # It ended where the ray became final, whatever steps were taken.
+    # Go back to where the ray became final, or to t = 0, so that the end does not depend on the
+    # steps that were taken. From there any later time is one long step away.
     back = xp.where(endless, 0.0, xp.maximum(seen.wait, -y.t / seen.ray.t))
     ended = walk._replace(
         outcome=mark(seen.escapes, Outcome.ESCAPED, mark(final, Outcome.CONVERGED, walk.outcome)),
