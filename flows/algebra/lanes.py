@@ -2,6 +2,10 @@
 
 Points are the last axis of every array, and never mix. Given NumPy arrays these functions run at
 once; given JAX's, they can be compiled.
+
+Points cannot branch one by one, so a *mask*, with a truth value for each, stands in for `if` and
+`while`. Compiled code computes both sides for all points and selects. NumPy skips what no point
+needs. Either way a point's result must not depend on the others, to the last bit.
 """
 
 from collections.abc import Callable
@@ -35,6 +39,11 @@ def largest(a: Float[Array, "rows points"], least: float = 0.0) -> Float[Array, 
     return a.max(axis=0, keepdims=True, initial=least)
 
 
+def smallest(a: Float[Array, "rows points"], where: Array) -> Float[Array, "1 points"]:
+    """The smallest of the marked entries of each column, or infinity if there are none."""
+    return namespace(a).where(where, a, np.inf).min(axis=0, keepdims=True, initial=np.inf)
+
+
 def total(a: Float[Array, "rows points"]) -> Float[Array, "1 points"]:
     return a.sum(axis=0, keepdims=True)
 
@@ -43,9 +52,14 @@ def some(mask: Bool[Array, "rows points"]) -> Bool[Array, "1 points"]:
     return namespace(mask).any(mask, axis=0, keepdims=True)
 
 
+def every(mask: Bool[Array, "rows points"]) -> Bool[Array, "1 points"]:
+    return ~some(~mask)
+
+
 def first_largest(a: Float[Array, "rows points"]) -> Bool[Array, "rows points"]:
     """One row of each column, where it is largest. XLA does not vectorise `argmax`."""
     xp = namespace(a)
+    # Among equal entries the earliest row has the highest rank.
     rank = xp.where(a == largest(a, -np.inf), -xp.arange(len(a), dtype=float)[:, None], -np.inf)
     return rank == largest(rank, -len(a))
 
@@ -115,6 +129,7 @@ def until_done(
         )[1]
     for left in range(most, 0, -1):
         going = busy(carry)
+        # Once most points have finished, it pays to go on with a copy of the others alone.
         if not going.any() or going.size > 2 * max(going.sum(), 4):
             return when(going, partial(until_done, busy, step, most=left), carry)
         carry = step(carry)
@@ -152,6 +167,7 @@ def solve(
         return _eliminate(matrix, right)
     stack = _stacked(matrix)
     sign, size = np.linalg.slogdet(stack)
+    # NumPy refuses a whole stack for one singular matrix, so the identity takes that one's place.
     regular = np.isfinite(size)[:, None, None]
     found = np.linalg.solve(np.where(regular, stack, np.eye(len(matrix))), _stacked(right))
     return _unstacked(np.where(regular, found, np.nan)), sign[None], size[None]
@@ -171,10 +187,12 @@ def _eliminate(matrix: Array, right: Array) -> tuple[Array, Array, Array]:
     index = jnp.arange(m)[:, None]
 
     def clear(k: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        """Swap the pivot's row into place k, by masks, and clear column k in all the others."""
         rows, sign, size = carry
         pick = first_largest(jnp.where(index >= k, abs(rows[:, k]), -1.0))[:, None]
         chosen = jnp.where(pick, rows, 0.0).sum(axis=0)
-        rows, pivot = jnp.where(pick, rows[k][None], rows), chosen[k][None]
+        rows = jnp.where(pick, rows[k][None], rows)
+        pivot = chosen[k][None]
         chosen = (chosen / pivot)[None]
         rows = jnp.where((index == k)[:, None], chosen, rows - rows[:, k][:, None] * chosen)
         return rows, sign * jnp.sign(jnp.where(pick[k], pivot, -pivot)), size + jnp.log(abs(pivot))

@@ -2,9 +2,15 @@
 
     x_B + T x_N = x* + exp(-τt) r̂,        v_N - Tᵀv_B = v* + exp(-αt) q̂
 
-Here each is divided by its large member, x_B or v_N, so that nothing has units or leaves the range
-of float64. By (2.3) every term is the exponential of a linear function of the large members'
-logarithms and t. So the signs and (2.3) hold by construction, and limits are straight rays.
+Each equation has one *large member*, x_B or v_N, whose partner v_B or x_N is the *small* one; see
+`tableau`. Dividing by the large member leaves `Terms` that have no units and stay within the range
+of float64. The unknowns are t and the logarithms of the large members, since (2.3),
+
+    λ log|x| + log|v| = constant - αt,
+
+gives the small ones. So the signs and (2.3) hold by construction, and every term is the exponential
+of a linear function of the unknowns. Where each equation has come down to a balance of its largest
+terms, the solution is a straight line in the unknowns: a *ray*. See docs/method.md.
 """
 
 from typing import NamedTuple
@@ -48,17 +54,28 @@ class Logs(NamedTuple):
         return Logs(*(factor * a for a in self))
 
     def dot(self, other: "Logs", decay: Decay) -> Array:
+        """The inner product for angles, with t in units of the slowest decay."""
         logs = total(self.large * other.large + self.small * other.small)
         return logs + self.t * other.t * decay.slowest**2
 
     def size(self, decay: Decay) -> Array:
+        """The norm for lengths: the largest entry, which does not grow with n."""
         xp = namespace(self.t)
         logs = largest(xp.maximum(abs(self.large), abs(self.small)))
         return xp.maximum(logs, abs(self.t) * decay.slowest)
 
 
 class Terms(NamedTuple):
-    """Something for each term but the large member: 1 + ΣP = K + R, and 1 + ΣQ = K + R."""
+    """The terms of the equations over their large members, or their signs or logarithms.
+
+    For a basic column i and a nonbasic column j:
+
+        1 + Σ_j P_ij = K_i + R_i     P_ij =  T_ij x_j/x_i     K_i = x*_i/x_i
+        1 + Σ_i Q_ij = K_j + R_j     Q_ij = -T_ij v_i/v_j     K_j = v*_j/v_j
+
+    and R_i = exp(-τt) r̂_i/x_i, R_j = exp(-αt) q̂_j/v_j. At a nondegenerate vertex K is 1 and the
+    rest are 0.
+    """
 
     P: Float[Array, "m n-m points"]  # of T x_N, summed along its rows
     Q: Float[Array, "m n-m points"]  # of -Tᵀv_B, summed down its columns
@@ -94,7 +111,7 @@ class Equations(NamedTuple):
         large, small = tableau.swapped(x0, v0)
         excess = xp.where(tableau.basic | extended, snapped(*tableau.residual(large, small)), 0.0)
         large_sign, small_sign, T_sign = xp.sign(large), xp.sign(small), xp.sign(tableau.T)
-        own = large_sign * abs(small_sign)
+        own = large_sign * abs(small_sign)  # of the divisor; zero drops a free member's equation
         signs = Terms(
             P=T_sign * small_sign[None, m:] * own[:m, None],
             Q=-T_sign * small_sign[:m, None] * own[None, m:],
@@ -136,6 +153,7 @@ class Equations(NamedTuple):
 
     def change(self, decay: Decay, large: Array, t: Array) -> Logs:
         """A change of the large members and of t, with that of the small ones by (2.3)."""
+        # d log v_B = -(λ d log x_B + α dt), and d log x_N = -(d log v_N + α dt) / λ.
         small = self.each(decay.lam, 1.0) * large + t * decay.products
         small *= self.each(-1.0, -1 / decay.lam)
         return Logs(large, namespace(t).where(self.free, 0.0, small), t)
@@ -155,7 +173,8 @@ class Equations(NamedTuple):
         return Terms(P + self.log_T, Q + self.log_T, K + self.log_limit, R + self.log_excess)
 
     def terms(self, decay: Decay, y: Logs) -> Terms:
-        xp, pairs = namespace(y.t), zip(self.signs, self.log_terms(decay, y), strict=True)
+        xp = namespace(y.t)
+        pairs = zip(self.signs, self.log_terms(decay, y), strict=True)
         return Terms(*(sign * xp.exp(xp.minimum(log, HUGE)) for sign, log in pairs))
 
 
@@ -168,10 +187,21 @@ class Linearised(NamedTuple):
 
 
 def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> Linearised:
+    """Newton's correction and the field at a point, from one factorisation.
+
+    With a and b the changes of log|x_B| and log|v_N|, and miss = K + R - 1 - ΣP (or ΣQ),
+
+        a - P b/λ = miss + drive dt,        drive = (α/λ) ΣP - τR
+        b - λ Qᵀa = miss + drive dt,        drive = α ΣQ - αR
+
+    The field is the solution for `drive` alone.
+    """
     xp, terms = namespace(y.t), equations.terms(decay, y)
-    sums, rate = terms.per_equation(), equations.each(decay.primal, decay.dual)
+    sums = terms.per_equation()
+    rate = equations.each(decay.primal, decay.dual)
     sizes = Terms(*map(abs, terms))
-    # A term is only as accurate as its exponent.
+    # A term is only as accurate as its exponent: here to ROUNDING/8 = 8ε for each unit of that.
+    # A miss within this noise is set to zero, since an ill-conditioned solve would magnify it.
     exponent = 1 + abs(y.large) + abs(rate * y.t)
     # Where the right side is zero to rounding, the other terms still count: that keeps two
     # equations in step when they vanish together in an escape.
@@ -181,6 +211,7 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     # How fast the equations would come to miss, if only t changed.
     drive = sums * equations.each(1 / decay.lam, 1.0) * decay.products - rate * terms.R
     # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.
+    # This dt minimises |miss + drive dt|² + (slowest dt)².
     dt = xp.where(hold_time, 0.0, -total(drive * miss) / (total(drive**2) + decay.slowest**2))
     miss = snapped(miss + dt * drive, noise)
     right = xp.stack([miss, drive], axis=1)
@@ -197,11 +228,26 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
 def solve_coupled(
     P: Array, Q: Array, lam: Number, right: Float[Array, "n k points"]
 ) -> tuple[Float[Array, "n k points"], Array, Array]:
-    """Solve a - P b/λ = right[:m], b - λ Qᵀa = right[m:], by a system of order min(m, n - m)."""
-    xp, m = namespace(right), len(P)
-    blocks = [(P * (1 / lam), right[:m]), (Q.swapaxes(0, 1) * lam, right[m:])]
-    turn = 1 if 2 * m <= len(right) else -1
-    (P, first), (Q, second) = blocks[::turn]
-    matrix = np.eye(len(P))[:, :, None] - product(P, Q)
-    a, sign, log_det = solve(matrix, first + product(P, second))
-    return xp.concatenate([a, second + product(Q, a)][::turn]), sign, log_det
+    """Solve a - P b/λ = right[:m], b - λ Qᵀa = right[m:]: a above b, and the `determinant`.
+
+    The longer of a and b is eliminated, which leaves a system of order min(m, n - m).
+    """
+    m = len(P)
+    P, Q = P * (1 / lam), Q.swapaxes(0, 1) * lam
+    if 2 * m <= len(right):
+        a, b, sign, log_det = _by_schur_complement(P, Q, right[:m], right[m:])
+    else:
+        b, a, sign, log_det = _by_schur_complement(Q, P, right[m:], right[:m])
+    return namespace(right).concatenate([a, b]), sign, log_det
+
+
+def _by_schur_complement(F: Array, G: Array, f: Array, g: Array) -> tuple[Array, ...]:
+    """y and z with y - Fz = f and z - Gy = g, then the sign and logarithm of det(I - FG)."""
+    y, sign, log_det = solve(np.eye(len(F))[:, :, None] - product(F, G), f + product(F, g))
+    return y, g + product(G, y), sign, log_det
+
+
+def determinant(P: Array, Q: Array) -> tuple[Array, Array]:
+    """The sign and logarithm of det(I - PQᵀ), which is det M over (det B)² Π x_B/v_B."""
+    m, k, points = P.shape
+    return solve_coupled(P, Q, 1.0, right=namespace(P).zeros((m + k, 0, points)))[1:]

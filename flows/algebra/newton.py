@@ -101,6 +101,8 @@ class Gram:
             self.factors = LDL((A[rows] * A[columns]) @ self.d, size)
         else:
             self.factors = LU(gram_matrix(A, self.d), size)
+        # A pivot within some 50ε of its terms has no sign to trust. det W is det M Π v, times a
+        # positive factor.
         reliable = jnp.all(abs(self.factors.pivots) > 1e-14, axis=0, keepdims=True)
         sign = self.factors.sign * jnp.prod(jnp.sign(v), axis=0, keepdims=True)
         self.sign = jnp.where(reliable, sign, jnp.nan)

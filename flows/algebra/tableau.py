@@ -5,6 +5,11 @@
 No operation on the rows of A changes these n equations, and a change of units only scales each.
 An entry that is merely the rounding of its terms is set to zero, which keeps a degenerate problem
 exactly degenerate. Each point, on the last axis, has a basis of its own.
+
+The basis to use at a state is the dominant one, here called the *heaviest*: that of the largest
+|det B| Π √|x_B/v_B|. Its square is the largest term of det M in the Cauchy-Binet formula.
+Exchanging the columns i and j multiplies it by |T_ij| √|x_j/v_j| / √|x_i/v_i|, so in the heaviest
+basis none of these *gains* is much above 1, however widely x and v range.
 """
 
 from functools import cache
@@ -31,7 +36,7 @@ from .lanes import (
 )
 
 ROUNDING = 64 * np.finfo(float).eps
-"""A sum is zero when it is below this share of its terms."""
+"""A sum is zero when it is below this share of its terms, which allows for a few dozen of them."""
 
 NOISE = 1e-25
 """Refinement leaves errors of about (ε · condition)², beside the largest entry of a row of B⁻¹."""
@@ -67,17 +72,22 @@ class Tableau(NamedTuple):
         xp, index = namespace(a), np.arange(len(a))[:, None, None]
         if xp is np:
             return permuted(a, self.order.argsort(axis=0))
-        if self.order.shape[1] == 1:  # XLA sorts too slowly, and outside the kernel
+        # XLA sorts too slowly, and outside the kernel. So compare every place with every column.
+        if self.order.shape[1] == 1:
             return permuted(a, xp.where(self.order[None] == index, index.swapaxes(0, 1), 0).sum(1))
         return xp.where(self.order[None] == index, a[None], 0).sum(axis=1, dtype=a.dtype)
 
     def shares(self) -> Float[Array, "n points"]:
-        """The largest share of an x* or v*, or of its terms, in a unit of each small member."""
+        """For each small member, the most that a unit of it adds to an equation, over x* or v*.
+
+        Where that limit is zero, the size of the terms that cancelled in it serves instead.
+        """
         xp, T, m = namespace(self.T), abs(self.T), len(self.T)
         sizes = xp.where(self.limit == 0, self.limit_terms, abs(self.limit))
         per = xp.where(sizes == 0, 0.0, 1 / sizes)
-        parts = (T * per[None, m:]).max(1, initial=0.0), (T * per[:m, None]).max(0, initial=0.0)
-        return xp.concatenate(parts)
+        of_v_B = (T * per[None, m:]).max(axis=1, initial=0.0)
+        of_x_N = (T * per[:m, None]).max(axis=0, initial=0.0)
+        return xp.concatenate([of_v_B, of_x_N])
 
     def residual(self, large: Array, small: Array) -> tuple[Array, Array]:
         """The left sides less the right ones, and the sizes of their terms."""
@@ -98,6 +108,7 @@ def coupled(T: Array, small: Float[Array, "n points"], sign: int = -1) -> Float[
 
 
 def snapped(value: Array, terms: Array, rounding: float = ROUNDING) -> Array:
+    """A sum, or zero if it is only the rounding of terms whose sizes add up to `terms`."""
     return namespace(value).where(abs(value) <= rounding * terms, 0.0, value)
 
 
@@ -106,12 +117,14 @@ def tableau_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
     xp, m, k, points = namespace(order), lp.m, lp.n - lp.m, order.shape[1]
     columns, costs = lp.A.take(order, axis=1, mode="clip"), lp.c[order]
     B, eye = columns[:, :m], np.eye(m)[:, :, None]
+    # Solve B X = [N, b, I], so that X = [T, x*, B⁻¹].
     given = xp.broadcast_to(xp.concatenate([lp.b[:, None, None], eye], axis=1), (m, m + 1, points))
     right = xp.concatenate([columns[:, m:], given], axis=1)
     # Rows of one size make partial pivoting choose well, and refinement mends what it does not.
     sizes = xp.max(abs(B) / largest(abs(B)), axis=1, keepdims=True, initial=0.0)
     rough = solve(B / sizes, eye / sizes)[0]
     X = product(rough, right)
+    # Skeel's bound |B⁻¹|(|right| + |B||X|): each entry's error after refinement is ε times this.
     terms = product(abs(rough), abs(right) + product(abs(B), abs(X)))
     X = snapped(X + product(rough, right - product(B, X)), terms)
 
@@ -119,8 +132,10 @@ def tableau_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
     balanced = abs(X[:, k + 1 :]) * sizes.swapaxes(0, 1)
     noise = balanced <= NOISE * xp.max(balanced, axis=1, keepdims=True, initial=0.0)
     inverse = xp.where(noise, 0.0, X[:, k + 1 :])
+    # An entry of T or x* that only those zeros feed is zero too.
     X = xp.where(product(abs(inverse), abs(right[:, : k + 1])) == 0, 0.0, X[:, : k + 1])
-    T, T_terms = X[:, :k], xp.where(X == 0, 0.0, terms[:, : k + 1])[:, :k]
+    T = X[:, :k]
+    T_terms = xp.where(T == 0, 0.0, terms[:, :k])
     v_terms = abs(costs[m:]) + (T_terms * abs(costs[:m, None])).sum(axis=0)
     v = snapped(costs[m:] - (T * costs[:m, None]).sum(axis=0), v_terms)
     limit, limit_terms = xp.concatenate([X[:, k], v]), xp.concatenate([terms[:, k], v_terms])
@@ -150,6 +165,8 @@ def weights(log_x: Array, log_v: Array) -> Array:
 
 
 class _Exchange(NamedTuple):
+    """A basis on the way to the heaviest, with the logarithm of each exchange's gain."""
+
     T: Array
     weight: Array
     places: Array
@@ -174,6 +191,7 @@ def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "
     xp, (m, k, _) = namespace(weight), tableau.T.shape
 
     def pivot(old: _Exchange) -> _Exchange:
+        """The simplex method's exchange at the largest gain. Masks pick its row and column."""
         T, pick = old.T, first_largest(old.gain).reshape(m, k, -1)
         row, column = xp.any(pick, axis=1, keepdims=True), xp.any(pick, axis=0, keepdims=True)
         across = xp.where(row, T, 0.0).sum(axis=0, keepdims=True)
@@ -195,4 +213,5 @@ def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "
     places = xp.broadcast_to(xp.arange(m + k, dtype=np.int32)[:, None], weight.shape)
     if not m * k:
         return places
+    # Each exchange gains, so none repeats. The limit only guards against a T spoilt by rounding.
     return until_done(_Exchange.pays, pivot, _Exchange.at(tableau.T, weight, places), 10 * m).places

@@ -23,12 +23,14 @@ FADED = 650.0
 
 
 class Motion(NamedTuple):
+    """The field at some points, and what it was made of."""
+
     terms: Terms
-    drive: Float[Array, "n-m points"]
+    drive: Float[Array, "n-m points"]  # -h_N v*
     faded: Float[Array, "1 points"]  # log|r/r0|
-    fading: Float[Array, "1 points"]
+    fading: Float[Array, "1 points"]  # the rate at which that falls
     miss: Float[Array, "m points"]  # of each row, as a share of its terms
-    rates: Float[Array, "n points"]
+    rates: Float[Array, "n points"]  # ξ
     sign: Float[Array, "1 points"]  # it changes with that of det A G Aᵀ
     log_det: Float[Array, "1 points"]  # of that matrix scaled by the basis
 
@@ -57,11 +59,13 @@ class Weighted(NamedTuple):
         t: Array,
     ) -> "Weighted":
         """For g = x^power / cost at x = x0 exp(grown), in the tableau's order. A zero has h = 0."""
-        m, ones, sign, log_x = len(tableau.T), np.ones_like(t), np.sign(x0), np.log(abs(x0)) + grown
+        m, ones = len(tableau.T), np.ones_like(t)
+        sign, log_x = np.sign(x0), np.log(abs(x0)) + grown
         h_sign = np.sign(tau) * abs(sign) * sign ** (power - 1)
         log_h = np.where(x0 == 0, -np.inf, (power - 1) * log_x) - np.log(cost)
         excess = snapped(*tableau.residual(*tableau.swapped(x0, 0 * x0)))[:m]
-        T, limit, B, N = tableau.T, tableau.limit[:m], np.s_[:m, None], np.s_[None, m:]
+        T, limit = tableau.T, tableau.limit[:m]
+        B, N = np.s_[:m, None], np.s_[None, m:]  # spread a vector along the rows or columns of T
         signs = Terms(
             P=np.sign(T) * sign[N] * sign[B],
             Q=np.sign(T) * h_sign[N] * h_sign[B],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flows import LinearProgram
-from flows.algebra.lanes import largest, namespace, permuted, some, total
+from flows.algebra.lanes import every, largest, namespace, permuted, total
 from flows.algebra.newton import in_units
 from flows.algebra.tableau import ROUNDING, Tableau, coupled, heaviest, spread, tableau_of, weights
 from flows.common.arrays import Array
@@ -26,14 +26,17 @@ class Criteria(NamedTuple):
     tol: Array | float
     x0: Array
     v0: Array
-    x_most: Array
+    x_most: Array  # beyond which a run has diverged
     v_most: Array
 
     @classmethod
     def of(cls, lp: LinearProgram, x0: Array, v0: Array, tol: Array | float) -> "Criteria":
-        xp, (x, v), c = namespace(x0), in_units(lp.A, x0, v0), in_units(lp.A, x0, lp.c[:, None])[1]
-        sizes = xp.maximum(largest(x), largest(abs(lp.b)[:, None])), largest(xp.maximum(v, c))
-        return cls(tol, x0, v0, *(DIVERGED * size for size in sizes))
+        xp = namespace(x0)
+        x, v = in_units(lp.A, x0, v0)
+        _, c = in_units(lp.A, x0, lp.c[:, None])
+        x_size = xp.maximum(largest(x), largest(abs(lp.b)[:, None]))
+        v_size = largest(xp.maximum(v, c))
+        return cls(tol, x0, v0, x_most=DIVERGED * x_size, v_most=DIVERGED * v_size)
 
     def diverged(self, lp: LinearProgram, x: Array, v: Array) -> Array:
         x, v = in_units(lp.A, x, v)
@@ -49,7 +52,7 @@ class Criteria(NamedTuple):
     def may_have_converged(self, lp: LinearProgram, x: Array, v: Array) -> Array:
         """The half of the test that needs no tableau."""
         fallen_x, fallen_v = self.fallen(x, v)
-        return ~some(~(fallen_x | fallen_v | self.light(lp, x, v)))
+        return every(fallen_x | fallen_v | self.light(lp, x, v))
 
     def converged(
         self, lp: LinearProgram, tableau: Tableau, x: Array, v: Array
@@ -63,12 +66,14 @@ class Criteria(NamedTuple):
         # A start near the limit has less far to fall, and is measured against the data instead.
         light, shares = permuted(self.light(lp, x, v), tableau.order), tableau.shares()
         faint = light & (abs(large) <= self.tol * tableau.limit_terms)
+        # One of each pair must have gone. A large member can only where its x* or v* is zero.
         gone_large = (fallen[0] | faint) & (tableau.limit == 0)
-        gone_small = (fallen[1] | light & (shares > 0)) & (abs(small) * shares <= self.tol)
+        gone_small = (fallen[1] | (light & (shares > 0))) & (abs(small) * shares <= self.tol)
 
         miss, terms = tableau.residual(large, small)
+        # An equation whose terms have all gone says 0 = 0, and has no size to measure a miss by.
         empty = gone_large & (coupled(abs(tableau.T), 1.0 * ~gone_small, 1) == 0)
         holds = empty | (abs(miss) <= self.tol * abs(large) + ROUNDING * terms)
         limit = tableau.swapped(xp.where(gone_large, 0.0, large), xp.where(gone_small, 0.0, small))
         signs = tableau.unordered(signs_of(*limit)).astype(np.int8)
-        return ~some(~(holds & (gone_large | gone_small))), signs
+        return every(holds & (gone_large | gone_small)), signs

@@ -24,10 +24,14 @@ def convergence(
     equation that stays.
     """
     m, terms, rates, faded = len(tableau.T), motion.terms, motion.rates, motion.faded
+    # The x_B that vanish, at a degenerate limit.
     gone = (tableau.limit[:m] == 0) & (rates[:m] < 0) & (grown[:m] <= -DEPTH)
+    # The x_N that nothing drives: they have no reduced cost, and no part in a vanishing row.
     rests = (tableau.limit[m:] == 0) & ~((tableau.T != 0) & gone[:, None]).any(axis=0)
+    # The rate of each x_N, once the x_B that stay have come to rest.
     own = motion.drive + (terms.Q * np.where(gone, rates[:m], 0.0)[:, None]).sum(axis=0)
     shares = np.where(gone[:, None], 0.0, abs(terms.P)).max(axis=0, initial=0.0)
+    # A row for each x_N and one for the residual: the logarithm that has to reach -DEPTH.
     left = np.vstack(
         [
             np.where(rests, -np.inf, np.maximum(grown[m:], np.log(shares))),
@@ -50,10 +54,14 @@ def escapes(
     With x > 0 that row is a certificate of infeasibility.
     """
     (P, Q, K, R), rates = motion.terms, motion.rates
-    m, far = len(P), (grown >= DEPTH) & (rates > 0)
+    m = len(P)
+    # Along a ray, each row that holds a far component is a balance of far components alone.
+    far = (grown >= DEPTH) & (rates > 0)
     touched = far[:m] | ((tableau.T != 0) & far[None, m:]).any(axis=1)
     others = abs(K) + abs(R) * (motion.fading > 0) + (abs(P) * ~far[None, m:]).sum(axis=1)
     ray = some(far) & ~some(touched & ~(far[:m] & (others <= NEAR)))
+    # At a wall K and R dwarf a falling x_B, so they cancel. A column could still take over if its
+    # term has the other sign, and it either gains on x_B or is pushed up by the fall (Q < 0).
     gaining = (P < 0) & (rates[None, m:] > rates[:m, None])
     cancels = (K * R < 0) & (abs(R) >= 1 / NEAR) & (rates[:m] < 0)
     return ray | some(cancels & ~((Q < 0) | gaining).any(axis=1))

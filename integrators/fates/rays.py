@@ -1,5 +1,11 @@
 """The end of a trajectory that meets no fold: in logarithms it becomes a straight ray.
 
+Each equation of the tableau is divided by its *large member*, x_B or v_N, which leaves the *terms*
+P, Q, K and R of `flows.algebra.logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*,
+the logarithm of each term changes at a constant rate, its *gain*. A term that gains will in time
+bend the trajectory, however small it is now. If none does, and those that lose no longer count,
+the trajectory stays on the ray for good: the ray is *final*.
+
 Nothing here compares one component with another, only the terms of one equation of the tableau, or
 a component with its own start. So no verdict depends on units or on how the rows were combined.
 """
@@ -8,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.algebra.lanes import choose, largest, namespace, some
+from flows.algebra.lanes import choose, every, largest, namespace, smallest, some
 from flows.algebra.logarithms import Decay, Equations, Logs, Terms
 from flows.common.arrays import Array
 
@@ -16,6 +22,7 @@ NEAR = 1e-9
 """What vanishes has converged at this share of its start, and of each equation that it enters."""
 
 DEPTH = -float(np.log(NEAR))
+"""The same as a change of a logarithm."""
 
 TIE = 1e-7
 """Rates this close, per unit of arc length, are equal. It leaves room for terms of size `NEAR`."""
@@ -44,25 +51,33 @@ def outlook(
     so only an exact tangent can show that a ray is final.
     """
     xp, points = namespace(y.t), y.t.shape[-1]
-    tie = xp.maximum(TIE, 4 * error)
+    tie = xp.maximum(TIE, 4 * error)  # a gain is the difference of two rates, with a margin of 2
     proved = _contracts(equations, decay, terms)
+    # At a vertex the large members rest, and the small ones fall as (2.3) says.
     vertex = equations.change(decay, 0 * y.large, xp.ones_like(y.t))
     ray = choose(proved, vertex.times(1 / vertex.size(decay)), tangent)
 
     def until(log: Array, rate: Array) -> Array:
-        """The arc length before a logarithm has passed ±DEPTH, the way that it is moving."""
+        """The arc length before a logarithm has passed ±DEPTH, the way that it is moving.
+
+        It is -inf for one that rests, and for that of a zero.
+        """
         log, rate = log.reshape(-1, points), rate.reshape(-1, points)
         left = (DEPTH - xp.where(rate > 0, log, -log)) / abs(rate)
         return xp.where((abs(rate) > tie) & (log > -np.inf), left, -np.inf)
 
+    # The ray is final once every term that moves is negligible, or else huge and so cancelled.
+    # Only K and R can cancel. A gain of P or Q ends in a turn or a pivot, so the wait is endless.
     wait = xp.full_like(y.t, -np.inf)
     logs, gains = equations.log_terms(decay, y), equations.exponents(decay, ray)
     for name, sign, log, gain in zip(Terms._fields, equations.signs, logs, gains, strict=True):
         gain = xp.where(sign == 0, xp.minimum(gain, 0.0), gain)  # a free member follows its terms
         wait = xp.maximum(wait, largest(until(log, gain), -np.inf))
-        if name in "PQ":
+        if name in ("P", "Q"):
             wait = xp.where(some(gain.reshape(-1, points) > tie), np.inf, wait)
 
+    # Convergence also waits for the last of x, v and the residuals to fall from its start, and an
+    # escape for the first to grow.
     fading = xp.where(equations.excess != 0, -equations.each(decay.primal, decay.dual), 0.0)
     fallen, grown = wait, xp.full_like(wait, np.inf)
     for log, rate in (
@@ -72,14 +87,19 @@ def outlook(
     ):
         left = until(log, rate)
         fallen = xp.maximum(fallen, largest(left, -np.inf))
-        grown = xp.minimum(grown, -largest(xp.where(rate > tie, -left, -np.inf), -np.inf))
+        grown = xp.minimum(grown, smallest(left, where=rate > tie))
     escapes = grown < np.inf
     return Outlook(ray, proved, escapes, xp.where(escapes, xp.maximum(wait, grown), fallen))
 
 
 def _contracts(equations: Equations, decay: Decay, terms: Terms) -> Array:
-    """Whether x* and v* have the state's signs, and the other terms are small beside them."""
+    """Whether x* and v* have the state's signs, and the other terms are small beside them.
+
+    Then large = limit + residual - coupled(small), with the small members from (2.3), is a
+    contraction. Those other terms only decay, so it stays one, and its fixed point tends to the
+    vertex. A relative change of a large member moves its partner λ or 1/λ times as much.
+    """
     xp = namespace(terms.K)
     others = Terms(*map(abs, terms)).per_equation() + abs(terms.R)
     bound = CONTRACTION * xp.minimum(decay.lam, 1 / decay.lam) * terms.K
-    return ~some(~(others < bound) & ~equations.free) & (decay.products > 0)
+    return every((others < bound) | equations.free) & (decay.products > 0)

@@ -3,6 +3,7 @@
 With mixed signs the equations have several roots, and a branch can turn back in time (a fold) or
 run off to infinity. So this is pseudo-arclength continuation in logarithms: `corrector` takes the
 steps, and this file keeps them in the heaviest basis. It runs on NumPy as it is, or compiled.
+docs/method.md describes the method.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.algebra.lanes import choose, largest, namespace, permuted, some, total, until_done, when
-from flows.algebra.logarithms import Equations, Logs, linearise, solve_coupled
+from flows.algebra.logarithms import Equations, Logs, determinant, linearise
 from flows.algebra.tableau import (
     HEAVIER,
     ROUNDING,
@@ -36,11 +37,13 @@ from .corrector import EXACT, FOLD, Walk
 MAX_STEPS = 5000
 """The most steps between two requested times."""
 
-FOR_EVER = 1e6
+AT_REST = 1e6
 """After this many decay times nothing in a converged state changes in float64."""
 
 
 class Branch(NamedTuple):
+    """All that is known of some starts, so that any of them can be picked out and followed on."""
+
     number: Array  # of the start
     start: Start
     equations: Equations
@@ -54,6 +57,7 @@ def equations_of(start: Start, tableau: Tableau) -> Equations:
 
 
 def begin(setting: Setting, start: Start) -> Branch:
+    """At t = 0 in any basis. The zero orientation makes the first step pivot, and look ahead."""
     equations = equations_of(start, spread(setting.tableau, start.q))
     y, zero = equations.start, equations.start.t
     walk = Walk(
@@ -63,7 +67,7 @@ def begin(setting: Setting, start: Start) -> Branch:
         orientation=zero,
         log_det=zero,
         error=zero,
-        reach=zero + np.log(2),
+        reach=zero + np.log(2),  # the first step may double or halve a component
         jump=zero,
     )
     return Branch(zero + np.arange(zero.size)[None], start, equations, walk, target=zero)
@@ -77,11 +81,15 @@ def advance(
     past_convergence: bool,
     watch: Callable[[Branch], None] = lambda branch: None,
 ) -> Branch:
-    """Follow each start to the time `t`, or to its fate if that comes first."""
+    """Follow each start to the time `t`, or to its fate if that comes first.
+
+    With `past_convergence` a converged start goes on to a finite `t`. `watch` sees every step.
+    """
     xp, decay = namespace(branch.target), setting.decay
 
     def target(branch: Branch) -> Array:
-        latest = xp.minimum(branch.target, xp.maximum(branch.walk.y.t, FOR_EVER / decay.slowest))
+        """Past AT_REST the logarithms would only lose their digits, so that time serves."""
+        latest = xp.minimum(branch.target, xp.maximum(branch.walk.y.t, AT_REST / decay.slowest))
         return xp.where(branch.walk.outcome == Outcome.CONVERGED, latest, branch.target)
 
     def busy(branch: Branch) -> Array:
@@ -108,7 +116,10 @@ def _given_up(mask: Array, branch: Branch) -> Branch:
 
 
 def _stale(branch: Branch) -> Array:
-    """Whether another basis is clearly heavier, or none has been chosen yet."""
+    """Whether another basis is clearly heavier, or none has been chosen yet.
+
+    Asking for twice the gain that `heaviest` leaves keeps two bases from taking turns every step.
+    """
     equations, walk, m = branch.equations, branch.walk, len(branch.equations.log_T)
     weight = weights(*equations.tableau.swapped(walk.y.large, walk.y.small))
     gain = equations.log_T + (weight[None, m:] - weight[:m, None])
@@ -117,26 +128,31 @@ def _stale(branch: Branch) -> Array:
 
 def _pivot(setting: Setting, branch: Branch) -> Branch:
     """The same point in its heaviest basis, where the way ahead has to be seen afresh."""
-    old, walk, decay, xp = branch.equations, branch.walk, setting.decay, namespace(branch.target)
+    xp, decay = namespace(branch.target), setting.decay
+    old, walk = branch.equations, branch.walk
+    first = walk.orientation == 0
     log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
     places = heaviest(old.tableau, weights(log_x, log_v))
     tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
-    equations, first = equations_of(branch.start, tableau), walk.orientation == 0
+    equations = equations_of(branch.start, tableau)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
     # A free member has no logarithm to follow; its limit measures the terms of its equation.
     large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
     y = Logs(large, small, walk.y.t)
-    here = linearise(equations, decay, y, first)
+    here = linearise(equations, decay, y, hold_time=first)
     orientation = xp.where(first, here.sign, walk.orientation)
     tangent = corrector.tangent_at(here, decay, orientation)
 
-    # The slope of det M tells how far off it is zero, ahead or behind.
-    P, Q, _, _ = equations.terms(decay, y.plus(FOLD, tangent))
-    _, sign, log_det = solve_coupled(P, Q, 1.0, y.large[:, None][:, :0])
-    to_fold = FOLD / (1 - sign * here.sign * equations.parity * xp.exp(log_det - here.log_det))
+    # det M has a new scale, so the last step's secant is void. A difference over the length FOLD
+    # tells how far off its zero is, ahead or behind.
+    ahead = equations.terms(decay, y.plus(FOLD, tangent))
+    sign, log_det = determinant(ahead.P, ahead.Q)
+    ratio = sign * here.sign * equations.parity * xp.exp(log_det - here.log_det)
+    to_fold = FOLD / (1 - ratio)
     reach = xp.where(~equations.definite & (to_fold > 0), corrector.short_of(to_fold), np.inf)
     # A start is singular if that is within rounding, or if zeros leave no basis to choose.
     singular = (~(abs(to_fold) > ROUNDING) & ~equations.definite) | some(equations.large_sign == 0)
+    # With no residual and a zero in every pair it is an equilibrium, and only t moves.
     at_rest = ~some((equations.excess != 0) | (equations.large_sign * equations.small_sign != 0))
     outcome = mark(first & singular, Outcome.SINGULAR, walk.outcome)
     new = walk._replace(
@@ -147,7 +163,7 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
         log_det=here.log_det,
         reach=xp.where(at_rest | (first & singular), 0.0, xp.minimum(walk.reach, reach)),
     )
-    lost = ~xp.isfinite(total(tableau.limit))
+    lost = ~xp.isfinite(total(tableau.limit))  # rounding chose a singular basis
     return _given_up(lost, choose(lost, branch, branch._replace(equations=equations, walk=new)))
 
 
@@ -156,14 +172,13 @@ def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, y = equations.tableau, walk.y
     rate = equations.each(setting.decay.primal, setting.decay.dual)
-    large, small, excess = (
-        sign * xp.exp(xp.minimum(log, 690.0))
-        for sign, log in (
-            (equations.large_sign, y.large),
-            (equations.small_sign, y.small),
-            (xp.sign(equations.excess), equations.log_excess - rate * y.t),
-        )
-    )
+
+    def value(sign: Array, log: Array) -> Array:
+        return sign * xp.exp(xp.minimum(log, 690.0))  # about 1e300
+
+    large = value(equations.large_sign, y.large)
+    small = value(equations.small_sign, y.small)
+    excess = value(xp.sign(equations.excess), equations.log_excess - rate * y.t)
     by_equation = tableau.limit + excess - coupled(tableau.T, small)
     return xp.where(equations.free, by_equation, large), small
 
@@ -177,8 +192,10 @@ def limit_of(setting: Setting, branch: Branch) -> Array:
     """The signs of the equilibrium at the end of a converged branch's ray."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, ray = equations.tableau, walk.tangent
+    # What falls along the ray ends at zero. A free member ends at what its equation then leaves.
     small = xp.where(ray.small < -TIE, 0.0, _members(setting, branch)[1])
-    rest, terms = tableau.limit - coupled(tableau.T, small), coupled(abs(tableau.T), abs(small), 1)
+    rest = tableau.limit - coupled(tableau.T, small)
+    terms = coupled(abs(tableau.T), abs(small), 1)
     large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
     large = xp.where(equations.free, snapped(rest, terms, TIE), large)
     return tableau.unordered(signs_of(*tableau.swapped(large, small))).astype(np.int8)

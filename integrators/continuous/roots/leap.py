@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from flows.algebra.lanes import choose, largest, some, until_done
+from flows.algebra.lanes import choose, every, largest, some, until_done
 from flows.algebra.newton import Gram
 from flows.algebra.tableau import Tableau, coupled, snapped
 from flows.common.arrays import Array, jnp
@@ -37,21 +37,24 @@ class _Search(NamedTuple):
 def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     """The sweep kernel. It takes no start unless the setting's tableau is the optimum's."""
     lp, decay, tableau, t1, ts = setting
-    start, limit, order = Start.of(lp, x0, u0, v0), tableau.limit, tableau.order[:, 0]
+    start = Start.of(lp, x0, u0, v0)
+    m, limit, order = lp.m, tableau.limit, tableau.order[:, 0]
     large, small = tableau.swapped(x0[order], start.state.v[order])
+    # A tableau with x* > 0 and v* > 0 is that of a nondegenerate optimum.
     suited = ~some(jnp.minimum(jnp.minimum(large, small), limit) <= 0) & (decay.lam == 1)
     excess = snapped(*tableau.residual(large, small))
     excess = jnp.where(tableau.basic, excess, 0.0) if v0 is None else excess
     products, rate = large * small, jnp.where(tableau.basic, decay.primal, decay.dual)
 
     # The largest term beside x* or v* that a small member makes, were it decayed back to t = 0.
-    pull, m = largest(products * (tableau.shares() / limit)), lp.m
+    pull = largest(products * (tableau.shares() / limit))
     # What has to fall to NEAR, as in `fates.rays`: at the rate α, and at the rate τ.
     residual = jnp.maximum(abs(excess) / limit, excess != 0)
     by_alpha = jnp.maximum(jnp.maximum(pull, largest(large / limit)), largest(residual[m:]))
     by_tau = largest(residual[:m])
 
     def arrival() -> Array:
+        """The time of convergence."""
         alpha, tau = jnp.log(by_alpha) + DEPTH, jnp.log(by_tau) + DEPTH
         return jnp.maximum(jnp.maximum(alpha / decay.products, tau / decay.primal), 0.0)
 
@@ -63,6 +66,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         return root, start.later(setting, tableau, t, *tableau.swapped(root.large, root.small))
 
     def at(t: Array) -> tuple[Array, Array, Array]:
+        """For each start: t, the decay of the products, and the right sides of the equations."""
         fade, zero = jnp.exp(-decay.products * t), jnp.zeros_like(pull)
         return t + zero, fade + zero, limit + jnp.exp(-rate * t) * excess
 
@@ -76,7 +80,10 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
 
 
 def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: Array) -> _Search:
-    """The positive root of large + coupled(small) = right with large · small = products."""
+    """The positive root of large + coupled(small) = right with large · small = products.
+
+    `last` is the root at the previous time, and `pull` the size of coupled(small) beside x* and v*.
+    """
     T, m = tableau.T, len(tableau.T)
     A = jnp.concatenate([jnp.eye(m), T[..., 0]], axis=1)
 
@@ -89,12 +96,14 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
         x, v = tableau.swapped(old.large, old.small)
         ratio, miss = products / (x * v), old.large + coupled(T, old.small) - right
         step = Gram(A, x, v, 1.0).solve(ratio - 1, miss[:m], jnp.where(tableau.basic, 0.0, miss))
+        # As in an interior-point method, x and v each go as far as keeps them positive.
         primal, dual = (DAMPING / jnp.maximum(largest(-a), DAMPING) for a in (step.xi, step.nu))
         # After a full step the only error left is the product of the two relative changes.
         busy = some(abs(step.xi * step.nu) > TOLERANCE * ratio) | (primal < 1) | (dual < 1)
         new = _Search(*tableau.swapped(x + primal * step.dx, v + dual * step.dv), busy)
         return choose(old.busy, new, old)
 
+    # Substitution gains a digit a round where it contracts, so 12 rounds pass the tolerance.
     close = last.busy & (pull < CONTRACTION)
     vertex = _Search(jnp.broadcast_to(tableau.limit, right.shape), products / tableau.limit, close)
     fixed = until_done(lambda search: search.busy, substitute, vertex, 12)
@@ -102,11 +111,13 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
     fixed = fixed._replace(busy=settled)
 
     def searched() -> _Search:
+        # The vertex is the better guess until the small members far outweigh it. A search that
+        # 40 steps do not end is left to the continuation.
         guess = choose(pull < 1 / CONTRACTION, vertex, last)._replace(busy=last.busy & ~settled)
         large, small, busy = until_done(lambda search: search.busy, newton, guess, 40)
         # Terms that cancel leave a large member with few digits, though its equation is met.
         doubt = abs(large + coupled(T, small) - right) + 1e-15 * coupled(abs(T), small, 1)
-        found = last.busy & ~busy & ~some(~(doubt <= TOLERANCE * large))
+        found = last.busy & ~busy & every(doubt <= TOLERANCE * large)
         return choose(settled, fixed, _Search(large, small, found))
 
     return jax.lax.cond((last.busy & ~settled).any(), searched, lambda: fixed)

@@ -1,5 +1,6 @@
 """Follow a few starts on NumPy and keep every step, so that any times can be filled in at once."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -96,21 +97,13 @@ class Paths:
 
         `given` and the result are indexed [time, component, start].
         """
-        lp, t = self.setting.lp, self._steps.walk.y.t[0]
-        by_start = np.argsort(self._steps.number[0], kind="stable")
-        each = np.split(by_start, np.cumsum(np.bincount(self._steps.number[0].astype(int)))[:-1])
-        # A step may have passed a time and come back to it.
-        before = np.ravel(
-            [
-                own[np.searchsorted(np.minimum.accumulate(t[own][::-1])[::-1], wanted, "right") - 1]
-                for own, wanted in zip(each, times.T, strict=True)
-            ],
-            "F",
-        )
-        given, parts = jax.tree.map(lambda a: np.hstack(list(a)), given), []
-        tableaus, size = self.setting.tableau, min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
-        for batch in np.array_split(np.arange(len(before)), -(-len(before) // size)):
+        lp, before = self.setting.lp, self._steps_before(times).ravel()
+        given = jax.tree.map(lambda a: np.hstack(list(a)), given)  # a column for each of those
+        size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
+        tableaus, parts = self.setting.tableau, []
+        for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
             step = picked(self._steps, before[batch])
+            # Steps keep only the order of their basis. Most share one, so solve for each just once.
             orders, same = np.unique(step.order, axis=1, return_inverse=True)
             if not np.array_equal(orders, tableaus.order):
                 tableaus = tableau_of(lp, orders)
@@ -118,6 +111,17 @@ class Paths:
         return jax.tree.map(
             lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
         )
+
+    def _steps_before(self, times: Float[np.ndarray, "times starts"]) -> np.ndarray:
+        """For each time of each start, the number of the last step that is not later."""
+        starts, t = self._steps.number[0].astype(int), self._steps.walk.y.t[0]
+        by_start = np.split(np.argsort(starts, kind="stable"), np.cumsum(np.bincount(starts))[:-1])
+        before = np.empty(times.shape, int)
+        for k, own in enumerate(by_start):
+            # A step may have passed a time and come back, so search the least t from each step on.
+            rising = np.minimum.accumulate(t[own][::-1])[::-1]
+            before[:, k] = own[np.searchsorted(rising, times[:, k], "right") - 1]
+        return before
 
 
 def _side_by_side(parts: list[Tree]) -> Tree:
