@@ -4,10 +4,19 @@ The rows of A are combined into the tableau of the basis where the trajectory en
 change the flow, and makes the zeros of a degenerate problem exact.
 
 The state is y = [x, v, s, ρ, σ], where Ax - b = ρ r0 and Aᵀu + v - c = σ q0. Carrying v, ρ and σ
-spares the differences that lose all their digits near a solution. It is still the same ODE:
-Runge-Kutta and multistep methods keep these linear relations, and none keeps (2.3) or (2.4).
+spares the differences that lose all their digits near a solution. Runge-Kutta and multistep methods
+keep these linear relations whatever their steps. None keeps (2.3), or the decay of ρ and σ that
+makes them (2.4). So a solver's error shows in the drift.
+
 s is the arc length in the logarithms. Its error keeps steps short where a component grows like t
 from almost nothing, which a solver steps over exactly but interpolates badly.
+
+The field has one term that the flow lacks (Baumgarte's stabilisation). Rounding does break the
+linear relations, by a `miss` that stays while the terms of its equation may fall by many orders:
+from a huge start, or at a degenerate limit. So a miss that has reached `SLIP` of its terms is made
+to decay, at twice the fastest rate of the flow. The term is zero on an exact solution. Nor can it
+hide a solver's error from the drift. It sees only the miss, in which that error has no part; and
+it changes neither λx'/x + v'/v = -α nor the equations of ρ and σ, so an error made in those stays.
 """
 
 from typing import NamedTuple
@@ -59,11 +68,14 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     xp, T, decay, m = namespace(y), problem.T, problem.decay, len(problem.T)
     rates = Rates(decay.products, decay.primal, decay.lam)
     basic = np.arange(len(problem.limit))[:, None] < m
-    (x, v), (x0, v0) = (xp.split(a[:-3, None], 2) for a in (y, problem.y0))
+    x, v = xp.split(y[:-3, None], 2)
+    x0, v0 = xp.split(problem.y0[:-3, None], 2)
     large, small = xp.where(basic, x, v), xp.where(basic, v, x)
-    excess, limit = xp.where(basic, y[-2], y[-1]) * problem.excess[:, None], problem.limit[:, None]
+    limit = problem.limit[:, None]
+    excess = xp.where(basic, y[-2], y[-1]) * problem.excess[:, None]  # ρ r̂ above σ q̂
 
-    # The rounding of the start would outlast a huge start, or the terms of a degenerate equation.
+    # The field moves each left side at -τ or -α times its excess, so this adds miss' = -2 fastest
+    # miss. The fourth power turns it on smoothly, and keeps plain rounding out of the field.
     miss = large + coupled(T[..., None], small) - limit - excess
     terms = abs(large) + coupled(abs(T[..., None]), abs(small), 1) + abs(limit) + abs(excess)
     weight = constant(xp.fmin(abs(miss) / (SLIP * terms), 1.0) ** 4)
@@ -74,6 +86,7 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     motion = velocity(rates, system, excess[:m], xp.where(basic, 0.0, excess))
     # Where one of a pair starts at zero it stays there, and the other may cross zero harmlessly.
     logs = xp.where((x0 != 0) & (v0 != 0), motion.xi**2 + motion.nu**2, 0.0)
+    # That one is a factor of det W, so its sign is taken out of the orientation.
     free = xp.where(x0 == 0, v, xp.where(v0 == 0, x, 1.0))
     decays = -xp.array([rates.tau, rates.alpha]) * y[-2:]
     dy = xp.concatenate(

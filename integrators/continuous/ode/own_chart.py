@@ -57,10 +57,13 @@ class OwnChart:
     ) -> None:
         self.given, (z, t) = (flow, options, way, z0), before or (z0, 0 * z0[0])
         self.t: np.ndarray = t
+        # A component is measured by its start, or by the largest one if it starts at zero.
         first = np.where(z0 == 0, np.where(z0.any(axis=0), abs(z0).max(axis=0), 1.0), abs(z0))
         size, count = np.maximum(first, abs(z)), len(self.t)
+        # The solver's errors add up, so it cannot be asked to come nearer than many tolerances.
         radius = max(NEAR, 100 * options.rtol) * size
         self.y, self.endless = np.vstack([z, 0 * self.t]).T, np.zeros(count, bool)
+        # Components may cross zero, so relative control needs a floor. It is far inside the radius.
         atol = options.atol + max(1e-4 * options.rtol, 1e-15) * size
         function = jax.tree.map(lambda a: np.broadcast_to(a, (count, *a.shape)), flow.field)
         atol = np.vstack([atol, 1 + t])
@@ -73,12 +76,14 @@ class OwnChart:
             return f / size, J * size[None] / size[:, None]
 
         f, J = linearised(z)
+        # Newton's step, and the relative change of the Jacobian over half of it.
         step = solve(J, f[:, None])[0][:, 0] * size
         change = solve(J, linearised(z - step / 2)[1] - J)[0]
         spectrum = np.linalg.eigvals(np.where(np.isfinite(J), J, 0.0).transpose(2, 0, 1))
         fastest, slowest = abs(spectrum).max(axis=1), -spectrum.real.max(axis=1)
         sink = (slowest > TIE * fastest) & (abs(change).sum(axis=1).max(axis=0) < CONTRACTION)
-        left = np.log(abs(step / radius).max(axis=0))
+        left = np.log(abs(step / radius).max(axis=0))  # in decay times, until within the radius
+        # The first test that holds decides. HALTED is half way to where the field gives NaN.
         tests = {
             Outcome.HALTED: ~(abs(f) * t * blur < 0.5).all(axis=0),
             Outcome.CONVERGED: (sink & (left <= 0)) | ~f.any(axis=0),
@@ -90,6 +95,7 @@ class OwnChart:
         self.wait = np.where((slowest > 0) & (left > 0), (left + 0.5) / slowest, np.inf)
 
     def reach(self, arc: np.ndarray) -> np.ndarray:
+        """Three of the field's quickest times, or half the time so far; or just to convergence."""
         return np.minimum(np.clip(3 * self.unit, arc / 2, 1e100), self.wait)
 
     def moved(self, y: np.ndarray) -> "OwnChart":

@@ -50,7 +50,7 @@ class _Problem(NamedTuple):
 def _tangent(equations: Weighted, motion: Motion, y: Array) -> Float[Array, "n+1 points"]:
     """Time counts toward the arc by its logarithm, so it passes where nothing moves."""
     xp, pace = namespace(y), 1 / (equations.t + y[-1:] + 1 / abs(equations.tau))
-    unit = largest(abs(motion.rates)) + pace
+    unit = largest(abs(motion.rates)) + pace  # only keeps the squares from overflowing
     speed = unit * xp.sqrt(total((motion.rates / unit) ** 2) + (pace / unit) ** 2)
     return xp.concatenate([motion.rates / speed, 1 / speed])
 
@@ -82,6 +82,8 @@ class ProjectionChart:
         self.y = np.zeros((len(self.t), len(x0) + 1))
         motion = self.equations.motion(self.y.T)
         self.tangent = _tangent(self.equations, motion, self.y.T)
+        # An absolute error of a logarithm is a relative one of x. Time is held to rtol of what a
+        # unit of arc takes, or of 1% of the time so far.
         slack = np.fmin(np.nan_to_num(options.atol / abs(x0 * np.exp(grown))), 1e-3)
         clock = self.tangent[-1:] + t / 100 + 1e-280
         atol = np.vstack([options.rtol + slack, options.rtol * clock])
@@ -98,6 +100,7 @@ class ProjectionChart:
         ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
         mixed = (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
         self.to_fold = np.where(mixed & (ratio[0] < 1), FOLD / (1 - ratio[0]), np.inf)
+        # The first test that holds decides. A row that misses by far more than rtol has been lost.
         tests = {
             Outcome.SINGULAR: ~(ratio > 0),
             Outcome.STALLED: largest(abs(motion.miss)) > rtol**0.25,
@@ -112,6 +115,7 @@ class ProjectionChart:
     def reach(self, arc: np.ndarray) -> np.ndarray:
         """At the present rates, to convergence, to a fold, or until another basis is heavier."""
         logs, m, ray = self.equations.logs, self.lp.m, self.tangent
+        # log|PQ| grows at the rate `gain`. Legs may grow with the arc, so a long ray takes few.
         gain = (self.equations.power + 1) * (ray[None, m:-1] - ray[:m, None])
         stale = np.where(gain > 0, (SHORTEST - logs.P - logs.Q) / gain, np.inf)
         free = np.clip(
@@ -134,6 +138,7 @@ class ProjectionChart:
         grown = grown + tableau.unordered(y[:-1])
         x = np.clip(np.where(x0 == 0, 0.0, x0 * np.exp(grown)), -1e300, 1e300)
         rates, log_h = equations.motion(y).rates[:m], equations.log_h[:m] + equations.power * y[:m]
+        # v_B = -ξ_B/h_B, in logarithms since h may underflow. u and v_N follow from the tableau.
         v = np.exp(np.minimum(np.log(abs(rates)) - log_h, 690.0))
         v *= -np.sign(rates) * equations.h_sign[:m]
         u = (tableau.inverse * (self.lp.c[tableau.order[:m]] - v)[:, None]).sum(axis=0)

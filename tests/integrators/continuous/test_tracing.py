@@ -249,3 +249,24 @@ def test_netlib(name, engine):
     path = trace(BarrierNewton(read(folder / f"{name}.mps.gz")), engine=engine)
     assert path.fate == "converged" and path.gap[-1] < 1e-6 * abs(best)
     assert_allclose(path.objective[-1], best, rtol=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["diffrax", "scipy"])
+@pytest.mark.parametrize("size", [1, 1e12])
+def test_a_loose_tolerance_shows_in_the_drift(flow, engine, size):
+    """From the huge start the field damps the rounding of Ax - b, and must damp nothing else."""
+    x0, ts = size * np.array([0.3, 2]), np.log(size) + np.array([1.0, 3, 6])
+    # The closed form p¹/w + p²/(w + 3) = eᵗ + r0 is a quadratic for w = v¹.
+    (p1, p2), g = x0 * [1, 4], np.exp(ts) + x0.sum() - 1
+    half = (3 * g - p1 - p2) / 2
+    w = 3 * p1 / (half + np.sqrt(half**2 + 3 * g * p1))
+    v = np.column_stack([w, w + 3])
+    x = np.exp(-ts)[:, None] * [p1, p2] / v
+
+    def error_and_drift(rtol):
+        path = trace(flow, x0, -3, ts, engine=engine, rtol=rtol)
+        return max(abs(path.x / x - 1).max(), abs(path.v / v - 1).max()), path.drift.max()
+
+    error, drift = error_and_drift(1e-3)
+    assert error > 1e-6 and error / 5 < drift < 5 * error
+    assert max(error_and_drift(1e-10)) < 1e-7
