@@ -12,7 +12,7 @@ from flows.problems.program import assemble, densified
 from flows.problems.rank import redundant_rows
 from flows.problems.standard import FREE
 
-from ..continuous.roots.paths import Paths
+from ..continuous.roots.paths import Paths, follow_paths
 from ..continuous.samples import Setting, Start, State
 from ..fates.names import Outcome
 from ..fates.rays import DEPTH
@@ -37,7 +37,7 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
         setting = Setting(data, decay, any_tableau(data), t1=np.inf, ts=np.empty(0))
-        return Paths(setting, Start.of(data, *start))
+        return follow_paths(setting, Start.of(data, *start))
 
     def state(paths: Paths, t: float) -> State:
         return State(*(a[0] for a in paths.at(np.array([[t]]))))

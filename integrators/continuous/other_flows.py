@@ -27,15 +27,15 @@ from .ode.marching import March
 from .ode.own_chart import OwnChart
 from .ode.projection_chart import ProjectionChart
 from .samples import Samples, State
-from .trajectory import Trajectory, fields_of
+from .trajectory import Trajectory, trajectory_of
 
 
 def march(flow: OtherFlow, options: Options, x0: Array, u0: Array, t1: float, way: float) -> March:
     """From columns of starts. `way` is -1 to run backward."""
     if isinstance(flow, ProjectionFlow):
-        return March(ProjectionChart(flow, options, way, x0), options, t1)
+        return March(ProjectionChart(flow, options, way, x0), options, t1).run()
     z0 = np.vstack([x0, u0]) if flow.duals else x0
-    return March(OwnChart(cast(Flow, flow), options, way, z0), options, t1)
+    return March(OwnChart(cast(Flow, flow), options, way, z0), options, t1).run()
 
 
 def trajectory(
@@ -44,31 +44,18 @@ def trajectory(
     """At the elapsed times `ts`, or else to its fate."""
     found = march(flow, options, start.x0.T, start.u0.T, np.inf if ts is None else ts[-1], way)
     outcome = Outcome(namer(flow)(found.outcome, found.limit.T)[0])
+
+    def rows_at(t: np.ndarray) -> State:
+        return State(*(part[..., 0] for part in found.at(t[:, None])))
+
     if ts is None:
-        t, rows = found.smooth()
-    elif outcome.fate == Fate.CONVERGED:
-        t, rows = ts, State(*(a[..., 0].T for a in found.at(ts[:, None])))
+        t, columns = found.smooth()
+        rows = State(*(part.T for part in columns))
     else:
-        t = np.append(ts[ts < found.t], found.t)
-        rows = State(*(a[..., 0].T for a in found.at(t[:, None])))
-    t, (x, u, v) = way * t + 0.0, (a.T for a in rows)
-    x0, u0, v0 = (a[0, :, 0] for a in found.at(np.zeros((1, 1))))
-    z = np.vstack([np.append(x0, u0), np.hstack([x, u])])[:, : flow.lp.n + flow.lp.m * flow.duals]
-    return Trajectory(
-        lp=flow.lp,
-        **fields_of(flow),
-        t=t,
-        x=x,
-        u=u,
-        v=v,
-        eta=x[:, :0],
-        fate=outcome.fate,
-        reason=outcome.reason_at(t[-1]),
-        engine=engine,
-        steps=int(found.steps[0]),
-        start=(x0, u0, v0) if t[0] else None,
-        _drifts=tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z)),
-    )
+        t = ts if outcome.fate == Fate.CONVERGED else np.append(ts[ts < found.t], found.t)
+        rows = rows_at(t)
+    first = State(*(part[0] for part in rows_at(np.zeros(1))))
+    return trajectory_of(flow.lp, flow, way * t, rows, outcome, engine, int(found.steps[0]), first)
 
 
 def namer(flow: AnyFlow) -> Callable[[Array, Array], Array]:

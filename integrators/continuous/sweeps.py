@@ -26,7 +26,7 @@ from .ode.choosing import ode_options
 from .ode.legs import Options
 from .ode.solutions import Solutions
 from .roots import engine as roots
-from .roots.paths import Paths
+from .roots.paths import follow_paths
 from .samples import Samples, Setting, Start
 from .trajectory import fields_of
 
@@ -187,5 +187,7 @@ class _Integrate:
     lanes: int
 
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-        paths = Paths(setting, Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes)))
-        return legs.sampled(Solutions(paths, self.options), paths.limit, setting.t1, setting.ts)
+        start = Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes))
+        paths = follow_paths(setting, start)
+        found = Solutions(paths, self.options).run()
+        return legs.sampled(found, paths.limit, setting.t1, setting.ts)

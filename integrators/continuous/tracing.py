@@ -18,10 +18,10 @@ from ..fates.names import Outcome
 from . import other_flows
 from .ode.choosing import ode_options
 from .ode.solutions import Solutions
-from .roots.paths import Paths
-from .samples import Setting, Start
+from .roots.paths import Paths, follow_paths
+from .samples import Setting, Start, State
 from .smooth_times import ROWS, smooth_times
-from .trajectory import Trajectory, fields_of
+from .trajectory import Trajectory, trajectory_of
 
 
 @waiting("tracing")
@@ -78,7 +78,7 @@ def trace(
             "x0 and u0 lie on the singular set, where the field is not defined; "
             "move either a little."
         )
-    found = paths if ode is None else Solutions(paths, ode)
+    found = paths if ode is None else Solutions(paths, ode).run()
     return _trajectories(flow, paths, found, times, engine)[0]
 
 
@@ -129,7 +129,7 @@ def _most_steps(flow: AnyFlow, times: _Times) -> int:
 def _paths(flow: BarrierNewton, starts: arguments.Starts, times: _Times) -> Paths:
     t1 = np.inf if times.elapsed is None else times.elapsed[-1]
     setting = Setting.of(flow, t1, np.empty(0), times.way)
-    return Paths(setting, Start.of(setting.lp, *jax.tree.map(np.transpose, starts)))
+    return follow_paths(setting, Start.of(setting.lp, *jax.tree.map(np.transpose, starts)))
 
 
 def _trajectories(
@@ -145,21 +145,11 @@ def _trajectories(
     eta, outcomes = paths.eta(ts, states), Limits(flow.lp).named(found.outcome, paths.limit.T)
 
     def trajectory(k: int) -> Trajectory:
-        outcome, rows, t = Outcome(outcomes[k]), kept[:, k], way * ts[kept[:, k], k] + 0.0
-        x0, u0, v0 = (np.array(part[:, k]) for part in paths.start.state)
-        return Trajectory(
-            lp=flow.lp,
-            **fields_of(flow),
-            t=t,
-            x=states.x[rows, :, k],
-            u=states.u[rows, :, k],
-            v=states.v[rows, :, k],
-            eta=np.asarray(eta[rows, :, k]),
-            fate=outcome.fate,
-            reason=outcome.reason_at(t[-1]),
-            engine=engine,
-            steps=int(found.steps[k]) if isinstance(found, Solutions) else None,
-            start=(x0, u0, v0) if t[0] else None,
-        )
+        t, own_eta = way * ts[kept[:, k], k], eta[kept[:, k], :, k]
+        rows = State(*(part[kept[:, k], :, k] for part in states))
+        start = State(*(np.array(part[:, k]) for part in paths.start.state))
+        steps = int(found.steps[k]) if isinstance(found, Solutions) else None
+        outcome = Outcome(outcomes[k])
+        return trajectory_of(flow.lp, flow, t, rows, outcome, engine, steps, start, own_eta)
 
     return [trajectory(k) for k in range(len(outcomes))]

@@ -12,9 +12,10 @@ from flows.common.tables import Cell, Columns, Table
 from flows.integrals import Integrals, Rates, drift
 from flows.other import AnyFlow, OtherFlow
 
-from ..fates.names import Fate
+from ..fates.names import Fate, Outcome
 from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from .samples import State
 
 
 @storable
@@ -106,9 +107,46 @@ class FlowFields(TypedDict):
     other: OtherFlow | None
 
 
-def fields_of(flow: AnyFlow) -> FlowFields:
+def fields_of(flow: AnyFlow | Rates) -> FlowFields:
     """How a result holds its flow."""
     alpha, tau, lam = (float(getattr(flow, name, np.nan)) for name in ("alpha", "tau", "lam"))
     return FlowFields(
         alpha=alpha, tau=tau, lam=lam, other=flow if isinstance(flow, OtherFlow) else None
+    )
+
+
+def trajectory_of(
+    lp: LinearProgram,
+    flow: AnyFlow | Rates,
+    t: Float[np.ndarray, " times"],
+    rows: State,
+    outcome: Outcome,
+    engine: str,
+    steps: int | None,
+    start: State,
+    eta: Float[np.ndarray, "times n"] | None = None,
+    reason: str | None = None,
+) -> Trajectory:
+    """The result of any engine, from its states as rows and its `start` at t = 0.
+
+    Rates alone stand for barrier-Newton's flow on a problem that has to stay sparse.
+    """
+    t = t + 0.0  # a backward run would begin at -0.0
+    drifts = None
+    if isinstance(flow, OtherFlow):
+        x, u = np.vstack([start.x, rows.x]), np.vstack([start.u, rows.u])
+        z = np.hstack([x, u]) if flow.duals else x
+        drifts = tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z))
+    return Trajectory(
+        lp=lp,
+        **fields_of(flow),
+        t=t,
+        **rows._asdict(),
+        eta=rows.x[:, :0] if eta is None else eta,
+        fate=outcome.fate,
+        reason=reason or outcome.reason_at(t[-1]),
+        engine=engine,
+        steps=steps,
+        start=(start.x, start.u, start.v) if t[0] else None,
+        _drifts=drifts,
     )

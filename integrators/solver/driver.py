@@ -7,9 +7,11 @@ import numpy as np
 from flows import LinearProgram
 from flows.common import checks
 from flows.common.waiting import waiting
+from flows.integrals import Rates
 
-from ..continuous.trajectory import Trajectory
-from ..fates.names import Fate
+from ..continuous.samples import State
+from ..continuous.trajectory import trajectory_of
+from ..fates.names import Outcome
 from .answer import Answer, Status
 from .elastic import elastic, violation
 from .search import Run, Search
@@ -168,24 +170,12 @@ def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
         np.array([getattr(point, name) for point in points]) for name in ("t", "x", "u", "v", "eta")
     )
     escaped = run.farkas is not None or run.ray is not None
-    path = Trajectory(
-        lp=search.lp,
-        alpha=1.0,
-        tau=1.0,
-        lam=1.0,
-        t=t,
-        x=x,
-        u=u,
-        v=v,
-        eta=eta,
-        fate=Fate.CONVERGED
-        if status == "optimal"
-        else Fate.ESCAPED
-        if escaped
-        else Fate.UNFINISHED,
-        reason=reason,
-        engine="solve",
-        steps=len(points) - 1,
+    unsolved = Outcome.ESCAPED if escaped else Outcome.RUNNING
+    outcome = Outcome.CONVERGED if status == "optimal" else unsolved
+    rates = Rates(alpha=1.0, tau=1.0, lam=1.0)
+    rows, start = State(x, u, v), State(x[0], u[0], v[0])
+    path = trajectory_of(
+        search.lp, rates, t, rows, outcome, "solve", len(t) - 1, start, eta, reason
     )
     names, steps = search.lp.names, search.steps
     return Answer(status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1])

@@ -29,7 +29,7 @@ def _stepper(engine: str, solver: object, dense: bool) -> Stepper:
     if engine == "scipy":
         from . import with_scipy
 
-        return with_scipy.Stepper.of(solver)
+        return with_scipy.ScipyStepper.of(solver)
     from . import with_diffrax
 
-    return with_diffrax.Stepper.of(solver, dense)
+    return with_diffrax.DiffraxStepper.of(solver, dense)

@@ -1,10 +1,9 @@
 """Integrate a flow whose fate is not known beforehand, and look at it after every leg.
 
 A *chart* gives the ODE of one leg in coordinates that suit it, with the time since the leg began as
-the last of them. Its independent variable is the *arc*, which need not be time.
+the last of them. It also judges the state at which that leg begins.
 """
 
-from collections.abc import Iterator
 from typing import Protocol, Self
 
 import jax
@@ -15,7 +14,7 @@ from flows.algebra.lanes import choose
 
 from ...fates.names import Outcome
 from ..samples import State
-from .legs import Leg, Options, Problem, Span
+from .legs import Integration, Leg, Options, Problem, Span
 
 FOR_EVER = 1e100
 """The last time of a trajectory that has been given none."""
@@ -40,46 +39,57 @@ class Chart(Protocol):
         """At points of the leg, each of one of the starts."""
 
 
-class March:
-    """Some starts, followed to `t1` or to their fates, with the attributes of `Solutions`."""
+class March(Integration):
+    """Some starts to be followed to `t1` or to their fates, with the `limit` of their chart."""
+
+    STALL = 1e-13
+
+    def __init__(self, chart: Chart, options: Options, t1: float) -> None:
+        super().__init__(options, len(chart.t))
+        self.chart, self.legs = chart, list[tuple[Chart, Leg]]()
+        self.timed, self.last = np.isfinite(t1), min(t1, FOR_EVER)
+        self.outcome, self.t, self.limit = chart.outcome, chart.t, chart.limit
 
     @np.errstate(all="ignore")
-    def __init__(self, chart: Chart, options: Options, t1: float) -> None:
-        stepper, rtol, _, max_steps = options
-        self.outcome, self.t, self.limit = chart.outcome, chart.t, chart.limit
-        self.steps, self.legs = np.zeros(len(chart.t), int), list[tuple[Chart, Leg]]()
-        arc, last, stuck = np.zeros(len(chart.t)), min(t1, FOR_EVER), np.zeros(len(chart.t), bool)
-        while True:
-            running, escaping = (self.outcome == o for o in (Outcome.RUNNING, Outcome.ESCAPED))
-            lasts = (self.outcome == Outcome.CONVERGED) | (escaping & chart.endless)
-            going = (running | (lasts & np.isfinite(t1))) & (chart.t < last)
-            going &= ~stuck & (self.steps < max_steps)
-            if not going.any():
-                break
-            reach = np.where(going, chart.reach(arc), 0.0)
-            span = Span(0 * arc, chart.y, np.maximum(reach / 8, 1e-300), reach)
-            leg = stepper(chart.problem, span, rtol, max_steps)
-            over = chart.t + leg.y[:, -1] >= last
-            if np.isfinite(t1) and (over & going).any():
-                leg = _cut(leg, np.where(over & going, last - chart.t, np.nan))
-            self.legs.append((chart, leg))
-            stuck |= going & (leg.t <= 1e-13 * arc)
-            chart, arc, self.steps = chart.moved(leg.y), arc + leg.t, self.steps + leg.steps
-            chart.t = np.where(over & np.isfinite(t1), last, chart.t)
-            self.t = np.where(going & (running | escaping), chart.t, self.t)
-            self.outcome = np.where(going & running, chart.outcome, self.outcome)
-            self.limit = choose((going & running)[None], chart.limit, self.limit)
-        failure = np.where(stuck, Outcome.HALTED, Outcome.OUT_OF_STEPS)
-        failed = (self.outcome == Outcome.RUNNING) & (self.t < last)
+    def run(self) -> Self:
+        failure = np.where(self._march(), Outcome.HALTED, Outcome.OUT_OF_STEPS)
+        failed = (self.outcome == Outcome.RUNNING) & (self.t < self.last)
         self.outcome = np.where(failed, failure, self.outcome).astype(np.int8)
-        self.end = chart.state(chart.y, np.arange(len(arc)))
+        self.end = self.chart.state(self.chart.y, np.arange(len(self.t)))
+        return self
+
+    def _unfinished(self) -> np.ndarray:
+        """A start whose fate is known goes on to a finite `t1`, if it has states until then."""
+        endless = (self.outcome == Outcome.ESCAPED) & self.chart.endless
+        lasts = self.timed & ((self.outcome == Outcome.CONVERGED) | endless)
+        return ((self.outcome == Outcome.RUNNING) | lasts) & (self.chart.t < self.last)
+
+    def _plan(self, going: np.ndarray) -> tuple[Problem, Span]:
+        reach = np.where(going, self.chart.reach(self.arc), 0.0)
+        dt = np.maximum(reach / 8, 1e-300)  # only a first guess, but it must not be zero
+        return self.chart.problem, Span(t=0 * reach, y=self.chart.y, dt=dt, until=reach)
+
+    def _advance(self, leg: Leg, going: np.ndarray) -> None:
+        # A leg ends at an arc, so it may have passed the last time.
+        over = self.timed & (self.chart.t + leg.y[:, -1] >= self.last)
+        if (over & going).any():
+            leg = _cut(leg, np.where(over & going, self.last - self.chart.t, np.nan))
+        self.legs.append((self.chart, leg))
+        self.chart, self.arc = self.chart.moved(leg.y), self.arc + leg.t
+        self.chart.t = np.where(over, self.last, self.chart.t)
+        # The first verdict stands, and so does the time of convergence.
+        running = going & (self.outcome == Outcome.RUNNING)
+        escaping = going & (self.outcome == Outcome.ESCAPED)
+        self.t = np.where(running | escaping, self.chart.t, self.t)
+        self.outcome = np.where(running, self.chart.outcome, self.outcome)
+        self.limit = choose(running[None], self.chart.limit, self.limit)
 
     @np.errstate(all="ignore")
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
-        """The states, indexed [time, component, start]. Later times give the last state."""
+        """Times after the end give the last state."""
         found = State(*(np.repeat(a[None], len(times), axis=0) for a in self.end))
-        for (chart, leg), end in zip(self.legs, self._ends(), strict=True):
-            within = (chart.t <= times) & (times < end)
+        for chart, leg in self.legs:
+            within = (chart.t <= times) & (times < chart.t + leg.y[:, -1])
             if (rows := np.flatnonzero(within.any(axis=1))).size:
                 y = leg.between(_arcs(leg, np.where(within, times - chart.t, np.nan)[rows].T))
                 starts, k = np.nonzero(within[rows].T)
@@ -102,9 +112,6 @@ class March:
         kept = np.diff(np.maximum.accumulate(t), prepend=-1.0) > 0
         kept = np.append(kept[:-1] & (t[:-1] < t[-1]), True)
         return t[kept], jax.tree.map(lambda *parts: np.hstack(parts)[:, kept], *states, self.end)
-
-    def _ends(self) -> Iterator[np.ndarray]:
-        return (chart.t + leg.y[:, -1] for chart, leg in self.legs)
 
 
 def _cut(leg: Leg, elapsed: Float[np.ndarray, " starts"]) -> Leg:

@@ -6,6 +6,7 @@ its own path gets there.
 """
 
 from functools import partial
+from typing import Self
 
 import jax
 import numpy as np
@@ -20,46 +21,51 @@ from ...fates.rays import NEAR, TIE
 from ..roots.paths import Paths
 from ..samples import State
 from .ivp import InitialValueProblem, slopes
-from .legs import Leg, Options, Span
+from .legs import Integration, Leg, Options, Problem, Span
 
 
-class Solutions:
-    """The ODE solutions beside some `Paths`, with the same `outcome`, `t`, `end` and `at`."""
+class Solutions(Integration):
+    """The ODE solutions beside some `Paths`. Their arc is time, and they go as far as `until`."""
+
+    STALL = 1e-14
 
     @np.errstate(all="ignore")
     def __init__(self, paths: Paths, options: Options) -> None:
-        self.paths, self.options, self.tableau = paths, options, paths.branch.equations.tableau
+        super().__init__(options, len(paths.t))
+        self.paths, self.tableau = paths, paths.branch.equations.tableau
         self.unit = equilibrate(paths.setting.lp.A)[1][self.tableau.order]
         self.problem = self._problem()
-        self.t, self.y = np.zeros(len(paths.t)), np.array(self.problem.y0)
-        self.steps, self.legs = np.zeros(len(paths.t), int), list[tuple[np.ndarray, Leg]]()
+        self.y, self.legs = np.array(self.problem.y0), list[tuple[np.ndarray, Leg]]()
 
-        # The field is infinite at a sudden end, so stop just short of it.
-        decay, rate = paths.setting.decay, paths.branch.walk.tangent.t[0]
-        sudden = (paths.outcome == Outcome.SINGULAR) | (rate * decay.slowest <= TIE)
-        until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
-        self._march(until)
-        self.end = self._state(self.t, self.y)
-        failure = np.where(self.steps >= options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
-        arrived = self._arrived(until, sudden)
-        self.outcome = np.where(arrived, paths.outcome, failure).astype(np.int8)
+    @np.errstate(all="ignore")
+    def run(self) -> Self:
+        paths, decay = self.paths, self.paths.setting.decay
+        # The end is sudden at a fold, and on a ray along which t stands still. The field is
+        # infinite there, so stop just short of it.
+        timeless = paths.branch.walk.tangent.t[0] * decay.slowest <= TIE
+        sudden = (paths.outcome == Outcome.SINGULAR) | timeless
+        self.until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
+        self._march()
+        self.end = self._state(self.arc, self.y)
+        failure = np.where(self.steps >= self.options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
+        self.outcome = np.where(self._arrived(sudden), paths.outcome, failure).astype(np.int8)
+        # No solver can step onto a fold, so that last row is the root's.
+        folded = self.outcome == Outcome.SINGULAR
+        self.t = np.where(folded, paths.t, self.arc)
+        self.end = choose(folded[None], paths.end, self.end)
 
         # Integrating on keeps the drift a real check, until the small components underflow.
         regular = (self.outcome == Outcome.CONVERGED) & self.tableau.limit.all(axis=0)
         fastest = max(decay.products, decay.products / decay.lam)
         t1 = paths.setting.t1 if np.isfinite(paths.setting.t1) else 0.0
-        last = min(t1, -np.log(UNDERFLOW) / fastest)
-        converged = self.t.copy()
-        self._march(np.where(regular, np.maximum(last, self.t), self.t))
-        # No solver can step onto a fold, so that last row is the root's.
-        folded = self.outcome == Outcome.SINGULAR
-        self.reached, self.t = self.t, np.where(folded, paths.t, converged)
-        self.end = choose(folded[None], paths.end, self.end)
+        self.until = np.where(regular, min(t1, -np.log(UNDERFLOW) / fastest), 0.0)
+        self._march()
+        return self
 
     @np.errstate(all="ignore")
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """As for `Paths`, which also gives the times beyond the reach of a solver that arrived."""
-        wanted = np.minimum(times, self.reached).T
+        wanted = np.minimum(times, self.arc).T
         y = np.repeat(self.y[:, None], len(times), axis=1)
         for begun, leg in self.legs:
             within = (begun[:, None] <= wanted) & (wanted < leg.t[:, None])
@@ -68,15 +74,14 @@ class Solutions:
         states = [self._state(*row) for row in zip(wanted.T, y.swapaxes(0, 1), strict=True)]
         own = jax.tree.map(lambda *each: np.stack(each), *states)
         arrived = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
-        later = ((times > self.reached) & arrived)[:, None]
-        return (
-            jax.tree.map(partial(np.where, later), self.paths.at(times), own)
-            if later.any()
-            else own
-        )
+        later = ((times > self.arc) & arrived)[:, None]
+        if not later.any():
+            return own
+        return jax.tree.map(partial(np.where, later), self.paths.at(times), own)
 
     def _problem(self) -> InitialValueProblem:
-        tableau, unit, (_, rtol, atol, _) = self.tableau, self.unit, self.options
+        tableau, unit = self.tableau, self.unit
+        _, rtol, atol, _ = self.options
         x0, _, v0 = self.paths.start.state
         x0, v0 = permuted(x0, tableau.order) / unit, permuted(v0, tableau.order) * unit
         m, ones = len(tableau.T), np.ones((3, len(unit.T)))
@@ -97,21 +102,26 @@ class Solutions:
         problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
         return problem._replace(orientation=np.asarray(slopes(problem, problem.y0).orientation))
 
-    def _march(self, until: np.ndarray) -> None:
-        stepper, rtol, _, max_steps = self.options
-        while (going := (self.t < until) & (self.steps < max_steps)).any():
-            dt = np.nan_to_num(0.01 / np.asarray(slopes(self.problem, self.y).speed))
-            span = Span(self.t, self.y, np.maximum(dt, 1e-300), np.where(going, until, self.t))
-            leg = stepper(self.problem, span, rtol, int(max_steps - self.steps[going].max()))
-            self.legs.append((self.t, leg))
-            until = np.where(leg.t > self.t * (1 + 1e-14), until, leg.t)
-            self.t, self.y, self.steps = leg.t, leg.y, self.steps + leg.steps
+    def _unfinished(self) -> np.ndarray:
+        return self.arc < self.until
 
-    def _arrived(self, until: np.ndarray, sudden: np.ndarray) -> np.ndarray:
+    def _plan(self, going: np.ndarray) -> tuple[Problem, Span]:
+        """The first step changes the state by about 1%."""
+        dt = np.nan_to_num(0.01 / np.asarray(slopes(self.problem, self.y).speed))
+        until = np.where(going, self.until, self.arc)
+        return self.problem, Span(t=self.arc, y=self.y, dt=np.maximum(dt, 1e-300), until=until)
+
+    def _advance(self, leg: Leg, going: np.ndarray) -> None:
+        self.legs.append((self.arc, leg))
+        self.arc, self.y = leg.t, leg.y
+
+    def _arrived(self, sudden: np.ndarray) -> np.ndarray:
         """Whether each path ends at the root's time, and at the root or in a blow-up."""
-        paths, (_, rtol, atol, _) = self.paths, self.options
+        paths, until = self.paths, self.until
+        _, rtol, atol, _ = self.options
         # Errors grow along a path, and at a fold the state moves like the square root of t.
         share = np.sqrt(rtol + NEAR)
+        # The end time is uncertain by `blur`. A state that changes wholly within that has blown up.
         blur = share * (until + share / paths.setting.decay.slowest)
         blown = sudden & ~(blur * np.asarray(slopes(self.problem, self.y).speed) < 1)
         allowed = share ** np.where(sudden, 0.5, 1.0)
@@ -121,8 +131,8 @@ class Solutions:
             return np.all(abs(own - root) <= margin, axis=0)
 
         close = jax.tree.map(near, self.end, paths.end, paths.start.state)
-        ended = (until - self.t <= blur) & ((close.x & close.v) | blown)
-        return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.t == until))
+        ended = (until - self.arc <= blur) & ((close.x & close.v) | blown)
+        return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.arc == until))
 
     def _state(self, t: np.ndarray, y: np.ndarray) -> State:
         x, v = np.split(y.T[:-3], 2)

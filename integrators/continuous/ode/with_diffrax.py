@@ -18,12 +18,12 @@ LEG = 64
 
 
 @dataclass(frozen=True)
-class Stepper:
+class DiffraxStepper:
     solver: diffrax.AbstractSolver
     dense: bool  # whether a leg can give the states in between
 
     @classmethod
-    def of(cls, solver: object, dense: bool) -> "Stepper":
+    def of(cls, solver: object, dense: bool) -> "DiffraxStepper":
         """From an instance, a class, a name or None."""
         found = diffrax.Dopri8 if solver is None else solver
         found = getattr(diffrax, found, None) if isinstance(found, str) else found
@@ -40,33 +40,43 @@ class Stepper:
             )
         return cls(found, dense)
 
-    def __call__(self, problem: Problem, span: Span, rtol: float, most: int) -> Leg:
-        dense, *end = _legs(
-            self.solver, self.dense, min(LEG, most), problem, span, np.asarray(rtol)
-        )
+    def __call__(self, problem: Problem, span: Span, rtol: float, most: np.ndarray) -> Leg:
+        dense, *end = _legs(self.solver, self.dense, problem, span, np.asarray(rtol), most)
         t, y, steps = jax.device_get(end)
         return Leg(t, y, steps, partial(_between, dense))
 
 
 class _Controller(diffrax.PIDController):
-    """Carries the first step. diffrax would check a `dt0` by a callback, which JAX cannot cache."""
+    """Carries the first step, and counts down the steps that one start may take.
+
+    diffrax would check a `dt0` by a callback, which JAX cannot cache. And its `max_steps` is one
+    number for all starts, with a compilation for each value.
+    """
 
     first_step: Array | None = None
+    most: Array | None = None
 
     def init(self, terms, t0, t1, y0, dt0, *rest):  # type: ignore[no-untyped-def]
-        return super().init(terms, t0, t1, y0, self.first_step, *rest)
+        t1, state = super().init(terms, t0, t1, y0, self.first_step, *rest)
+        return t1, (state, self.most)
+
+    def adapt_step_size(self, *given):  # type: ignore[no-untyped-def]
+        *step, (state, left) = given
+        *chosen, state, result = super().adapt_step_size(*step, state)
+        result = diffrax.RESULTS.where(left > 1, result, diffrax.RESULTS.max_steps_reached)
+        return *chosen, (state, left - 1), result
 
 
 @partial(quick_jit, jit=eqx.filter_jit)
 def _legs(
     solver: diffrax.AbstractSolver,
     dense: bool,
-    most: int,
     problem: Problem,
     span: Span,
     rtol: Array,
+    most: Array,
 ) -> tuple[diffrax.DenseInterpolation, Array, Array, Array]:
-    def leg(problem: Problem, span: Span) -> tuple:
+    def leg(problem: Problem, span: Span, most: Array) -> tuple:
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(field),
             solver,
@@ -76,15 +86,15 @@ def _legs(
             y0=span.y,
             args=problem,
             saveat=diffrax.SaveAt(t1=True, dense=dense),
-            stepsize_controller=_Controller(rtol=rtol, atol=problem.atol, first_step=span.dt),
+            stepsize_controller=_Controller(rtol, problem.atol, first_step=span.dt, most=most),
             adjoint=diffrax.ForwardMode(),  # a plain loop, without checkpoints
-            max_steps=most,
+            max_steps=LEG,
             throw=False,
         )
         t, y = jax.tree.leaves((solution.ts, solution.ys))
         return solution.interpolation, t[0], y[0], solution.stats["num_steps"]
 
-    return eqx.filter_vmap(leg)(problem, span)
+    return eqx.filter_vmap(leg)(problem, span, most)
 
 
 def _between(dense: diffrax.DenseInterpolation, ts: np.ndarray) -> np.ndarray:

@@ -25,11 +25,11 @@ _STIFF = (scipy.integrate.Radau, scipy.integrate.BDF, scipy.integrate.LSODA)
 
 
 @dataclass(frozen=True)
-class Stepper:
+class ScipyStepper:
     method: type[scipy.integrate.OdeSolver]
 
     @classmethod
-    def of(cls, solver: object) -> "Stepper":
+    def of(cls, solver: object) -> "ScipyStepper":
         """From a class, a name or None."""
         method = scipy.integrate.DOP853 if solver is None else solver
         method = getattr(scipy.integrate, method, None) if isinstance(method, str) else method
@@ -40,7 +40,7 @@ class Stepper:
             )
         return cls(method)
 
-    def __call__(self, problem: Problem, span: Span, rtol: float, most: int) -> Leg:
+    def __call__(self, problem: Problem, span: Span, rtol: float, most: np.ndarray) -> Leg:
         problem, (t, y, h, until) = jax.tree.map(lambda a: a[0], (problem, span))
         options: dict[str, object] = {"rtol": rtol, "atol": problem.atol}
         problem = jax.device_put(problem)
@@ -52,7 +52,8 @@ class Stepper:
             options["jac"] = lambda t, y: np.nan_to_num(_jacobian(0.0, y, problem))
 
         ts, pieces, steps, running = [t], [], 0, None
-        while ts[-1] < until and steps < min(LEG, most) and h > 1e-17 * ts[-1]:
+        # A step below 1e-17 of t would not change it.
+        while ts[-1] < until and steps < min(LEG, most[0]) and h > 1e-17 * ts[-1]:
             if running is None:
                 h = min(max(h, 1e-300), until - ts[-1])
                 running = self.method(field, ts[-1], y.copy(), until, first_step=h, **options)

@@ -16,7 +16,7 @@ from ...batch.tasks import TASK_SECONDS
 from ..samples import Setting, Start
 from .continuation import follow
 from .leap import leap
-from .paths import Paths
+from .paths import follow_paths
 
 
 def stages(lp: LinearProgram, times: int) -> tuple[Stage, ...]:
@@ -52,4 +52,4 @@ def _optimal_tableau(*data: bytes) -> Tableau:
     lp = assemble(A.reshape(len(b), len(c)), b, c)
     setting = Setting(lp, Decay.of(1.0, 1.0, 1.0), any_tableau(lp), np.inf, np.empty(0))
     start = Start.of(lp, *(a[:, None] for a in default_start(lp)))
-    return Paths(setting, start).branch.equations.tableau
+    return follow_paths(setting, start).branch.equations.tableau

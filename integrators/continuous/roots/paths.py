@@ -34,24 +34,13 @@ class Paths:
     """Some starts, each followed to `setting.t1` or to its fate, whichever comes first.
 
     Attributes:
-        branch: Where they ended.
+        branch: Where they ended. `follow_paths` takes them there.
         outcome, t: How and when.
         end, limit: The state there, and the signs of the equilibrium for those that converged.
     """
 
-    @np.errstate(all="ignore")
-    def __init__(self, setting: Setting, start: Start) -> None:
-        self.setting, self.start = setting, start
-        steps: list[_Step] = []
-
-        def keep(branch: Branch) -> None:
-            steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
-
-        branch = advance(
-            setting, begin(setting, start), setting.t1, past_convergence=False, watch=keep
-        )
-        keep(branch)
-        self.branch, self._steps = branch, _side_by_side(steps)
+    def __init__(self, setting: Setting, branch: Branch, steps: _Step) -> None:
+        self.setting, self.start, self.branch, self._steps = setting, branch.start, branch, steps
         self.outcome, self.t = branch.walk.outcome[0].astype(np.int8), branch.walk.y.t[0]
         self.end, self.limit = state_of(setting, branch), limit_of(setting, branch)
 
@@ -122,6 +111,18 @@ class Paths:
             rising = np.minimum.accumulate(t[own][::-1])[::-1]
             before[:, k] = own[np.searchsorted(rising, times[:, k], "right") - 1]
         return before
+
+
+@np.errstate(all="ignore")
+def follow_paths(setting: Setting, start: Start) -> Paths:
+    steps: list[_Step] = []
+
+    def keep(branch: Branch) -> None:
+        steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
+
+    branch = advance(setting, begin(setting, start), setting.t1, past_convergence=False, watch=keep)
+    keep(branch)
+    return Paths(setting, branch, _side_by_side(steps))
 
 
 def _side_by_side(parts: list[Tree]) -> Tree:

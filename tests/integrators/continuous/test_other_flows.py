@@ -274,3 +274,19 @@ def test_the_samples_of_format_2_open():
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call(BarrierProjection(LP))
+
+
+@pytest.mark.parametrize("engine", ["diffrax", "scipy"])
+@pytest.mark.parametrize("max_steps", [1, 20, 27])
+def test_max_steps_counts_all_legs_together(lp, engine, max_steps):
+    path = trace(AffineScaling(lp), [0.3, 2], engine=engine, max_steps=max_steps)
+    assert (path.fate, path.steps) == ("unfinished", max_steps) and "max_steps" in path.reason
+
+
+def test_a_start_that_runs_out_of_steps_cuts_no_other_short(lp):
+    flow, x0s = BarrierProjection(lp), np.array([[0.3, 2], [1e-6, 50], [0.9, 0.1], [40, 1e-3]])
+    ends = sweep(flow, x0s, max_steps=50)
+    assert set(ends.fate) == {"converged", "unfinished"}
+    for k, x0 in enumerate(x0s):
+        alone = sweep(flow, x0, max_steps=50)
+        assert_array_equal([ends.t[k], *ends.x[k]], [alone.t[0], *alone.x[0]])
