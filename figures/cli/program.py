@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (OSError, ValueError, MemoryError, Warning) as error:  # as under -W error
-        print(f"barrier-newton: {error or 'out of memory'}", file=sys.stderr)
+        print(f"barrier-newton: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

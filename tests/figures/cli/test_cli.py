@@ -69,6 +69,15 @@ def test_a_feasible_set_without_a_vertex(capsys):
     assert json.loads(capsys.readouterr().out)["objective"] == 0
 
 
+def test_a_bare_memory_error_is_named(monkeypatch, capsys):
+    def exhausted(options):
+        raise MemoryError
+
+    monkeypatch.setattr("figures.cli.commands.solve", exhausted)
+    assert main(["solve", str(FILES / "bakery.lp")]) == 2
+    assert capsys.readouterr().err == "barrier-newton: out of memory\n"
+
+
 def test_an_unsolved_problem(capsys):
     assert main(["solve", str(FILES / "unbounded.lp"), "--json"]) == 1
     report = json.loads(capsys.readouterr().out)
