@@ -26,15 +26,13 @@ def assert_same(ends, other, rows=slice(None)):
         assert_array_equal(getattr(ends, name)[rows], getattr(other, name))
 
 
-@pytest.mark.parametrize(
-    ("engine", "count", "allowed"), [("integrals", 50_000, 5), ("diffrax", 1000, 0)]
-)
-def test_closed_form(flow, engine, count, allowed):
+@pytest.mark.parametrize(("engine", "count"), [("integrals", 50_000), ("diffrax", 1000)])
+def test_closed_form(flow, engine, count):
     x0s, u0s = random_starts(count)
     ends, (fate, t, x1) = sweep(flow, x0s, u0s, engine=engine), closed_form(x0s, u0s)
     at_limit = abs(ends.x - np.column_stack([x1, 1 - x1])).max(axis=1) < 1e-6
     right = (ends.fate == fate) & np.where(fate == "converged", at_limit, abs(ends.t - t) < 1e-4)
-    assert (~right).sum() <= allowed
+    assert np.flatnonzero(~right).tolist() == []
 
 
 @both_engines
