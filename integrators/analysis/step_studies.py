@@ -11,6 +11,7 @@ from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, Tabular, joined
+from flows.integrals import slack
 from flows.problems.coordinates import in_users_terms
 
 from ..batch import arguments
@@ -135,18 +136,21 @@ def orbits(
     starts = arguments.one_start(lp, x0, u0, v0).repeated(len(steps))
     transient, keep = checks.count("transient", transient, 0), checks.count("keep", keep)
     arguments.require_room(f"{keep * len(steps):,} iterates", 48 * lp.n * keep * len(steps))
-    kept = []
+    # The method stops at each kept iterate, and resumes with its start as the measure of its fate.
+    began = starts.x0, slack(lp, starts.u0.T).T if starts.v0 is None else starts.v0
+    runs, kept = np.arange(len(steps)), []
     for count in chain([transient], repeat(1, keep - 1)):
-        rows = partial(rows_of, [*starts, steps])
-        stops = stacked(share_out(lp, None, rows, len(steps), lambda _, part: part, count))
-        x, u, v, done = stops.x, stops.u, stops.v, stops.outcome == Outcome.CONVERGED
+        rows = partial(rows_of, [*starts, *rows_of((steps, *began), runs)])
+        stops = stacked(share_out(lp, None, rows, len(runs), lambda _, part: part, count))
+        state = stops.x, stops.u, stops.v
+        kept.append((runs, *state, stops.outcome == Outcome.CONVERGED))
         going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
-        kept.append(rows_of((steps, x, u, v, done), going | done))
-        steps, starts = steps[going], arguments.Starts(*(np.asarray(a[going]) for a in (x, u, v)))
-        if not len(steps):
+        runs, starts = runs[going], arguments.Starts(*rows_of(state, going))
+        if not len(runs):
             break
-    steps, x, u, v, done = stacked(kept)
-    return Orbits(lp=lp, alpha=steps[:, 0], tau=steps[:, 1], x=x, u=u, v=v, converged=done)
+    run, x, u, v, done = stacked(kept)
+    run, x, u, v, done = rows_of((run, x, u, v, done), done | np.isin(run, runs))
+    return Orbits(lp=lp, alpha=steps[run, 0], tau=steps[run, 1], x=x, u=u, v=v, converged=done)
 
 
 def _steps(name: str, values: ArrayLike) -> np.ndarray:

@@ -53,7 +53,10 @@ def share_out(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> list[Kept]:
-    """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps."""
+    """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps.
+
+    Two more rows, the x and v at which a run began, resume that run: its fate is judged by them.
+    """
     values, code = eqx.partition(rule, eqx.is_array) if isinstance(rule, StepRule) else (None, rule)
     # A function may read variables that have changed since it was last compiled.
     key = code if code is None or isinstance(code, StepRule) else uuid.uuid4()
@@ -88,11 +91,18 @@ class _Kernel:
     code: Rule | None = field(compare=False)
 
     def __call__(
-        self, shared: _Shared, x: Array, u: Array, v: Array | None, fixed: Array | None = None
+        self,
+        shared: _Shared,
+        x: Array,
+        u: Array,
+        v: Array | None,
+        fixed: Array | None = None,
+        *began: Array,
     ) -> Stops:
         lp, tableau, values, max_steps = shared
         point = Point.first(x, u, slack(lp, u) if v is None else v)
-        criteria = Criteria.of(lp, x, point.v, stepping.TOLERANCE)
+        x0, v0 = began or (x, point.v)
+        criteria = Criteria.of(lp, x0, v0, stepping.TOLERANCE)
         rule = cast(Rule, self.code if values is None else eqx.combine(values, self.code))
         lam = skew(rule) if fixed is None else fixed[2:]
         if type(rule) is FixedSteps:

@@ -228,6 +228,17 @@ def test_orbits_are_the_late_iterates(lp):
     )
 
 
+def test_a_run_that_ends_among_the_kept_iterates_has_one_row_or_none(lp):
+    alphas = [0.01, 0.7, 1, 9]
+    found = orbits(lp, [0.3, 2], -3, alphas, transient=2, keep=40)
+    runs = [iterate(lp, [0.3, 2], -3, FixedSteps(alpha, alpha), 41) for alpha in alphas]
+    assert [run.fate for run in runs] == ["unfinished", "converged", "converged", "escaped"]
+    assert min(run.steps for run in runs) > 2
+    assert [(found.alpha == alpha).sum() for alpha in alphas] == [40, 1, 1, 0]
+    assert found.alpha[found.converged].tolist() == [1, 0.7]
+    assert_allclose(found.x[found.alpha == 0.7], runs[1].x[-1:], rtol=1e-9)
+
+
 def test_central_path_of_a_many_sided_polygon_is_its_axis():
     angles = np.linspace(0, 2 * np.pi, 400, endpoint=False) + np.pi / 400
     sides = np.column_stack([np.cos(angles), np.sin(angles)])
