@@ -23,7 +23,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from .algebra.newton import Direction, Pivoted, System, gram_matrix, w_matrix
+from .algebra.newton import Direction, Factorised, Pivoted, gram_matrix, w_matrix
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
@@ -33,7 +33,7 @@ from .problems.program import LinearProgram, bare, densified
 Value = TypeVar("Value")
 
 
-def velocity(rates: Rates, system: System, r: Array, q: Array) -> Direction:
+def velocity(rates: Rates, system: Factorised, r: Array, q: Array) -> Direction:
     """System (2.1)-(2.2), with q' = -αq, solved for the derivatives. This is the field."""
     return system.solve(-rates.alpha, r * rates.tau, q * rates.alpha)
 

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from collections import Counter
 
 import pytest
 
@@ -65,6 +66,16 @@ def test_no_files_import_each_other():
 def test_libraries_stay_where_they_belong(package, forbidden):
     libraries = {name[0] for module in FILES if module[0] == package for name in imported(module)}
     assert "numpy" in libraries and not libraries & forbidden
+
+
+def test_a_class_name_means_one_thing_in_the_core():
+    names = Counter(
+        node.name
+        for module, file in FILES.items()
+        for node in ast.parse(file.read_text(encoding="utf-8")).body
+        if module[0] != "figures" and isinstance(node, ast.ClassDef)
+    )
+    assert {name for name, count in names.items() if count > 1} <= {"State"}
 
 
 def test_each_folder_says_what_lives_there():

@@ -28,7 +28,7 @@ class Direction(NamedTuple):
     nu: Float[Array, "n points"]
 
 
-class System(Protocol):
+class Factorised(Protocol):
     """A factorisation at some points. `sign` is that of det W, and NaN where it is not reliable."""
 
     sign: Float[Array, "1 points"]

@@ -9,7 +9,9 @@ from ..common.arrays import Matrix
 NEGLIGIBLE = 1e-11
 """What is left of a dependent row after elimination, at most, when the entries start near 1."""
 
-ROUNDOFF = 1e-14
+ELIMINATION_NOISE = 1e-14
+"""An entry this small is only the rounding of entries that started near 1."""
+
 CONFLICT = 1e-9
 """The share of its terms by which a dependent equation must miss to contradict the others."""
 
@@ -109,7 +111,7 @@ def _largest(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 def _without_noise(A: sp.csr_array) -> sp.csr_array:
     """`A` with negligible rows emptied, and with neither roundoff nor empty columns."""
     i, size = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), np.abs(A.data)
-    A.data[(size < ROUNDOFF) | (_largest(i, size, A.shape[0]) < NEGLIGIBLE)[i]] = 0.0
+    A.data[(size < ELIMINATION_NOISE) | (_largest(i, size, A.shape[0]) < NEGLIGIBLE)[i]] = 0.0
     A.eliminate_zeros()
     used = np.bincount(A.indices, minlength=A.shape[1]) > 0
     columns = (np.cumsum(used) - 1)[A.indices]
@@ -155,7 +157,7 @@ def _dense_dependence(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     weights = R[:rank, rank:]
     if weights.size:
         weights = scipy.linalg.solve_triangular(R[:rank, :rank], weights)
-        weights[np.abs(weights) < ROUNDOFF] = 0.0
+        weights[np.abs(weights) < ELIMINATION_NOISE] = 0.0
     return order[:rank], order[rank:], weights
 
 
@@ -165,12 +167,12 @@ def _conflict(rounds: list[sp.csr_array], b: np.ndarray, terms: np.ndarray) -> n
     for combine in rounds:
         miss, bound = combine @ miss, abs(combine) @ bound
     share = np.abs(miss) / np.where(bound > 0, bound, 1.0)
-    for row in np.argsort(-share)[: min(20, np.count_nonzero(share > ROUNDOFF))]:
+    for row in np.argsort(-share)[: min(20, np.count_nonzero(share > ELIMINATION_NOISE))]:
         y = np.zeros(len(miss))
         y[row] = 1.0
         for combine in reversed(rounds):
             y = combine.T @ y
-        y[np.abs(y) < 10 * ROUNDOFF * np.abs(y).max()] = 0.0
+        y[np.abs(y) < 10 * ELIMINATION_NOISE * np.abs(y).max()] = 0.0
         if abs(b @ y) > CONFLICT * (terms @ np.abs(y)):
             return y * np.sign(b @ y)
     return None

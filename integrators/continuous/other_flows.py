@@ -85,7 +85,7 @@ def stage(flow: OtherFlow, options: Options, most: int = 128) -> Stage:
     lanes = lanes_for(4 * lp.n * (lp.m + 1), most)
     if isinstance(flow, Flow):  # which may call LAPACK
         lanes = min(lanes, lapack_batch(lp.n + lp.m))
-    return Stage(_Kernel(options, lanes), lanes, 1e-5 * lp.n * (lp.m + 1), Mode.NUMPY)
+    return Stage(_MarchKernel(options, lanes), lanes, 1e-5 * lp.n * (lp.m + 1), Mode.NUMPY)
 
 
 class Shared(NamedTuple):
@@ -95,7 +95,7 @@ class Shared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class _MarchKernel:
     options: Options
     lanes: int
 

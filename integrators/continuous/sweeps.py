@@ -18,8 +18,8 @@ from flows.other import AnyFlow, OtherFlow, newton_only
 from ..batch import arguments, tasks
 from ..batch.blocks import Arrays, Stage, rows_of
 from ..fates.names import Outcome, fates_of
-from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from ..saving.results import StateRows
 from . import other_flows
 from .ode import legs
 from .ode.choosing import ode_options
@@ -35,7 +35,7 @@ _SUITABLE = arguments.Unstated("integrals")
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Ends(Rows):
+class Ends(StateRows):
     """Where the starts of a sweep ended, one row per start.
 
     Attributes:

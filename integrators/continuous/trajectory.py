@@ -13,14 +13,14 @@ from flows.integrals import Integrals, Rates, drift
 from flows.other import AnyFlow, OtherFlow
 
 from ..fates.names import Fate, Outcome
-from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from ..saving.results import StateRows
 from .samples import State
 
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Rows):
+class Trajectory(StateRows):
     """The valid part of a trajectory, one row per time.
 
     Attributes:

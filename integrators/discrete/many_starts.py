@@ -11,7 +11,7 @@ import jax
 
 from flows import LinearProgram
 from flows.algebra.lanes import choose, repeat, some, until_done
-from flows.algebra.newton import Gram, Pivoted, System
+from flows.algebra.newton import Factorised, Gram, Pivoted
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common import checks
 from flows.common.arrays import Array, jnp
@@ -61,10 +61,10 @@ def share_out(
     # A function may read variables that have changed since it was last compiled.
     key = code if code is None or isinstance(code, StepRule) else uuid.uuid4()
     max_steps = checks.count("max_steps", max_steps, least=0)
-    fast = gram_stage(_Kernel(Gram, key, code), lp, solves=min(max_steps, 1000) + 1)
+    fast = gram_stage(_RuleKernel(Gram, key, code), lp, solves=min(max_steps, 1000) + 1)
     if rule is not None and type(rule).__module__ != StepRule.__module__:
         fast = fast._replace(mode=Mode.PLAIN)  # the user's code may call anything
-    stages = fast, pivoted_stage(_Kernel(Pivoted, key, code), lp)
+    stages = fast, pivoted_stage(_RuleKernel(Pivoted, key, code), lp)
     shared = _Shared(bare(lp), any_tableau(lp), values, max_steps)
     try:
         return tasks.share_out(stages, shared, starts, total, keep, executor, progress, 3 * lp.n)
@@ -83,10 +83,10 @@ class _Shared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class _RuleKernel:
     """Known by its `key`, which stays equal when a function is sent to another process."""
 
-    method: type[System]
+    method: type[Factorised]
     key: StepRule | uuid.UUID | None
     code: Rule | None = field(compare=False)
 

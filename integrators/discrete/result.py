@@ -12,14 +12,14 @@ from flows.common.tables import Cell, Columns, Table
 from flows.integrals import residual
 
 from ..fates.names import Fate
-from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from ..saving.results import StateRows
 from .rules import Rule, SteepestDescent
 
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(Rows):
+class Run(StateRows):
     """The iterates of method (1.3); row 0 is the start.
 
     Attributes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flows import LinearProgram
 from flows.algebra.lanes import choose, largest, namespace, total, when
-from flows.algebra.newton import Direction, System
+from flows.algebra.newton import Direction, Factorised
 from flows.algebra.tableau import Tableau
 from flows.common.arrays import Array, Number
 from flows.field import velocity
@@ -50,7 +50,7 @@ class Survey(NamedTuple):
 
 
 def direction(
-    method: type[System], lp: LinearProgram, x: Array, u: Array, v: Array, skew: Number
+    method: type[Factorised], lp: LinearProgram, x: Array, u: Array, v: Array, skew: Number
 ) -> tuple[Direction, Array]:
     """The field at α = τ = 1 and λ = `skew`, and the sign of det W."""
     r, q = residuals(lp, x, u, v)
@@ -60,7 +60,7 @@ def direction(
     return velocity(Rates(1.0, 1.0, skew), system, r, q), system.sign
 
 
-def survey(method: type[System], lp: LinearProgram, point: Point, skew: Number) -> Survey:
+def survey(method: type[Factorised], lp: LinearProgram, point: Point, skew: Number) -> Survey:
     xp, x, u, v = namespace(point.x), point.x, point.u, point.v
     (step, sign), (r, q) = direction(method, lp, x, u, v, skew), residuals(lp, x, u, v)
     eta, L = -step.nu, -xp.sum(x * step.dv, axis=0)

@@ -18,7 +18,7 @@ LEAK = 1e-12
 MARGIN = 1e-9
 """The share of its terms by which the gain must exceed zero."""
 
-NEAR = 1e-5
+TINY = 1e-5
 """An entry of `B w` below this share of its terms may be one that ought to be zero."""
 
 Gain = Callable[[np.ndarray, np.ndarray, np.ndarray], bool]
@@ -86,10 +86,10 @@ def _prove(
             leak = share[wrong].max(initial=0.0)
             if leak <= LEAK and gains(w, product * (share > LEAK), terms):
                 return w + 0.0
-            if not (repairs_left and leak <= NEAR and gains(w, product * (share > NEAR), terms)):
+            if not (repairs_left and leak <= TINY and gains(w, product * (share > TINY), terms)):
                 break
             # With the signs right, what spoils the gain is a small entry times a huge bound.
-            tight |= wrong | (share <= (leak if leak > LEAK else NEAR))
+            tight |= wrong | (share <= (leak if leak > LEAK else TINY))
             w = _repaired(B, w, terms, tight & (terms > 0))
     return None
 
@@ -118,5 +118,5 @@ def _repaired(B: sp.sparray, w: np.ndarray, terms: np.ndarray, tight: np.ndarray
     for _ in range(2):
         factor -= lu.solve(np.concatenate([np.zeros(n), rows @ factor]))[:n]
     repaired = np.zeros_like(w)
-    repaired[support] = w[support] * np.where(factor > NEAR, factor, 0.0)
+    repaired[support] = w[support] * np.where(factor > TINY, factor, 0.0)
     return repaired

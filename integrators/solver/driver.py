@@ -14,7 +14,7 @@ from ..continuous.trajectory import trajectory_of
 from ..fates.names import Outcome
 from .answer import Answer, Status
 from .elastic import elastic, violation
-from .search import Run, Search
+from .search import Attempt, Search
 
 
 @waiting("solving")
@@ -62,24 +62,24 @@ def _without_steps(search: Search) -> Answer | None:
                 f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, "
                 f"{upper[k]}, by {lower[k] - upper[k]:.3g}."
             )
-            answer = _answer(search, Run(), "infeasible", reason)
+            answer = _answer(search, Attempt(), "infeasible", reason)
             return replace(answer, certificate=np.zeros(len(g.row_names)))
     if lp.origin is not None and lp.origin.conflict is not None:
         y = search.certifier.farkas(lp.origin.conflict)
         if y is not None:
-            return _infeasible(search, Run(), y, "the equalities contradict each other")
+            return _infeasible(search, Attempt(), y, "the equalities contradict each other")
     if lp.n > 0:
         return None
     solution = verifier.solution(g.lower, np.zeros(len(g.row_names)))
     if solution.error <= search.tol:
-        return _optimal(search, Run(solution=solution))
+        return _optimal(search, Attempt(solution=solution))
     reason = "Every variable is fixed, and a row misses by too little to be sure."
-    return _answer(search, Run(), "unfinished", reason)
+    return _answer(search, Attempt(), "unfinished", reason)
 
 
 def _by_following(search: Search) -> Answer:
     """Try one start after another until a status is proved."""
-    runs: list[Run] = []
+    runs: list[Attempt] = []
     settled, feasible = None, None
     for start in search.starts():
         if settled is None:
@@ -114,7 +114,7 @@ def _by_following(search: Search) -> Answer:
     return _answer(search, run, "unfinished", _excuse(search, run))
 
 
-def _optimal(search: Search, run: Run) -> Answer:
+def _optimal(search: Search, run: Attempt) -> Answer:
     found, g = run.solution, search.verifier.general
     assert found is not None
     reason = f"The residuals and the gap are within {search.tol:g} on the original problem."
@@ -132,7 +132,7 @@ def _optimal(search: Search, run: Run) -> Answer:
 
 def _infeasible(
     search: Search,
-    run: Run,
+    run: Attempt,
     y: np.ndarray,
     cause: str = "no point within the bounds meets them",
 ) -> Answer:
@@ -151,7 +151,7 @@ def _infeasible(
     return replace(_answer(search, run, "infeasible", reason), certificate=y)
 
 
-def _excuse(search: Search, run: Run) -> str:
+def _excuse(search: Search, run: Attempt) -> str:
     """Why nothing was proved, and what is known."""
     spent = search.steps >= search.max_steps
     cause = f"Used up max_steps = {search.max_steps}" if spent else "Roundoff stopped every start"
@@ -164,7 +164,7 @@ def _excuse(search: Search, run: Run) -> str:
     return f"{cause} before a solution or a certificate passed its check."
 
 
-def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
+def _answer(search: Search, run: Attempt, status: Status, reason: str) -> Answer:
     points = run.points or [search.first_point()]
     t, x, u, v, eta = (
         np.array([getattr(point, name) for point in points]) for name in ("t", "x", "u", "v", "eta")

@@ -24,11 +24,13 @@ FRACTIONS = -np.expm1(-np.geomspace(1e-3, 9.0, 127))
 """The parts θ of a planned step that may be taken."""
 
 POWERS = FRACTIONS[:, None] ** np.arange(ORDER + 1)
-ROUNDOFF = 1e-15
+
+RESIDUAL_NOISE = 1e-15
+"""The share of its terms below which a residual is only rounding."""
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Waypoint:
     """An iterate, the flow's velocity there, and the indicator η of (1.5)."""
 
     t: float
@@ -45,21 +47,21 @@ class Point:
 
 def follow(
     system: NewtonSystem, b: np.ndarray, c: np.ndarray, x0: np.ndarray, v0: np.ndarray
-) -> Iterator[Point]:
+) -> Iterator[Waypoint]:
     """The iterates from `(x0, 0, v0)`, the start first, for as long as time can advance."""
     A, AT = system.A, system.AT
     p0, r0, q0, terms0 = x0 * v0, A @ x0 - b, v0 - c, system.magnitudes @ x0
     t, x, u, v, reach = 0.0, x0, np.zeros(len(b)), v0, 1.0
     while True:
         s, p = np.exp(-t), x * v
-        r_noise = ROUNDOFF * (system.magnitudes @ x + np.abs(b))
-        q_noise = ROUNDOFF * (system.magnitudes_T @ np.abs(u) + v + np.abs(c))
+        r_noise = RESIDUAL_NOISE * (system.magnitudes @ x + np.abs(b))
+        q_noise = RESIDUAL_NOISE * (system.magnitudes_T @ np.abs(u) + v + np.abs(c))
         allowed = 1e-6 * s * terms0 + 10 * r_noise
         velocity = _velocity(system, x, v, (-p, -s * r0, -s * q0), allowed)
         if velocity is None:
             return
         eta = 1 + velocity[0] / x
-        yield Point(t=t, x=x, u=u, v=v, du=velocity[1], eta=eta)
+        yield Waypoint(t=t, x=x, u=u, v=v, du=velocity[1], eta=eta)
 
         # What has strayed from the first integrals; chasing roundoff would only amplify it.
         # Where the dual has no interior, as for a free variable, roundoff of the wrong sign would

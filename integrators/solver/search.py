@@ -12,7 +12,7 @@ from flows.problems.standard import FREE
 from flows.problems.starts import balanced_start
 
 from .certificates import Certifier
-from .follow import Point, follow
+from .follow import Waypoint, follow
 from .newton import NewtonSystem
 from .verify import Solution, Verifier
 
@@ -21,10 +21,10 @@ ESCAPING = 30.0
 
 
 @dataclass
-class Run:
+class Attempt:
     """The iterates from one start, and whatever checked result they gave."""
 
-    points: list[Point] = field(default_factory=list)
+    points: list[Waypoint] = field(default_factory=list)
     solution: Solution | None = None
     farkas: np.ndarray | None = None
     ray: np.ndarray | None = None
@@ -66,16 +66,16 @@ class Search:
         for primal, dual in ((1.0, 1.0), (1e6, 1e6), (1e-4, 1e2), (1e2, 1e-4), (1e12, 1e2)):
             yield *self.start(primal, dual), True
 
-    def first_point(self) -> Point:
+    def first_point(self) -> Waypoint:
         """The default start, for a path without steps; at rest if its velocity overflows."""
         x0, v0 = (np.nan_to_num(part) for part in self.start(1.0, 1.0))
         u0 = np.zeros(self.lp.m)
-        at_rest = Point(t=0.0, x=x0, u=u0, v=v0, du=u0, eta=np.ones(self.lp.n))
+        at_rest = Waypoint(t=0.0, x=x0, u=u0, v=v0, du=u0, eta=np.ones(self.lp.n))
         return next(follow(self.system, self.b, self.c, x0, v0), at_rest)
 
-    def optimise(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Run:
+    def optimise(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Attempt:
         """Follow the flow until it shows a solution, a ray or infeasibility, or can show none."""
-        run, idle = Run(), 0
+        run, idle = Attempt(), 0
         for point in self._walk(run, self.c, x0, v0, pivoting):
             if np.abs(point.eta).max() > ESCAPING:
                 run.ray = self.certifier.ray(self._direction(point.dx))
@@ -88,9 +88,9 @@ class Search:
                 break
         return run
 
-    def find_feasible(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Run:
+    def find_feasible(self, x0: np.ndarray, v0: np.ndarray, pivoting: bool) -> Attempt:
         """Minimise with small positive costs instead, which admit no ray and draw x inwards."""
-        run = Run()
+        run = Attempt()
         for point in self._walk(run, 1e-5 * v0, x0, v0, pivoting):
             if point.t > 120:
                 break
@@ -102,8 +102,8 @@ class Search:
         return run
 
     def _walk(
-        self, run: Run, c: np.ndarray, x0: np.ndarray, v0: np.ndarray, pivoting: bool
-    ) -> Iterator[Point]:
+        self, run: Attempt, c: np.ndarray, x0: np.ndarray, v0: np.ndarray, pivoting: bool
+    ) -> Iterator[Waypoint]:
         """Record and yield iterates until infeasibility is proved, time jams or steps run out."""
         self.system.pivoting = pivoting
         for point in follow(self.system, self.b, c, x0, v0):
@@ -118,12 +118,12 @@ class Search:
             if jammed or self.steps >= self.max_steps:
                 return
 
-    def _is_near(self, point: Point) -> bool:
+    def _is_near(self, point: Waypoint) -> bool:
         """Whether `xᵀv` is small enough for the full check to be worth its time."""
         size = abs(self.c @ point.x + self.offset) + 1e-6 * np.abs(self.c) @ point.x
         return bool(point.x @ point.v < 100 * self.tol * (size + self.verifier.objective_unit))
 
-    def _solution(self, point: Point) -> Solution:
+    def _solution(self, point: Waypoint) -> Solution:
         """The limit that η predicts, with exact zeros, or failing that the iterate itself."""
         limit = self.verifier.solution(*self._limit(point))
         if limit.error <= self.tol:
@@ -131,7 +131,7 @@ class Search:
         iterate = self.verifier.solution(self._variables(point.x), self._rows(point.u))
         return min(limit, iterate, key=lambda solution: solution.error)
 
-    def _limit(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    def _limit(self, point: Waypoint) -> tuple[np.ndarray, np.ndarray]:
         """The user's x and y after a full step (1.4), with what η calls zero made exactly so."""
         vanishing, origin = point.eta < 0.5, self.origin
         x = self._variables(np.where(vanishing, 0.0, point.x * point.eta))

@@ -14,7 +14,7 @@ _FOREIGN_COMMENT = re.compile(r"(?:^|\s)(//|[#%!](?=\s))|^\s*([#%!*])")
 
 
 def parse(text: str) -> Model:
-    parser = _Parser()
+    parser = _LpParser()
     model = parser.model
     statements = {
         "max": parser.objective,
@@ -56,7 +56,7 @@ def _explained(fault: Fault, lines: dict[int, str], start: int) -> Fault:
     return Fault(str(fault), fault.line or start)
 
 
-class _Parser:
+class _LpParser:
     """The statements of an LP file. Each public method takes one from the tokens."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ def parse(text: str) -> Model:
     """Only names with spaces need the fixed columns, so the free format is tried first."""
     faults = []
     for fixed in (False, True):
-        parser = _Parser()
+        parser = _MpsParser()
         try:
             for line, section, fields in records(text, fixed, parser.names):
                 parser.take(line, section, fields)
@@ -24,7 +24,7 @@ def parse(text: str) -> Model:
     raise max(faults, key=lambda fault: fault.line)  # the format that explains more of the file
 
 
-class _Parser:
+class _MpsParser:
     """The tables of an MPS file, checked as they fill."""
 
     def __init__(self) -> None:

@@ -20,7 +20,7 @@ from ..samples import State
 from .legs import Options, Problem
 
 
-class _Problem(NamedTuple):
+class _OwnProblem(NamedTuple):
     function: Function
     way: Array
     t: Array
@@ -68,7 +68,7 @@ class OwnChart:
         function = jax.tree.map(lambda a: np.broadcast_to(a, (count, *a.shape)), flow.field)
         atol = np.vstack([atol, 1 + t])
         blur, ones = max(NEAR, options.rtol), np.ones(count)
-        self.problem: Problem = _Problem(function, way * ones, t, size.T, blur * ones, atol.T)
+        self.problem: Problem = _OwnProblem(function, way * ones, t, size.T, blur * ones, atol.T)
 
         def linearised(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """The field and its Jacobian, in units of `size`."""

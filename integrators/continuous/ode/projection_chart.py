@@ -34,7 +34,7 @@ STALE = 1e10
 """No step may go where P Q is larger than this, for the field loses as many digits."""
 
 
-class _Problem(NamedTuple):
+class _ArcProblem(NamedTuple):
     equations: Weighted
     sign: Array
     atol: Array
@@ -87,7 +87,7 @@ class ProjectionChart:
         slack = np.fmin(np.nan_to_num(options.atol / abs(x0 * np.exp(grown))), 1e-3)
         clock = self.tangent[-1:] + t / 100 + 1e-280
         atol = np.vstack([options.rtol + slack, options.rtol * clock])
-        problem = _Problem(self.equations, motion.sign[0], atol)
+        problem = _ArcProblem(self.equations, motion.sign[0], atol)
         self.problem: Problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
         self._judge(motion, x0, np.where(x0 == 0, -np.inf, grown), options.rtol)
 

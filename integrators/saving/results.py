@@ -1,4 +1,4 @@
-"""What trajectories and runs share: rows of states, seen in the user's terms."""
+"""The base of `Trajectory`, `Ends` and `Run`: rows of states, seen in the user's terms."""
 
 import csv
 
@@ -14,7 +14,7 @@ from .atomic import PathLike, replacing
 from .npz import Saved
 
 
-class Rows(Saved, Tabular):
+class StateRows(Saved, Tabular):
     """A result with one row of x, u and v for each time, iteration or start."""
 
     lp: LinearProgram
