@@ -5,8 +5,8 @@ logarithm (`Logs.size`), so every constant here means the same on every problem.
 like the others, which keeps the corrector regular at a fold, where the curve turns back in t.
 
 A step is always one prediction and two corrections, with no inner loop, so that many starts can
-take theirs together. Each test is a mask, with one entry for each start, and is written so that a
-NaN fails it. Constants that are not derived here are round numbers that trade steps for safety.
+take theirs together. Each test is a mask, with one entry for each start. A NaN fails the test of
+convergence. Constants that are not derived here are round numbers that trade steps for safety.
 """
 
 from typing import NamedTuple
@@ -249,7 +249,7 @@ def _locate_fold(
     # The error of a secant's zero is about the product of its distances from the two points.
     precise = to_fold * guess.arc <= FOLD
     # Only toward a simple zero does the distance fall tenfold in a step. Toward a dip that stays
-    # above zero it falls by about 0.6, and that must not pass for a fold.
+    # above zero it falls to about 0.6, and that must not pass for a fold.
     simple = 10 * to_fold <= guess.arc
     # A fold just after the start needs its small time to six digits as well.
     timed = to_fold * new.tangent.t <= 10 * TIE * new.y.t
