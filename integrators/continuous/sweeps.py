@@ -18,15 +18,15 @@ from flows.other import AnyFlow, OtherFlow, newton_only
 from ..batch import arguments, tasks
 from ..batch.blocks import Arrays, Stage, rows_of
 from ..fates.names import Outcome, fates_of
-from ..saving.csv_rows import Rows
 from ..saving.npz import storable
+from ..saving.results import StateRows
 from . import other_flows
 from .ode import legs
 from .ode.choosing import ode_options
 from .ode.legs import Options
 from .ode.solutions import Solutions
 from .roots import engine as roots
-from .roots.paths import Paths
+from .roots.paths import follow_paths
 from .samples import Samples, Setting, Start
 from .trajectory import fields_of
 
@@ -35,7 +35,7 @@ _SUITABLE = arguments.Unstated("integrals")
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Ends(Rows):
+class Ends(StateRows):
     """Where the starts of a sweep ended, one row per start.
 
     Attributes:
@@ -187,5 +187,7 @@ class _Integrate:
     lanes: int
 
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-        paths = Paths(setting, Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes)))
-        return legs.sampled(Solutions(paths, self.options), paths.limit, setting.t1, setting.ts)
+        start = Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes))
+        paths = follow_paths(setting, start)
+        found = Solutions(paths, self.options).run()
+        return legs.sampled(found, paths.limit, setting.t1, setting.ts)

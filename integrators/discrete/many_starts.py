@@ -11,7 +11,7 @@ import jax
 
 from flows import LinearProgram
 from flows.algebra.lanes import choose, repeat, some, until_done
-from flows.algebra.newton import Gram, Pivoted, System
+from flows.algebra.newton import Factorised, Gram, Pivoted
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common import checks
 from flows.common.arrays import Array, jnp
@@ -53,15 +53,18 @@ def share_out(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> list[Kept]:
-    """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps."""
+    """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps.
+
+    Two more rows, the x and v at which a run began, resume that run: its fate is judged by them.
+    """
     values, code = eqx.partition(rule, eqx.is_array) if isinstance(rule, StepRule) else (None, rule)
     # A function may read variables that have changed since it was last compiled.
     key = code if code is None or isinstance(code, StepRule) else uuid.uuid4()
     max_steps = checks.count("max_steps", max_steps, least=0)
-    fast = gram_stage(_Kernel(Gram, key, code), lp, solves=min(max_steps, 1000) + 1)
+    fast = gram_stage(_RuleKernel(Gram, key, code), lp, solves=min(max_steps, 1000) + 1)
     if rule is not None and type(rule).__module__ != StepRule.__module__:
         fast = fast._replace(mode=Mode.PLAIN)  # the user's code may call anything
-    stages = fast, pivoted_stage(_Kernel(Pivoted, key, code), lp)
+    stages = fast, pivoted_stage(_RuleKernel(Pivoted, key, code), lp)
     shared = _Shared(bare(lp), any_tableau(lp), values, max_steps)
     try:
         return tasks.share_out(stages, shared, starts, total, keep, executor, progress, 3 * lp.n)
@@ -80,19 +83,26 @@ class _Shared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class _RuleKernel:
     """Known by its `key`, which stays equal when a function is sent to another process."""
 
-    method: type[System]
+    method: type[Factorised]
     key: StepRule | uuid.UUID | None
     code: Rule | None = field(compare=False)
 
     def __call__(
-        self, shared: _Shared, x: Array, u: Array, v: Array | None, fixed: Array | None = None
+        self,
+        shared: _Shared,
+        x: Array,
+        u: Array,
+        v: Array | None,
+        fixed: Array | None = None,
+        *began: Array,
     ) -> Stops:
         lp, tableau, values, max_steps = shared
         point = Point.first(x, u, slack(lp, u) if v is None else v)
-        criteria = Criteria.of(lp, x, point.v, stepping.TOLERANCE)
+        x0, v0 = began or (x, point.v)
+        criteria = Criteria.of(lp, x0, v0, stepping.TOLERANCE)
         rule = cast(Rule, self.code if values is None else eqx.combine(values, self.code))
         lam = skew(rule) if fixed is None else fixed[2:]
         if type(rule) is FixedSteps:
