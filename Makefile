@@ -3,6 +3,9 @@ PYTHON ?= python3
 OUT ?= out
 BIN := .venv/bin
 BROWSER := figures/explorer/browser
+SCRIPTS := $(BROWSER)/*.js tests/figures/explorer/*.js
+DENO := --quiet --config $(BROWSER)/deno.json
+export DENO_NO_UPDATE_CHECK := 1
 
 .PHONY: figures test test-jupyter lint lab bench gallery notebooks
 
@@ -19,9 +22,9 @@ lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/deno lint --quiet $(BROWSER)
-	$(BIN)/deno fmt --quiet --check $(BROWSER)
-	$(BIN)/deno check --quiet $(BROWSER)/*.js
+	$(BIN)/deno lint $(DENO) $(SCRIPTS)
+	$(BIN)/deno fmt $(DENO) --check $(SCRIPTS) $(BROWSER)/*.css
+	$(BIN)/deno check $(DENO) $(BROWSER)/*.js
 
 lab: .venv/with-notebook
 	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.venv/compiled}" \

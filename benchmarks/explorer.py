@@ -1,6 +1,5 @@
-"""The explorer's frames a second in Chromium, against a full redraw in the same run."""
+"""The explorer in JupyterLab and Chromium: pictures a second in a drag, and the waits after it."""
 
-import io
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ import numpy as np
 from . import timing
 from .cases import Row
 
-SECONDS = 4.0
+SECONDS = 3.0
 
 
 def explorer() -> Iterator[Row]:
@@ -19,84 +18,55 @@ def explorer() -> Iterator[Row]:
 
 
 def _rows() -> list[Row]:
-    from figures.explorer.hand import PIVOT
-
     from tests import lab
 
     if not lab.BROWSER:
         return [("Explorer", "", "", "", "there is no chromium on PATH")]
     rows = []
-    for name in ("paper", "workshop"):
+    for name, cost, edge in (("paper", "x2", (-2, 3)), ("workshop", "chairs", (5, 4.5))):
         cell = f"import figures, flows\nview = figures.explore(flows.examples.{name}())\nview"
         with (
             tempfile.TemporaryDirectory() as scratch,
             lab.notebook_page(Path(scratch), [cell]) as page,
         ):
             lab.command(page, "notebook:run-all-cells")
-            view = lab.View(page, "view", 0)
-            view.rest()
-            full = _full_redraw(name)
-            start = view.pixel(np.array(view.ask("trajectories[0].variables[0].tolist()")))
-            edge = view.pixel(np.array([5, 4.5] if name == "workshop" else [-2, 3]))
-            arrow = view.pixel(PIVOT + np.array([0, 0.06]), fractions=True)
+            view = lab.View(page)
+            # The first drag begins as soon as the picture is there, while the kernel is still busy.
+            start = view.middle(view.shown("start"))
+            path = np.array([(0, 0), (40, -40), (10, -70), (5, 5)])
+            rows.append(_row(view, f"`{name}`: a start", start + path))
             drags = {
-                "a start": start + np.array([(0, 0), (40, -40), (10, -70), (0, 0)]),
-                "the time": _there_and_back(view.clock(), 0.3),
-                "α": _there_and_back(view.slider("α"), 0.8),
-                "a constraint": edge + np.array([(0, 0), (-40, 20), (0, 0)]),
-                "the objective": arrow + np.array([(0, 0), (25, 15), (0, 0)]),
+                "the time": _out_and_back(view.slider("time"), 0.3),
+                "α": _out_and_back(view.slider("α"), 0.95),
+                "u₀": _out_and_back(view.slider("u1"), 0.05),
+                "a cost": _out_and_back(view.slider(cost), 0.95),
+                "a constraint": view.pixel(np.array(edge)) + np.array([(0, 0), (-50, 40), (-5, 4)]),
+                "the objective": view.dial() + np.array([(-20, -20), (25, 15), (5, -25)]),
             }
-            for what, stops in drags.items():
-                rate, lag = _drag(view, stops)
-                rows.append(
-                    (
-                        f"Explorer, `{name}`: drag {what}",
-                        f"{rate:.1f} frames/s",
-                        f"full redraw {1e3 * full:.0f} ms",
-                        f"{rate * full:.1f}× the rate",
-                        f"the picture stops {1e3 * lag:.0f} ms after the hand",
-                    )
-                )
+            rows += [_row(view, f"`{name}`: {what}", stops) for what, stops in drags.items()]
     return rows
 
 
-def _there_and_back(slider: list[np.ndarray], share: float) -> np.ndarray:
+def _out_and_back(slider: list[np.ndarray], share: float) -> np.ndarray:
+    """Not quite back, so that something has changed."""
     handle, left, right = slider
-    return np.array([handle, left + share * (right - left), handle])
+    turn = left + share * (right - left)
+    return np.array([handle, turn, handle + 0.1 * (turn - handle)])
 
 
-def _drag(view, stops: np.ndarray) -> tuple[float, float]:
-    """Frames a second, and the seconds from the last move to the last frame of the drag."""
+def _row(view, what: str, stops: np.ndarray) -> Row:
+    """The page counts the frames in which the portrait changed, and notes which had a preview."""
     with view.holding(stops[0]):
         begun = time.time()
         view.glide(*stops, seconds=SECONDS)
         ended = time.time()
-        view.page.wait_for_timeout(1000)
     view.rest()
-    shown = np.array(view.page.evaluate("frames_shown"))
-    moving = np.array(view.page.evaluate("frames_moving"))
-    lag = max(moving[moving < ended + 1].max() - ended, 0.0)
-    return np.count_nonzero((shown > begun) & (shown < ended)) / (ended - begun), lag
-
-
-def _full_redraw(name: str) -> float:
-    """Make every artist, draw the figure and encode it, from results that are already there."""
-    from figures.explorer.budget import Budget
-    from figures.explorer.frame import FINAL, Frame
-    from figures.explorer.scene import SIZE, Scene
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    from figures.explorer.model import Model
-    from figures.layers.style import Journal
-    from flows import examples
-
-    model = Model(getattr(examples, name)())
-    model.open()
-    frame = Frame(model.session, 0.0, Budget(), FINAL).complete()
-
-    def redraw() -> None:
-        canvas = FigureCanvasAgg(Journal(SIZE, dpi=100))
-        Scene(canvas.figure).draw(frame)
-        canvas.print_png(io.BytesIO())
-
-    return timing.best(redraw)
+    rested = time.time() - ended
+    times, previews = np.transpose(view.page.evaluate("pictures"))
+    during = times[(times > begun) & (times < ended)]
+    exact = times[(times > ended) & (previews == 0)]
+    wait = exact[0] - ended if previews[times <= ended][-1] else 0.0
+    rate = f"{len(during) / (ended - begun):.0f} pictures/s"
+    first = f"{np.count_nonzero(during < begun + 1)} in the first second"
+    note = f"{first}; Python's curves after {1e3 * wait:.0f} ms, every layer after {rested:.1f} s"
+    return f"Explorer, {what}", rate, "", "", note

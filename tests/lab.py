@@ -28,45 +28,50 @@ OPTIONS = [
     "--LabApp.extension_manager=readonly",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
 ]
-COUNT_FRAMES = """
-window.frames_shown = [];
-window.frames_moving = [];  // those of a drag, which come as JPEG
-const NativeBlob = Blob;
-window.Blob = class extends NativeBlob {
-  constructor(parts, options) {
-    super(parts, options);
-    if (parts?.[0] instanceof DataView) window.is_jpeg = parts[0].getUint8(0) == 0xff;
-  }
-  static [Symbol.hasInstance](value) { return value instanceof NativeBlob; }
-};
-const show = ImageBitmapRenderingContext.prototype.transferFromImageBitmap;
-ImageBitmapRenderingContext.prototype.transferFromImageBitmap = function (picture) {
-  frames_shown.push(Date.now() / 1000);
-  if (window.is_jpeg) frames_moving.push(Date.now() / 1000);
-  return show.call(this, picture);
-};"""
+WATCH = """
+// The times of the frames in which a portrait changed, and whether it then held a preview.
+window.pictures = [];
+let last = "";
+(function look() {
+  const portraits = [...document.querySelectorAll("[data-window=portrait]")];
+  const now = portraits.flatMap((each) => [...each.querySelectorAll("g > path:first-child")])
+    .map((path) => path.getAttribute("d")).join();
+  if (now !== last) pictures.push([Date.now() / 1000, !!document.querySelector(
+    "[data-window=portrait] [data-role$=preview]")]);
+  last = now;
+  requestAnimationFrame(look);
+})();"""
+
+
+@contextmanager
+def blank_page(scale=1, **options):
+    """A laptop's screen. An error in one of our scripts fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        try:
+            screen, errors = {"width": 1366, "height": 768}, []
+            page = browser.new_page(viewport=screen, device_scale_factor=scale, **options)
+            page.set_default_timeout(25_000)
+            page.on("pageerror", lambda error: errors.append(error.stack or ""))
+            page.add_init_script(WATCH)
+            yield page
+            assert not [stack for stack in errors if "blob:" in stack or "file:" in stack]
+        finally:
+            browser.close()
 
 
 @contextmanager
 def notebook_page(folder, cells, scale=1):
     """A laptop's screen with the file browser open, and a notebook of these cells, not yet run."""
-    from playwright.sync_api import sync_playwright
-
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, folder / "explorer.ipynb")
-    with _server(folder) as address, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
-        try:
-            screen = {"width": 1366, "height": 768}
-            page = browser.new_page(viewport=screen, device_scale_factor=scale)
-            page.set_default_timeout(90_000)
-            page.add_init_script(COUNT_FRAMES)
-            page.goto(address)
-            page.get_by_text("| Idle").wait_for()
-            yield page
-        finally:
-            browser.close()
+    with _server(folder) as address, blank_page(scale) as page:
+        page.goto(address)
+        page.get_by_text("| Idle").wait_for()
+        yield page
 
 
 def command(page, name, **arguments):
@@ -90,52 +95,60 @@ def evaluate(page, expression):
 
 
 class View:
-    """The explorer that a notebook's variable `name` holds, as the `number`th on the page."""
+    """The `number`th explorer on a page; in a notebook, the variable `name` holds it."""
 
-    def __init__(self, page, name, number):
+    def __init__(self, page, name="view", number=0):
         self.page, self.name, self.root = page, name, page.locator(".barrier-newton").nth(number)
-        self.status = self.root.locator(".barrier-newton-status")
-        self.canvas = self.root.locator("canvas").first
+        self.status = self.root.get_by_role("status")
+        self.portrait = self.root.locator("[data-window=portrait]")
         self.status.get_by_text("From").wait_for()
         self.root.evaluate("root => root.scrollIntoView({block: 'start'})")
-        page.wait_for_function("frames_shown.length")
 
     def ask(self, attribute):
         return evaluate(self.page, f"{self.name}.{attribute}")
 
     def rest(self):
         """Wait until the picture is as fine as it will get."""
-        deadline = time.monotonic() + 120
-        while self.ask("busy"):
-            assert time.monotonic() < deadline, "the explorer does not come to rest"
-            self.page.wait_for_timeout(100)
-
-    def pixel(self, point, fractions=False):
-        """Where on the screen a point of the plane is, or one in fractions of the axes."""
-        if not fractions:
-            low, high = np.transpose(self.ask("settings.limits"))
-            point = (point - low) / (high - low)
-        box, corners = self.canvas.bounding_box(), np.reshape(PORTRAIT, (2, 2))
-        across, up = corners[0] + point * (corners[1] - corners[0])
-        return np.array([box["x"] + across, box["y"] + HEIGHT - up])
-
-    def slider(self, text, group=""):
-        """The screen's place of a slider's handle, and the two ends of its track."""
-        within = self.root.locator(f".barrier-newton-{group}") if group else self.root
-        slider = within.locator(".widget-slider", has=self.page.get_by_text(text, exact=True))
-        slider.scroll_into_view_if_needed()
-        handle, track = (
-            slider.locator(f".noUi-{part}").bounding_box() for part in ("handle", "base")
+        self.page.evaluate(
+            "new Promise(r => requestAnimationFrame(() => requestAnimationFrame(r)))"
         )
-        height = handle["y"] + handle["height"] / 2
-        places = handle["x"] + handle["width"] / 2, track["x"], track["x"] + track["width"]
-        return [np.array([place, height]) for place in places]
+        self.root.and_(self.page.locator("[aria-busy=false]")).wait_for()
 
-    def clock(self):
-        """The same for the time slider, while it is at its beginning."""
-        box = self.root.get_by_label("time", exact=True).bounding_box()
-        left, right = box["x"] + 8, box["x"] + box["width"] - 8
-        return [np.array([x, box["y"] + box["height"] / 2]) for x in (left, left, right)]
+    def shown(self, role):
+        return self.portrait.locator(f"[data-role='{role}']")
+
+    def box(self):
+        """The portrait's left, top, width and height on the screen."""
+        return self.portrait.evaluate("""window => {
+          const {x, y} = window.ownerSVGElement.getBoundingClientRect();
+          const [left, top, width, height] = ["x", "y", "width", "height"].map(
+            (name) => Number(window.getAttribute(name)));
+          return [x + left, y + top, width, height];
+        }""")
+
+    def pixel(self, point, limits=None):
+        """Where on the screen a point of the plane is."""
+        low, high = np.transpose(limits or self.ask("settings.limits"))
+        (across, up), (left, top, width, height) = (point - low) / (high - low), self.box()
+        return np.array([left + across * width, top + (1 - up) * height])
+
+    def middle(self, locator):
+        box = locator.bounding_box()
+        return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+    def dial(self):
+        return self.middle(self.root.locator("[data-role=dial] circle"))
+
+    def range(self, text):
+        return self.root.get_by_role("slider", name=text, exact=True)
+
+    def slider(self, text):
+        """The screen's place of a slider's handle, and the two ends of its track."""
+        self.range(text).scroll_into_view_if_needed()
+        box = self.range(text).bounding_box()
+        share = self.range(text).evaluate("a => (a.value - a.min) / (a.max - a.min)")
+        places = box["x"] + 8 + np.array([share, 0, 1]) * (box["width"] - 16)
+        return [np.array([place, box["y"] + box["height"] / 2]) for place in places]
 
     def glide(self, *stops, seconds=0.3):
         """Move the mouse through some places at an even pace, 60 times a second."""

@@ -5,58 +5,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flows.common.tables import brief
 from flows.problems.coordinates import coordinate
-from flows.problems.general import numbered
 from flows.problems.interior import slack_lifts
 from flows.problems.polytope import NO_LIMIT, Limits
 from flows.problems.standard import FREE, standardise
 
 from ..scene import roles
 from ..scene.curves import clock, project
-from ..scene.items import Cells, Field, Item, Scene
+from ..scene.items import Cells, Field, Item, Scene, Shape
 from ..scene.text import unicode
-from . import scenes, words
+from . import controls, scenes, words
 from .results import MAP, SYSTEM, Results
-from .settings import METHODS, Setup
+from .settings import METHODS
 
-MAX_PREVIEW = 16, 40
-"""The largest m and n for which the browser integrates: a trajectory then takes about a frame."""
-
-MAX_NAMES = 50
-"""So many variables, and as many duals, can be chosen as axes."""
+Parts = dict[str, object]
 
 
-def answer(results: Results, panels: bool = True) -> str:
+def answer(results: Results, live: bool = True, panels: bool = True) -> str:
     """All but the map, which is large and seldom changes."""
-    setup, box, table = results.setup, results.setup.limits, words.table(results)
+    setup, table = results.setup, words.table(results)
     layers = {
-        name: {"needs": layer.needs, "items": _items(results.items(name), box)}
+        name: {"needs": layer.needs, "items": _items(results.items(name), setup.limits)}
         for name, layer in results.layers.items()
     }
-    starts = [
-        {
-            "click": click,
-            "place": start.on(setup.lp, setup.axes),
-            "items": _items(results.curves(k), box),
-            "orbit": orbit
-            and {"t": clock(orbit), "points": _points(project(setup.lp, setup.axes, orbit), box)},
-        }
-        for k, (click, start, orbit) in enumerate(
-            zip(results.session.clicks, results.starts, results.orbits, strict=True)
-        )
-    ]
-    follows = results.session.wants_interior and not setup.settings.hold_u0
     parts = {
         "state": results.state,
-        "problem": _problem(setup, results) | {"follows": follows},
+        "problem": _problem(results),
         "frame": _scene(scenes.frame(results)),
         "layers": layers,
-        "starts": starts,
+        "starts": [_start(results, k) for k in range(len(results.starts))],
         "charts": list(map(_scene, scenes.panels(results))) if panels else None,
         "status": words.status(results),
         "spectrum": words.spectrum(results),
-        "table": [list(map(brief, row)) for row in (table.header, *table.rows)] if table else [],
+        "table": table.html() if table else "",
+        "controls": controls.markup(setup, live),
         "needs": SYSTEM,
         "methods": {name: reads for name, (reads, _) in METHODS.items()},
         "roles": {name: look._asdict() for name, look in roles.ROLES.items()},
@@ -71,83 +53,87 @@ def basins(results: Results) -> str:
     return _json({"needs": MAP, "items": None if coming else items})
 
 
-def _problem(setup: Setup, results: Results) -> dict[str, object]:
-    """The names for the controls, and how to make the standard form of any settings."""
-    lp, general, settings = setup.lp, setup.lp.general, setup.settings
-    used = [*settings.coordinates, *(name for click in results.session.clicks for name, _ in click)]
-    offered = [*lp.names[:MAX_NAMES], *numbered("u", min(lp.m, MAX_NAMES)), *used]
-    found: dict[str, object] = {
-        "names": lp.names,
-        "rowNames": general.row_names,
-        "coordinates": [coordinate(lp, name) for name in dict.fromkeys(offered)],
-        "sense": general.sense,
-        "standard": lp.origin is None,
+def _start(results: Results, k: int) -> Parts:
+    setup, orbit = results.setup, results.orbits[k]
+    points = orbit and _rounded(project(setup.lp, setup.axes, orbit), setup.limits)
+    return {
+        "click": results.session.clicks[k],
+        "place": results.starts[k].on(setup.lp, setup.axes),
+        "items": _items(results.curves(k), setup.limits),
+        "orbit": orbit and {"t": clock(orbit), "points": points},
     }
-    previews = lp.m <= MAX_PREVIEW[0] and lp.n <= MAX_PREVIEW[1]
-    if not (previews or setup.is_polygon):
-        return found
+
+
+def _problem(results: Results) -> Parts:
+    """How to make the standard form and a start of any settings."""
+    setup, session = results.setup, results.session
+    lp, general = setup.lp, setup.lp.general
+    used = {*setup.settings.coordinates, *(name for click in session.clicks for name, _ in click)}
+    names: Parts = {"names": lp.names, "rowNames": general.row_names, "sense": general.sense}
+    if not (setup.has_preview or setup.is_polygon):
+        return names
     origin, sides = lp.origin or standardise(general)[3], [general.row_lower, general.row_upper]
-    offsets = np.where(np.abs(sides) < NO_LIMIT, sides - np.array(settings.b), np.nan)
+    offsets = np.where(np.abs(sides) < NO_LIMIT, sides - np.array(setup.settings.b), np.nan)
     columns = zip(origin.source, origin.sign, origin.role == FREE, slack_lifts(lp), strict=True)
     equal = np.append(general.row_lower == general.row_upper, False)[origin.rows]
-    return found | {
+    return names | {
+        "coordinates": [coordinate(lp, name) for name in sorted(used)],
+        "standard": lp.origin is None,
+        "follows": session.wants_interior and not setup.settings.hold_u0,
         "rows": general.A.toarray(),
         "offsets": offsets.T,
-        "A": lp.A if previews else None,
+        "A": lp.A if setup.has_preview else None,
         "columns": list(columns),
         "weights": [origin.weights(unit) for unit in np.eye(len(lp.names))],
         "equalities": np.where(equal, origin.rows, -1),
     }
 
 
-def _scene(scene: Scene) -> dict[str, object]:
+@np.errstate(all="ignore")
+def _scene(scene: Scene) -> Parts:
     """A logarithmic axis is sent as its exponents."""
-    box, items = scene.limits.copy(), scene.items
-    if scene.logarithmic:
-        with np.errstate(all="ignore"):
-            box[1] = np.log10(box[1])
-            items = [
-                item._replace(
-                    points=np.column_stack([item.points[:, 0], np.log10(item.points[:, 1])])
-                )
-                for item in items
-                if not isinstance(item, Cells | Field)
-            ]
+
+    def scaled(points: np.ndarray) -> np.ndarray:
+        return np.where([False, scene.logarithmic], np.log10(points), points)
+
+    box = scaled(scene.limits.T).T
+    shapes = [s._replace(points=scaled(s.points)) for s in scene.items if isinstance(s, Shape)]
     words = {part: list(map(unicode, getattr(scene, part))) for part in ("axes", "title", "notes")}
-    return words | {"limits": box, "items": _items(items, box, 3), "log": scene.logarithmic}
+    return words | {"limits": box, "items": _items(shapes, box, 3), "log": scene.logarithmic}
 
 
-def _items(items: Sequence[Item] | None, box: Limits, digits: int = 6) -> list[dict] | None:
-    def written(item: Item) -> dict:
-        if isinstance(item, Cells):  # as runs of one label, row after row
-            labels = item.labels.ravel()
-            ends = np.append(np.flatnonzero(np.diff(labels)) + 1, labels.size)
-            basins = [
-                b._asdict() | {"name": unicode(b.name), "tip": unicode(b.tip)} for b in item.basins
-            ]
-            runs = np.column_stack([labels[ends - 1], np.diff(ends, prepend=0)]).ravel()
-            return {"limits": item.limits, "size": len(item.labels), "runs": runs, "basins": basins}
+def _items(items: Sequence[Item] | None, box: Limits, digits: int = 6) -> list[Parts] | None:
+    def written(item: Item) -> Parts:
+        if isinstance(item, Cells):
+            return _runs(item)
         if isinstance(item, Field):  # as the two ends of each arrow
             nodes = np.stack(np.meshgrid(*item.grid), axis=-1)
             half = np.moveaxis(item.directions, 0, -1) * np.ptp(box, axis=1) / 60
             points = np.stack([nodes - half, nodes + half, np.nan * half], axis=2).reshape(-1, 2)
-            return {"role": item.role, "name": unicode(item.name), "points": _points(points, box)}
-        return item._asdict() | {
-            "name": unicode(item.name),
-            "points": _points(item.points, box, digits),
-        }
+            item = Shape(item.role, points, item.name)
+        points = _rounded(item.points, box, digits)
+        return item._replace(name=unicode(item.name), points=points)._asdict()
 
     return None if items is None else list(map(written, items))
 
 
+def _runs(cells: Cells) -> Parts:
+    """Row after row, as pairs of a label and how many cells have it."""
+    labels = cells.labels.ravel()
+    ends = np.append(np.flatnonzero(np.diff(labels)) + 1, labels.size)
+    runs = np.column_stack([labels[ends - 1], np.diff(ends, prepend=0)])
+    basins = [b._replace(name=unicode(b.name), tip=unicode(b.tip))._asdict() for b in cells.basins]
+    return {"limits": cells.limits, "size": len(cells.labels), "runs": runs, "basins": basins}
+
+
 @np.errstate(all="ignore")
-def _points(points: np.ndarray, box: Limits, digits: int = 6) -> np.ndarray:
-    """To some digits of the window."""
+def _rounded(points: np.ndarray, box: Limits, digits: int = 6) -> np.ndarray:
+    """To some digits of the window, for a shorter text."""
     places = digits - np.floor(np.log10(np.ptp(box, axis=1))).astype(int)
     return np.column_stack(list(map(np.round, points.T, places)))
 
 
-def _json(value: object) -> str:
+def _json(parts: Parts) -> str:
     """What is not finite becomes null: a gap in a line, or no limit."""
 
     def plain(part: object) -> object:
@@ -159,4 +145,4 @@ def _json(value: object) -> str:
             return np.where(np.isfinite(part), part, np.array(None)).tolist()
         return part
 
-    return json.dumps(plain(value), separators=(",", ":"))
+    return json.dumps(plain(parts), separators=(",", ":"))

@@ -3,6 +3,7 @@
 import json
 import re
 from importlib.resources import files
+from string import Template
 
 from integrators.saving.atomic import PathLike, replacing
 
@@ -10,16 +11,6 @@ from . import answers
 from .results import Results
 
 _FOLDER = files("figures.explorer") / "browser"
-
-_PAGE = """<!doctype html>
-<html lang="en"><meta charset="utf-8"><title>The barrier-Newton flow</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>:root {{ color-scheme: light dark }} {style}</style>
-<main></main>
-<script type="module">{script}
-mount(document.querySelector("main"), null).take(...{data});
-</script></html>
-"""
 
 
 def script() -> str:
@@ -34,7 +25,8 @@ def style() -> str:
 
 
 def write_page(results: Results, path: PathLike, panels: bool) -> None:
-    parts = [answers.answer(results, panels), answers.basins(results)]
+    parts = [answers.answer(results, live=False, panels=panels), answers.basins(results)]
     data = json.dumps(parts).replace("<", r"\u003c")  # so that no name can end the script
+    page = Template((_FOLDER / "page.html").read_text(encoding="utf-8"))
     with replacing(path) as scratch:
-        scratch.write_text(_PAGE.format(style=style(), script=script(), data=data), "utf-8")
+        scratch.write_text(page.substitute(style=style(), script=script(), data=data), "utf-8")

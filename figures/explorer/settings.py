@@ -110,6 +110,11 @@ class Setup:
         """Whether the plane is that of all the problem's variables, so that limits can be held."""
         return {*self.settings.coordinates} == {*self.lp.names}
 
+    @property
+    def has_preview(self) -> bool:
+        """Whether the browser can integrate a trajectory in about a frame."""
+        return self.lp.m <= 16 and self.lp.n <= 40
+
     @cached_property
     def base(self) -> State:
         """The start that the plane passes through."""

@@ -87,7 +87,9 @@ def vertices(lp: LinearProgram, axes: Projection) -> Points:
             found += [f[(abs(f - centre) < 0.999 * REACH * size).all(axis=1)] for f in faces]
         if any(map(len, found)):
             break
-    return np.vstack(found)
+    # Cuts in so large a box leave errors near 1e-11 of the size, which would make 4 into 3.99….
+    digits = 10 - np.ceil(np.log10(size)).astype(int)
+    return np.column_stack(list(map(np.round, np.vstack(found).T, digits))) + 0.0
 
 
 def extent(lp: LinearProgram, axes: Projection) -> tuple[np.ndarray, np.ndarray]:

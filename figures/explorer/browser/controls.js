@@ -1,202 +1,106 @@
 /**
- * The sliders, menus and switches. They are the browser's own, so they work from the keyboard.
+ * Tie the inputs and buttons that controls.py has written to a session.
  *
- * @import {Orbit, State, Vector} from "./types.js"
+ * @import {Vector} from "./types.js"
+ * @import {Picture} from "./picture.js"
  * @import {Session} from "./session.js"
- * @typedef {(state: State, orbit?: Orbit | null) => void} Sync Brings one control up to date.
  */
+import { zoom } from "./hand.js";
 import { unique } from "./session.js";
 
-const MAX_SLIDERS = 12; // for each vector; `set` reaches every entry
+const PLAY_TIME = 1e4; // milliseconds, for a whole trajectory
 
-/** @type {Record<string, [string, number, number]>} Each rate's letter and range. */
-const RATES = {
-  ...{ alpha: ["α", 0.05, 3], tau: ["τ", 0.05, 3], lam: ["λ", 0.05, 4] },
-  ...{ rho: ["ϱ₀", 0.01, 0.99], kappa: ["ϰ", 0.01, 5], omega: ["ω", 0.01, 0.99] },
-};
+/** @type {(root: Element, selector: string) => HTMLInputElement[]} */
+export const all = (root, selector) => Array.from(root.querySelectorAll(selector));
 
-/**
- * Children that are strings become text, so a user's names are never taken for markup.
- * @template {keyof HTMLElementTagNameMap} Tag
- * @param {Tag} tag
- * @param {object} properties
- * @param {...(Node | string)} children
- */
-export function html(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
+/** Returns a function that brings the control up to date. `row` has one input, or a slider's two.
+ * @type {(row: HTMLElement, session: Session) => () => void} */
+function attachRow(row, session) {
+  const { setting: name = "", entry = "" } = row.dataset, inputs = all(row, "input, select");
+  const isRate = Object.values(session.answer.methods).flat().includes(name);
+  let gesture = unique(), typing = false;
 
-/** @type {(words: string, title: string, onclick: () => void) => HTMLElement} */
-export const button = (words, title, onclick) =>
-  html("button", { title, ariaLabel: title, onclick }, words);
+  /** @type {(input: HTMLInputElement) => void} */
+  function choose({ type, checked, value: text, valueAsNumber }) {
+    const { state } = session.local, old = /** @type {unknown[]} */ (state[name]);
+    /** @type {unknown} */
+    let value = type === "checkbox" ? checked : type === "select-one" ? text : valueAsNumber;
+    if (name === "lam" && type === "checkbox") value = checked ? null : state.alpha / state.tau;
+    if (Number.isNaN(value) || (isRate && valueAsNumber <= 0)) {
+      session.refusal = `${inputs[0].ariaLabel} needs a ${isRate ? "positive " : ""}number.`;
+      return session.changed();
+    }
+    if (name === "t") return session.act("time", value, "time");
+    const swaps = name === "coordinates" && value === old[1 - Number(entry)];
+    if (entry) value = swaps ? old.toReversed() : old.with(Number(entry), value);
+    session.act("set", { [name]: value }, gesture);
+  }
 
-/**
- * A slider with a box for typed values. `show(value, ends)` widens the range if it must.
- * @type {(name: string, chosen: (value: number, gesture: string) => void) =>
- *   {row: HTMLElement, show: (value: number, ends: Vector, step?: number) => void}}
- */
-function slider(name, chosen) {
-  let gesture = unique(), held = false, typing = false;
-  const range = html("input", { type: "range", ariaLabel: name });
-  const box = html("input", { type: "number", step: "any", ariaLabel: `value of ${name}` });
-  range.oninput = () => chosen(range.valueAsNumber, gesture);
-  range.onchange = () => gesture = unique();
-  range.onpointerdown = range.onpointerup = range.onpointercancel = ({ type }) =>
-    held = type === "pointerdown";
-  box.onchange = () => Number.isFinite(box.valueAsNumber) && chosen(box.valueAsNumber, unique());
-  box.oninput = () => typing = true;
-  box.onblur = () => typing = false;
-  return {
-    row: html("div", { className: "bn-slider" }, html("span", { title: name }, name), range, box),
-    show(value, [low, high], step = 10 ** Math.floor(Math.log10((high - low) / 150 || 1))) {
-      const ends = [
-        Math.floor(Math.min(low, value) / step + 1e-9),
-        Math.ceil(Math.max(high, value) / step - 1e-9),
-      ];
-      const [min, max] = ends.map((count) => (count * step).toPrecision(12));
-      if (!held) Object.assign(range, { min, max, step, value });
-      if (!typing) box.value = `${Number(value.toPrecision(5))}`;
-    },
+  for (const input of inputs) {
+    input.oninput = () => input.type === "number" ? typing = true : choose(input);
+    input.onchange = () => { // the end of a drag, or of typing
+      if (input.type === "number") choose(input);
+      [gesture, typing] = [unique(), false];
+    };
+  }
+
+  return () => {
+    const { state } = session.local, [first, box] = inputs;
+    const whole = state[name] ?? state.alpha / state.tau;
+    const value = entry ? /** @type {unknown[]} */ (whole)[Number(entry)] : whole;
+    const onPlane = name === "held" && state.coordinates.includes(`${first.ariaLabel}`);
+    row.hidden = onPlane || (isRate && !session.answer.methods[state.method].includes(name));
+    if (first.type === "checkbox") first.checked = name === "lam" ? state.lam === null : !!value;
+    if (first.type === "range" && name !== "t") { // its range grows to hold the value
+      first.min = `${Math.min(Number(first.min), Number(value))}`;
+      first.max = `${Math.max(Number(first.max), Number(value))}`;
+    }
+    first.value = `${value}`;
+    if (first instanceof HTMLSelectElement && !first.value) {
+      first.add(new Option(`${value}`, `${value}`, true, true));
+    }
+    if (box && !typing) box.value = `${Number(Number(value).toPrecision(5))}`;
   };
 }
 
-/** Costs and duals of like size share a scale about zero. A limit or a variable has its own.
- * @type {(name: string, values: Vector, k: number) => Vector} */
-function rangeOf(name, values, k) {
-  const largest = Math.max(...values.map(Math.abs)) || 1;
-  const own = Math.abs(values[k]) > 1e-12 * largest ? Math.abs(values[k]) : largest;
-  const [middle, half] = ["c", "u0"].includes(name)
-    ? [0, 2 * Math.min(largest, 10 * own)]
-    : [values[k], 1.5 * own];
-  return [middle - half, middle + half];
-}
+/** Returns a function that brings all of them up to date, given the selected trajectory's times.
+ * @type {(root: HTMLElement, session: Session, picture: Picture) => (times?: Vector) => void} */
+export function attachControls(root, session, picture) {
+  const rows = all(root, "[data-setting]").map((row) => attachRow(row, session));
+  const [time] = all(root, "[data-setting=t] input"), [play] = all(root, "[data-action=play]");
+  let playing = 0; // when the last frame of a play was
 
-/** @type {(session: Session, syncs: Sync[], name: string, words: string) => HTMLElement} */
-export function toggle(session, syncs, name, words) {
-  const box = html("input", {
-    type: "checkbox",
-    onchange: () => session.act("set", { [name]: box.checked }),
-  });
-  syncs.push((state) => box.checked = Boolean(state[name]));
-  return html("label", {}, box, words);
-}
-
-/** @type {(session: Session, syncs: Sync[]) => HTMLElement} The column beside the picture. */
-export function sidePanel(session, syncs) {
-  const { problem, methods, state: first } = session.answer, live = Boolean(session.send);
-  const set = (/** @type {object} */ changes) => session.act("set", changes);
-  /** @type {(words: string, options: () => string[], read: (state: State) => string, choose: (value: string) => void) => HTMLElement} */
-  function menu(words, options, read, choose) {
-    const select = html("select", { ariaLabel: words, onchange: () => choose(select.value) });
-    syncs.push((state) => {
-      if (select.length !== options().length) {
-        select.replaceChildren(...options().map((a) => new Option(a, a)));
-      }
-      select.value = read(state);
-    });
-    return html("div", { className: "bn-slider", hidden: !live }, html("span", {}, words), select);
+  function tick() {
+    if (!playing || !root.isConnected) return;
+    const [first, last] = [Number(time.min), Number(time.max)], now = performance.now();
+    const t = Math.min(session.local.state.t + (now - playing) / PLAY_TIME * (last - first), last);
+    playing = t < last ? now : 0;
+    session.act("time", t, "time");
   }
 
-  const rates = Object.entries(RATES).map(([name, [letter, ...ends]]) => {
-    const { row, show } = slider(letter, (value, gesture) => {
-      if (value > 0) return session.act("set", { [name]: value }, gesture);
-      session.error = `${letter} is ${value}; give a positive number.`;
-      session.changed();
-    });
-    syncs.push((state) => {
-      const value = Number(state[name] ?? state.alpha / state.tau);
-      row.hidden = !methods[state.method].includes(name);
-      show(value, ends, 10 ** Math.min(-2, Math.floor(Math.log10(value))));
-    });
-    return row;
-  });
-  const tied = html("input", { type: "checkbox" }), tie = html("label", {}, tied, "λ = α/τ");
-  tied.onchange = () =>
-    set({ lam: tied.checked ? null : session.local.state.alpha / session.local.state.tau });
-  syncs.push((state) => [tied.checked, tie.hidden] = [state.lam === null, rates[2].hidden]);
+  /** @type {(action: string) => Promise<void>} */
+  async function press(action) {
+    if (action === "in" || action === "out") zoom(session, action === "in" ? 0.5 : 2);
+    else if (action === "fit" && !session.send) {
+      session.act("set", { limits: session.answer.state.limits });
+    } else if (action === "png" || action === "svg") {
+      const file = { href: await picture.file(action, 3), download: `explorer.${action}` };
+      Object.assign(document.createElement("a"), file).click();
+    } else if (action === "play") {
+      const { t } = session.local.state;
+      playing = playing ? 0 : performance.now();
+      session.act("time", playing && t >= Number(time.max) ? Number(time.min) : t, "time");
+    } else session.act(action);
+  }
 
-  const duals = first.u0.map((_, k) => `u${k + 1}`);
-  /** @type {["c" | "b" | "held" | "u0", string, string[]][]} */
-  const vectors = [["c", "Costs c", problem.names], ["b", "Right sides b", problem.rowNames], [
-    "u0",
-    "Dual start u₀",
-    duals,
-  ], ["held", "Held off the plane", problem.names]];
-  const groups = vectors.map(([name, title, labels]) => {
-    const rows = labels.slice(0, MAX_SLIDERS).map((words, k) => {
-      const { row, show } = slider(words, (value, gesture) => {
-        session.act("set", { [name]: session.local.state[name].with(k, value) }, gesture);
-      });
-      let ends = rangeOf(name, first[name], k);
-      syncs.push((state) => {
-        const value = state[name][k];
-        if (value < 2 * ends[0] - ends[1] || value > 2 * ends[1] - ends[0]) {
-          ends = rangeOf(name, state[name], k);
-        }
-        row.hidden = name === "held" && state.coordinates.includes(words);
-        show(value, ends);
-      });
-      return row;
-    });
-    const extra = name === "u0" && live ? [toggle(session, syncs, "hold_u0", "hold fixed")] : [];
-    const group = html(
-      "section",
-      { ariaLabel: title },
-      html("header", {}, html("b", {}, title), ...extra),
-      ...rows,
-    );
-    syncs.push(() => group.hidden = rows.every((row) => row.hidden));
-    return group;
-  });
-
-  const axes = ["across", "up"].map((words, k) => {
-    const names = () => session.answer.problem.coordinates.map(([, , name]) => name);
-    return menu(words, names, (state) => state.coordinates[k], (name) => {
-      const { coordinates } = session.local.state; // choosing the other axis swaps the two
-      set({
-        coordinates: name === coordinates[1 - k]
-          ? coordinates.toReversed()
-          : coordinates.with(k, name),
-      });
-    });
-  });
-  const method = menu(
-    "method",
-    () => Object.keys(methods),
-    (state) => state.method,
-    (method) => set({ method }),
-  );
-  return html("aside", {}, method, ...rates, tie, ...groups, html("section", {}, ...axes));
-}
-
-/** @type {(session: Session, syncs: Sync[]) => HTMLElement} The time, which plays in ten seconds. */
-export function clock(session, syncs) {
-  let ends = [0, 0], playing = 0;
-  const { row, show } = slider("time", (t) => session.act("time", t, "time"));
-  const play = button("▶", "Play", () => {
-    const own = playing = playing ? 0 : performance.now(), { t } = session.local.state;
-    const from = t >= ends[1] ? ends[0] : t;
-    (function tick() {
-      const now = Math.min(from + (performance.now() - own) * (ends[1] - ends[0]) / 1e4, ends[1]);
-      if (!own || own !== playing) return session.changed();
-      session.act("time", now, "time");
-      if (now < ends[1] && play.isConnected) requestAnimationFrame(tick);
-      else playing = 0;
-    })();
-  });
-  syncs.push((state, orbit) => {
-    if (orbit) ends = [orbit.t[0], orbit.t[orbit.t.length - 1]];
-    Object.assign(
-      play,
-      playing ? { textContent: "❚❚", ariaLabel: "Pause" } : { textContent: "▶", ariaLabel: "Play" },
-    );
-    show(
-      Math.min(Math.max(state.t, ends[0]), ends[1]),
-      ends,
-      state.method === "flow" ? undefined : 1,
-    );
-  });
-  return html("div", { className: "bn-clock" }, play, row);
+  for (const button of all(root, "button")) {
+    button.onclick = () => press(`${button.dataset.action}`);
+  }
+  return (times = [0]) => {
+    const step = session.local.state.method === "flow" ? "any" : 1;
+    Object.assign(time, { min: times[0], max: times.at(-1), step });
+    rows.forEach((update) => update());
+    tick(); // which asks for the next frame
+    [play.textContent, play.ariaLabel] = playing ? ["❚❚", "Pause"] : ["▶", "Play"];
+  };
 }

@@ -22,7 +22,7 @@ const STAGES = [
 ];
 const NODES = [1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
 const ERRORS = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
-const TOLERANCE = 1e-6, DECAY_TIMES = 16, MAX_STEPS = 4000;
+const DECAY_TIMES = 16, MAX_STEPS = 3000;
 
 /** @type {(a: Vector, b: Vector) => number} */
 export const dot = (a, b) => a.reduce((sum, value, k) => sum + value * b[k], 0);
@@ -43,41 +43,59 @@ function eliminate(rows) {
     sign *= Math.sign(best === k ? pivot[k] : -pivot[k]);
     for (let j = rows.length; j >= k; j--) pivot[j] /= pivot[k];
     for (const row of rows) {
-      if (row !== pivot) { for (let j = rows.length; j >= k; j--) row[j] -= row[k] * pivot[j]; }
+      if (row === pivot || !row[k]) continue;
+      for (let j = rows.length; j >= k; j--) row[j] -= row[k] * pivot[j];
     }
   }
   return sign;
 }
 
 /**
- * The field, with the sign of det M. A column whose v starts at zero keeps it, and has no w: its x'
- * joins the unknowns, and v' = 0 joins the equations.
+ * The field, with the sign of det M.
+ *
+ * A column whose v has all but vanished is *heavy*: its w would swamp the others in M, and -aᵀu'
+ * would lose the digits of its v'. So it is left out of M, and its x' becomes an unknown, with the
+ * equation aᵀu' - λx'/w = α(v - q). That holds where v is exactly zero too.
+ *
+ * If more than m of the v's vanish, as on an optimal edge, those equations are dependent, and the
+ * rounding in v - q would in time break the tie. But v - q = aᵀ(u* - u), so leaving it out changes
+ * only u', by the little that is then left of u* - u.
  * @type {(system: System) => (t: number, z: Vector) => {dz: Vector, sign: number}}
  */
-function fieldOf({ A, alpha, tau, lam, v, r, q }) {
-  const m = A.length, n = v.length, zeros = [...v.keys()].filter((j) => v[j] === 0);
-  const size = m + zeros.length, columns = v.map((_, j) => A.map((row) => row[j]));
+function fieldOf({ A, alpha, tau, lam, v: v0, r, q }) {
+  const m = A.length, n = v0.length, columns = v0.map((_, j) => A.map((row) => row[j]));
   const filled = columns.map((column) => [...column.keys()].filter((i) => column[i] !== 0));
-  const rows = Array.from({ length: size }, () => Array(size + 1).fill(0));
+  const room = Array.from({ length: m + n }, () => Array(m + n + 1).fill(NaN));
   return (t, z) => {
-    const primal = lam * tau * Math.exp(-tau * t), dual = alpha * Math.exp(-alpha * t);
-    rows.forEach((row, i) => row.fill(0)[size] = i < m ? -primal * r[i] : -dual * q[zeros[i - m]]);
-    for (let j = 0; j < n; j++) {
-      const a = columns[j], w = z[j] / z[n + j], own = m + zeros.indexOf(j);
-      for (const i of filled[j]) {
-        if (own >= m) rows[i][own] = lam * (rows[own][i] = a[i]);
-        else {
-          rows[i][size] += a[i] * (alpha * z[j] - w * dual * q[j]);
-          for (const k of filled[j]) rows[i][k] += a[i] * w * a[k];
-        }
+    const v = z.slice(n, 2 * n), dual = alpha * Math.exp(-alpha * t), dz = z.slice();
+    const below = (/** @type {number} */ share) =>
+      v.map((a, j) => Math.abs(a) <= share * Math.abs(v0[j]));
+    const tied = below(1e-9).filter(Boolean).length > m ? below(1e-6) : [];
+    let size = m, sign = 1;
+    const places = below(1e-3).map((heavy, j) => heavy && z[j] ? size++ : -1);
+    const rows = room.slice(0, size);
+    for (const row of rows) row.fill(0, 0, size + 1);
+    r.forEach((residual, i) => rows[i][size] = -lam * tau * Math.exp(-tau * t) * residual);
+    columns.forEach((a, j) => {
+      const w = z[j] / v[j], own = places[j];
+      if (own < 0) {
+        for (const i of filled[j]) rows[i][size] += a[i] * (alpha * z[j] - w * dual * q[j]);
+        for (const i of filled[j]) for (const k of filled[j]) rows[i][k] += a[i] * w * a[k];
+      } else {
+        // These rows are scaled up to be the first pivots, or M's entries would swamp their 1/w.
+        for (const i of filled[j]) [rows[i][own], rows[own][i]] = [lam * a[i], 1e30 * a[i]];
+        rows[own][own] = -1e30 * lam / w;
+        rows[own][size] = tied[j] ? 0 : 1e30 * (alpha * v[j] - dual * q[j]);
+        sign *= Math.sign(rows[own][own]) || 1; // the determinant is det M times these
       }
-    }
-    const sign = eliminate(rows), solution = rows.map((row) => row[size]), dz = z.slice();
-    for (let j = 0; j < n; j++) {
-      const own = m + zeros.indexOf(j);
-      dz[n + j] = own >= m ? 0 : -dot(columns[j], solution) - dual * q[j];
-      dz[j] = own >= m ? solution[own] : -z[j] * (dz[n + j] / z[n + j] + alpha) / lam;
-    }
+    });
+    sign *= eliminate(rows);
+    const solution = rows.map((row) => row[size]);
+    places.forEach((own, j) => {
+      if (own < 0) dz[n + j] = -dot(columns[j], solution) - dual * q[j];
+      else dz[n + j] = -v[j] * (lam * solution[own] / z[j] + alpha);
+      dz[j] = own < 0 ? -z[j] * (dz[n + j] / v[j] + alpha) / lam : solution[own];
+    });
     for (let i = 0; i < m; i++) dz[2 * n + i] = solution[i];
     return { dz, sign };
   };
@@ -98,7 +116,8 @@ export function integrate(system, see) {
   let t = 0, h = brief / 100, z = [...first, ...system.u], here = field(0, z);
   const orbit = { t: [0], points: [see(z)] };
   for (let step = 0; step < MAX_STEPS && t < end && h > 1e-12 * (t + brief); step++) {
-    const slopes = [here.dz];
+    // An early error can change the whole way. Later, components mostly just vanish.
+    const slopes = [here.dz], tolerance = Math.min(1e-6 * Math.exp(t / brief), 3e-4);
     /** @type {(weights: Vector, k: number) => number} */
     const change = (weights, k) => h * weights.reduce((sum, w, s) => sum + w * slopes[s][k], 0);
     let next = z, there = here, crossed = false, error = 0;
@@ -110,7 +129,7 @@ export function integrate(system, see) {
     });
     for (let k = 0; k < 2 * n; k++) {
       const size = Math.max(Math.abs(z[k]), Math.abs(next[k]), floor[k], Number.MIN_VALUE);
-      error = Math.max(error, Math.abs(change(ERRORS, k)) / size / TOLERANCE);
+      error = Math.max(error, Math.abs(change(ERRORS, k)) / size / tolerance);
     }
     if (crossed || !(error <= 1)) {
       h /= 3;

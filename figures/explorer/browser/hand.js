@@ -2,14 +2,14 @@
  * What the pointer can take hold of: a start, a constraint, the objective's arrow, the window.
  * A press on nothing launches a start and holds it, and a mere click on a handle launches too.
  *
- * @import {Box, Edge, Matrix, Vector} from "./types.js"
+ * @import {Box, Edge, Vector} from "./types.js"
  * @import {Picture} from "./picture.js"
  * @import {Session} from "./session.js"
+ * @typedef {(pixel: Vector, moved: Vector) => object} Changes The settings that a drag makes.
  */
 import { dot } from "./flow.js";
-import { basinAt, grips } from "./paint.js";
 import { dialOf } from "./picture.js";
-import { edgesOf, planeOf } from "./preview.js";
+import { edgesOf, planeOf } from "./polygon.js";
 import { unique } from "./session.js";
 
 /** Within this angle the arrow takes a constraint's normal, so that an edge can be made optimal. */
@@ -22,145 +22,127 @@ function rounded(value, extent) {
 }
 
 /** @type {(box: Box) => Vector} How much of each coordinate a pixel is; pixels count downward. */
-const perPixel = (
-  { limits: [[x0, x1], [y0, y1]], width, height },
-) => [(x1 - x0) / width, (y0 - y1) / height];
+function perPixel({ limits: [[x0, x1], [y0, y1]], width, height }) {
+  return [(x1 - x0) / width, (y0 - y1) / height];
+}
 
 /** @type {(box: Box, pixel: Vector) => Vector} */
 function pointOf(box, pixel) {
-  const [xs, ys] = box.limits, [dx, dy] = perPixel(box);
-  return [
-    rounded(xs[0] + pixel[0] * dx, xs[1] - xs[0]),
-    rounded(ys[1] + pixel[1] * dy, ys[1] - ys[0]),
-  ];
+  const scale = perPixel(box); // the first pixel has the least x and the greatest y
+  return box.limits.map((ends, k) => rounded(ends[k] + pixel[k] * scale[k], ends[1] - ends[0]));
 }
 
-/** @type {(session: Session, factor: number, about?: Vector) => void} By default the middle stays. */
+/** @type {(session: Session, factor: number, about?: Vector) => void} The middle, by default. */
 export function zoom(session, factor, about) {
   const limits = session.local.state.limits.map(([low, high], k) => {
     const fixed = about?.[k] ?? (low + high) / 2;
     return [low, high].map((end) => fixed + factor * (end - fixed));
   });
-  // Past this the ends of an axis could not be told apart.
-  if (limits.every(([a, b]) => b - a > 1e-10 * Math.abs(a))) {
-    session.act("set", { limits }, "window");
-  }
+  const distinct = limits.every(([low, high]) => high - low > 1e-10 * Math.abs(low));
+  if (distinct) session.act("set", { limits }, "window");
 }
 
-/** @type {(session: Session, box: Box, edge: Edge) => (moved: Vector) => object} */
-function shifting(session, box, { normal, setting, entry: [k, side] }) {
-  const { b, bounds } = session.local.state,
-    rates = perPixel(box).map((size, j) => size * normal[j]);
-  const first = setting === "b" ? b[k] : bounds[k][side] ?? 0;
-  return (moved) => {
-    const value = rounded(
-      first + (side ? 1 : -1) * dot(rates, moved),
-      box.width * Math.hypot(...rates),
-    );
-    return setting === "b"
-      ? { b: b.with(k, value) }
-      : { bounds: bounds.with(k, bounds[k].with(side, value)) };
+/** @type {(box: Box) => Changes} */
+function panning(box) {
+  const scale = perPixel(box);
+  return (_, by) => ({
+    limits: box.limits.map((ends, k) => ends.map((a) => a - by[k] * scale[k])),
+  });
+}
+
+/** @type {(session: Session, box: Box, edge: Edge) => Changes} Parallel to itself. */
+function shifting(session, box, { normal, k, side }) {
+  const { b, bounds } = session.local.state, first = k < 2 ? bounds[k][side] ?? 0 : b[k - 2];
+  const rates = perPixel(box).map((size, j) => size * normal[j] * (side ? 1 : -1));
+  return (_, moved) => {
+    const value = rounded(first + dot(rates, moved), box.width * Math.hypot(...rates));
+    return k < 2
+      ? { bounds: bounds.with(k, bounds[k].with(side, value)) }
+      : { b: b.with(k - 2, value) };
   };
 }
 
-/** @type {(session: Session, box: Box) => (pixel: Vector) => object} The length of c stays. */
+/** @type {(session: Session, box: Box) => Changes} The length of c stays. */
 function turning(session, box) {
-  const { problem } = session.answer, { state } = session.local, scale = perPixel(box);
-  const size = Math.hypot(...state.c) || 1,
-    normals = edgesOf(problem, state).map((edge) => edge.normal);
+  const { problem } = session.answer, { state } = session.local;
+  const scale = perPixel(box), size = Math.hypot(...state.c) || 1;
   return (pixel) => {
-    const way = dialOf(box).map((centre, k) => pixel[k] - centre || 1e-9);
-    const gradient = way.map((part, k) => part / scale[k]), unit = size / Math.hypot(...gradient);
-    let better = gradient.map((part, k) =>
-      rounded(part * unit, unit * Math.hypot(...way) / Math.abs(scale[k]))
-    );
-    for (const normal of normals) {
+    const way = dialOf(box).map((centre, k) => pixel[k] - centre || 1e-9), far = Math.hypot(...way);
+    const units = scale.map((per) => size / per / Math.hypot(way[0] / scale[0], way[1] / scale[1]));
+    let better = units.map((unit, k) => rounded(unit * way[k], Math.abs(unit) * far));
+    for (const { normal } of edgesOf(problem, state)) {
       const seen = normal.map((part, k) => part * scale[k]), ratio = size / Math.hypot(...normal);
-      const cosine = dot(seen, way) / Math.hypot(...seen) / Math.hypot(...way);
-      if (Math.abs(cosine) > Math.cos(SNAP)) {
-        better = normal.map((a) => a * Math.sign(cosine) * rounded(ratio, ratio));
-      }
+      const cosine = dot(seen, way) / Math.hypot(...seen) / far;
+      const factor = Math.sign(cosine) * rounded(ratio, ratio);
+      if (Math.abs(cosine) > Math.cos(SNAP)) better = normal.map((part) => part * factor);
     }
     // With two variables, the order of the axes is its own inverse.
     return { c: planeOf(problem, state).map((k) => -problem.sense * better[k]) };
   };
 }
 
-/** @type {(session: Session, picture: Picture, area: HTMLElement, tip: HTMLElement, movable: boolean) => void} */
-export function attachHand(session, picture, area, tip, movable) {
-  /** @type {{pressed: Vector, follow: (pixel: Vector) => void, click: boolean, moved: boolean}?} */
-  let drag = null;
+/**
+ * @param {Session} session
+ * @param {Picture} picture
+ * @param {boolean} movable Whether more than the window may be moved.
+ * @param {(words: string | null, point: Vector | null, place: Vector) => void} hover What is under
+ *   the pointer, where in the plane that is, and where in the picture.
+ */
+export function attachHand(session, picture, movable, hover) {
+  const { node } = picture;
+  /** @type {((pixel: Vector) => void) | null} */
+  let follow = null;
+  /** @type {Vector | null} The point of a press on a handle, until the pointer has moved. */
+  let click = null;
 
   /** Where the pointer is, from the window's top left, and what it is over. */
   function locate(/** @type {MouseEvent} */ { clientX, clientY }) {
-    const { left, top } = area.getBoundingClientRect(),
-      { box } = picture,
-      size = [box.width, box.height];
+    const { left, top } = node.getBoundingClientRect(), { box } = picture;
     const free = [clientX - left - box.left, clientY - top - box.top];
-    const pixel = free.map((value, k) => Math.min(Math.max(value, 0), size[k]));
-    const inside = `${pixel}` === `${free}`, root = /** @type {Document} */ (area.getRootNode());
-    const under = inside && !drag ? root.elementsFromPoint(clientX, clientY) : [];
-    const grip = under.map((node) => grips.get(node.parentElement ?? node)).find(Boolean);
-    return {
-      pixel,
-      inside,
-      grip,
-      words: under.map((node) => node.getAttribute("data-tip")).find(Boolean),
-    };
+    const pixel = [box.width, box.height].map((most, k) => Math.min(Math.max(free[k], 0), most));
+    const inside = `${pixel}` === `${free}`, place = [clientX - left, clientY - top];
+    const under = inside && !follow ? document.elementsFromPoint(clientX, clientY) : [];
+    const grip = under.map((each) => each.parentElement?.dataset.grip).find(Boolean) ?? "";
+    return { pixel, place, inside, grip, words: under[0]?.getAttribute("data-tip") };
   }
 
-  area.onpointerdown = (event) => {
-    const { pixel: pressed, inside, grip } = locate(event), { box } = picture, gesture = unique();
+  node.onpointerdown = (event) => {
+    const { pixel: pressed, inside, grip } = locate(event), [kind, number] = grip.split(" ");
     if (event.button || !inside || !(movable || event.shiftKey)) return;
     event.preventDefault(); // or JupyterLab would select cells and scroll
-    area.setPointerCapture(event.pointerId);
-    const moved = (/** @type {Vector} */ pixel) => pixel.map((value, k) => value - pressed[k]);
-    let follow = (/** @type {Vector} */ pixel) => session.act("move", pointOf(box, pixel), gesture);
-    if (event.shiftKey) {
-      /** @type {(pixel: Vector) => Matrix} */
-      const panned = (pixel) =>
-        box.limits.map((ends, k) => ends.map((end) => end - moved(pixel)[k] * perPixel(box)[k]));
-      follow = (pixel) => session.act("set", { limits: panned(pixel) }, "window");
-    } else if (grip?.edge) {
-      const shifted = shifting(session, box, grip.edge);
-      follow = (pixel) => session.act("set", shifted(moved(pixel)), gesture);
-    } else if (grip?.dial) {
-      const turned = turning(session, box);
-      follow = (pixel) => session.act("set", turned(pixel), gesture);
-    } else if (grip) session.act("select", grip.start);
-    else session.act("launch", pointOf(box, pressed), gesture);
-    drag = {
-      pressed,
-      follow,
-      click: !event.shiftKey && Boolean(grip?.edge || grip?.dial),
-      moved: false,
+    node.setPointerCapture(event.pointerId);
+    const { box } = picture, gesture = unique();
+    /** @type {Changes | undefined} */
+    let changes, begun = false;
+    if (event.shiftKey) changes = panning(box);
+    else if (kind === "dial") changes = turning(session, box);
+    else if (kind === "start") session.act("select", Number(number));
+    else if (!kind) session.act("launch", pointOf(box, pressed), gesture);
+    else {changes = shifting(
+        session,
+        box,
+        edgesOf(session.answer.problem, session.local.state)[+number],
+      );}
+    click = changes && !event.shiftKey ? pointOf(box, pressed) : null;
+    follow = (pixel) => {
+      const moved = pixel.map((value, k) => value - pressed[k]);
+      if (!(begun ||= Math.hypot(...moved) > 3)) return; // a hand trembles
+      click = null;
+      if (changes) session.act("set", changes(pixel, moved), gesture);
+      else session.act("move", pointOf(box, pixel), gesture);
     };
-    tip.hidden = true;
   };
-
-  area.onpointermove = (event) => {
-    const { pixel, inside, grip, words } = locate(event), { box } = picture;
-    if (drag) {
-      drag.moved ||= Math.hypot(pixel[0] - drag.pressed[0], pixel[1] - drag.pressed[1]) > 3;
-      return drag.moved && drag.follow(pixel);
-    }
-    const map = area.querySelector("image") && session.layers.basins?.items?.[0];
-    const said = words ?? (inside && map && "runs" in map ? basinAt(map, pointOf(box, pixel)) : "");
-    // An equilibrium's tip ends in an open line, for the present method's spectrum.
-    tip.textContent = said?.replace(/\n$/, () => `\n${session.answer.spectrum}`) ?? "";
-    tip.hidden = !said;
-    tip.style.translate = `${box.left + pixel[0] + 14}px ${box.top + pixel[1] + 14}px`;
-    area.style.cursor = grip ? "grab" : inside ? "crosshair" : "";
+  node.onpointermove = node.onpointerleave = (event) => {
+    const { pixel, place, inside, grip, words } = locate(event);
+    follow?.(pixel);
+    hover(words, inside && !follow ? pointOf(picture.box, pixel) : null, place);
+    node.style.cursor = follow ? "grabbing" : grip ? "grab" : inside ? "crosshair" : "";
   };
-
-  area.onpointerup = area.onpointercancel = ({ type }) => {
-    if (type === "pointerup" && drag?.click && !drag.moved) {
-      session.act("launch", pointOf(picture.box, drag.pressed));
-    }
-    drag = null;
+  node.onpointerup = node.onpointercancel = ({ type }) => {
+    if (type === "pointerup" && click) session.act("launch", click);
+    follow = click = null;
   };
-  area.onpointerleave = () => tip.hidden = true;
-  area.onwheel = (event) => {
+  node.onwheel = (event) => {
     if (!event.ctrlKey) return;
     event.preventDefault();
     const turn = Math.min(Math.max(0.003 * event.deltaY, -1), 1);

@@ -1,17 +1,14 @@
 /**
- * The picture as one SVG: a heading, the portrait with the objective's dial, its legend, and charts.
+ * The picture as one SVG: a heading, the portrait with the objective's dial, a legend, and charts.
  *
- * @import {Box, Item, Look, Scene, State, Vector} from "./types.js"
+ * @import {Box, Cells, Look, Scene, Shape, Shown, Vector} from "./types.js"
  * @import {Session} from "./session.js"
  */
-import { arrowhead, grips, paintItems, paintShape, pixelOf, svg } from "./paint.js";
-import { planeOf, written } from "./preview.js";
-import { holds } from "./session.js";
+import { fill, tags, written } from "./markup.js";
+import { arrowhead, imageOf, paintShape, pixelOf } from "./paint.js";
+import { planeOf } from "./polygon.js";
 
-const DIAL = 32, ROW = 16; // pixels: the dial's radius, and a line of the legend
-
-/** @type {(x: number, y: number, words: string, more?: object) => SVGElement} */
-const label = (x, y, words, more) => svg("text", { x, y, fill: "currentColor", ...more }, words);
+const DIAL = 32, ROW = 16, TOP = 32; // pixels: the dial's radius, a legend's line, the heading
 
 /** @type {(ends: Vector, count: number, least: number) => Vector} About so many round values. */
 function ticks([low, high], count, least) {
@@ -21,209 +18,165 @@ function ticks([low, high], count, least) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
-/** @type {(box: Box, names: string[], log: boolean) => SVGElement} The frame, ticks and names. */
-function paintAxes(box, names, log) {
-  const { left, top, width, height, limits } = box, middle = { "text-anchor": "middle" };
-  const group = svg("g", { transform: `translate(${left} ${top})` });
-  let d = `M0 0H${width}V${height}H0Z`;
-  for (const value of ticks(limits[0], width / 65, 0)) {
-    const [x] = pixelOf(box, [value, limits[1][0]]);
-    d += `M${x} ${height}v4`;
-    group.append(label(x, height + 15, written(value, 12), middle));
-  }
-  for (const value of ticks(limits[1], Math.max(height / 55, 4), Number(log))) {
-    const [, y] = pixelOf(box, [limits[0][0], value]);
-    const words = label(-7, y + 4, log ? "10" : written(value, 12), { "text-anchor": "end" });
-    if (log) words.append(svg("tspan", { dy: -5, "font-size": 9 }, written(value)));
-    d += `M0 ${y}h-4`;
-    group.append(words);
-  }
-  const upright = { ...middle, transform: "rotate(-90)", "font-size": 13 };
-  group.append(svg("path", { d, fill: "none", stroke: "currentColor", "stroke-width": 0.8 }));
-  group.append(label(width / 2, height + 30, names[0], { ...middle, "font-size": 13 }));
-  group.append(label(-height / 2, 12 - left, names[1] ?? "", upright));
-  return group;
+/** @type {(box: Box, scene: Pick<Scene, "axes" | "log">) => unknown} The frame, ticks and names. */
+function paintAxes(box, { axes, log }) {
+  const { left, top, width, height, limits: [xs, ys] } = box;
+  const across = ticks(xs, width / 65, 0).map((value) => {
+    const [x] = pixelOf(box, [value, ys[0]]);
+    return tags`<path d="M${x} ${height}v4" stroke="currentColor"/>
+      <text x="${x}" y="${height + 15}">${written(value, 12)}</text>`;
+  });
+  const up = ticks(ys, Math.max(height / 55, 4), log ? 1 : 0).map((value) => {
+    const [, y] = pixelOf(box, [xs[0], value]), number = written(value, 12);
+    const label = log ? tags`10<tspan dy="-5" font-size="9">${number}</tspan>` : number;
+    return tags`<path d="M0 ${y}h-4" stroke="currentColor"/>
+      <text x="-7" y="${y + 4}" text-anchor="end">${label}</text>`;
+  });
+  return tags`<g transform="translate(${left} ${top})" text-anchor="middle">${across}${up}
+    <rect width="${width}" height="${height}" fill="none" stroke="currentColor"/>
+    <g font-size="13"><text x="${width / 2}" y="${height + 30}">${axes[0]}</text>
+    <text transform="rotate(-90)" x="${-height / 2}" y="${12 - left}">${axes[1]}</text></g></g>`;
 }
 
-/** @type {(items: Item[], roles: Record<string, Look>, width: number, top: number) => SVGElement} */
-function paintLegend(items, roles, width, top) {
-  const group = svg("g"), named = new Set([""]);
-  let [x, y] = [0, top];
-  const entries = items.flatMap((item) =>
-    "role" in item ? [item] : item.basins.map(({ name, colour, strength }) => {
-      return { role: "swatch", points: [], name, colour, opacity: strength };
-    })
-  );
-  for (const entry of entries) {
-    const name = entry.name ?? "", look = roles[entry.role], room = 30 + 5.6 * name.length;
+/** @type {(box: Box, name: string, content: unknown) => unknown} What is cut to a window. */
+function windowed({ left, top, width, height }, name, content) {
+  return tags`<svg data-window="${name}" x="${left}" y="${top}" width="${width}"
+    height="${height}">${content}</svg>`;
+}
+
+/** Each name once, in lines of some width.
+ * @type {(shapes: Shape[], roles: Record<string, Look>, width: number) => [unknown, number]} */
+function paintLegend(shapes, roles, width) {
+  const ruler = new OffscreenCanvas(1, 1).getContext("2d"), named = new Set([""]), entries = [];
+  const box = { left: 0, top: 0, width: 16, height: 9, limits: [[0, 2], [0, 2]] };
+  let [x, y] = [0, 0];
+  for (const { role, name = "", colour, opacity } of shapes) {
     if (named.has(name)) continue;
+    const room = 32 + 1.1 * (ruler?.measureText(name).width ?? 0); // it measures at 10 pixels
     if (x && x + room > width) [x, y] = [0, y + ROW];
-    const corners = look.form === "area" ? [[0, 0], [1, 0], [1, 1], [0, 1]] : [[0, 0.5], [1, 0.5]];
-    const points = look.form === "marks" ? [[0.5, 0.5]] : corners;
-    const box = { left: 0, top: 0, width: 16, height: 9, limits: [[0, 1], [0, 1]] };
-    const sample = paintShape({ ...entry, points, tips: [""] }, look, box);
-    group.append(svg("g", { transform: `translate(${x} ${y})` }, sample, label(20, 8.5, name)));
+    const corners = { area: [[0, 0], [2, 0], [2, 2], [0, 2]], marks: [[1, 1]] }[roles[role].form];
+    const sample = { role, colour, opacity, points: corners ?? [[0, 1], [2, 1]] };
+    entries.push(tags`<g transform="translate(${x} ${y})">${paintShape(sample, roles[role], box)}
+      <text x="20" y="8.5">${name}</text></g>`);
     named.add(name);
     x += room;
   }
-  group.dataset.height = `${y + ROW - top}`;
-  return group;
+  return [entries, y + ROW];
 }
 
 /** @type {(box: Box) => Vector} The dial's centre, from the window's top left. */
 export const dialOf = ({ width }) => [width - DIAL - 8, DIAL + 8];
 
 /** The objective improves along the arrow: at right angles to its level lines, as they are drawn.
- * @type {(better: Vector, box: Box) => SVGElement} */
+ * @type {(better: Vector, box: Box) => unknown} */
 function paintDial(better, box) {
   const [dx, dy] = better.map((rate, k) => rate * (box.limits[k][1] - box.limits[k][0]));
-  const way = [dx / box.width, -dy / box.height], [cx, cy] = dialOf(box);
-  const tip = way.map((part, k) => [cx, cy][k] + (DIAL - 2) * part / (Math.hypot(...way) || 1));
-  const face = {
-    fill: "var(--paper)",
-    "fill-opacity": 0.75,
-    stroke: "grey",
-    "pointer-events": "all",
-  };
-  const dial = svg("circle", {
-    cx,
-    cy,
-    r: DIAL,
-    ...face,
-    "data-tip": "the objective improves this way",
-  });
-  const d = `M${cx} ${cy}L${tip}${arrowhead([cx, cy], tip, 9)}`;
-  const arrow = svg("path", { d, fill: "#CC4477", stroke: "#CC4477", "stroke-width": 2 });
-  const group = svg(
-    "g",
-    { transform: `translate(${box.left} ${box.top})`, "data-role": "dial" },
-    dial,
-    arrow,
-  );
-  grips.set(group, { dial: true });
-  return group;
+  const way = [dx / box.width, -dy / box.height], [x, y] = dialOf(box);
+  const tip = way.map((part, k) => [x, y][k] + (DIAL - 2) * part / (Math.hypot(...way) || 1));
+  return tags`<g data-role="dial" data-grip="dial"><circle cx="${x}" cy="${y}" r="${DIAL}"
+    fill="var(--paper)" fill-opacity="0.75" stroke="grey" pointer-events="all"
+    data-tip="the objective improves this way"/><path fill="#CC4477" stroke="#CC4477"
+    stroke-width="2" d="M${x} ${y}L${tip}${arrowhead([x, y], tip, 9)}"/></g>`;
+}
+
+/** @type {(chart: Scene, roles: Record<string, Look>, box: Box, last: boolean) => unknown} */
+function paintChart({ items, axes, log, title }, roles, box, last) {
+  const shapes = items.map((shape) => paintShape(shape, roles[shape.role], box));
+  const frame = paintAxes(box, { axes: [last ? axes[0] : "", ""], log });
+  return tags`${windowed(box, "chart", shapes)}${frame}
+    <g transform="translate(${box.left - 34} ${box.top - 15})">
+    <text y="-4" font-weight="bold">${title}</text>${paintLegend(items, roles, Infinity)[0]}</g>`;
 }
 
 export class Picture {
-  node = svg("svg", {
-    "font-family": "sans-serif",
-    "font-size": 11,
-    "stroke-linejoin": "round",
-    "pointer-events": "none",
-  });
   box = /** @type {Box} */ ({});
-  /** @type {Map<string, {key: string, node: SVGElement}>} */
-  #parts = new Map();
-  #legendHeight = 3 * ROW;
+  /** @type {[unknown, number]} The legend never gives room back, so the portrait cannot jump. */
+  #legend = ["", 2 * ROW];
+  /** @type {Cells | undefined} What the image and the charts were last made from. */
+  #cells;
+  /** @type {unknown[]} */
+  #charted = [];
 
-  /** @type {(name: string, needs: unknown, make: () => SVGElement) => SVGElement} If it changed. */
-  #part(name, needs, make) {
-    const key = JSON.stringify(needs), old = this.#parts.get(name);
-    const node = old?.key === key ? old.node : make();
-    if (node !== old?.node) old ? old.node.replaceWith(node) : this.node.append(node);
-    this.#parts.set(name, { key, node });
-    return node;
+  /** @param {SVGSVGElement} node */
+  constructor(node) {
+    this.node = node;
+    node.innerHTML = `<svg><image width="1" height="1" preserveAspectRatio="none"/></svg>
+      <g></g><g></g>`;
   }
 
-  /** @type {(name: string, box: Box, scene?: Pick<Scene, "axes" | "log">) => SVGElement} */
-  #window(name, box, scene) {
-    const place = { x: box.left, y: box.top, width: box.width, height: box.height };
-    const inner = this.#part(name, place, () => svg("svg", { ...place, "data-window": name }));
-    const axes = () => scene ? paintAxes(box, scene.axes, scene.log) : svg("g");
-    this.#part(`${name} axes`, [box, scene?.axes, scene?.log], axes);
-    return inner;
-  }
-
-  /** @type {(session: Session, state: State, items: Item[], faded: Item[], size: Vector) => void} */
-  draw(session, state, items, faded, [width, height]) {
-    const { frame, roles, problem, charts, needs, state: answered } = session.answer;
+  /** @type {(session: Session, shown: Shown, size: Vector) => void} */
+  draw({ answer, sent }, { state, shapes, cells, opacity }, [width, height]) {
+    const { frame, roles, charts } = answer, [map, moving, charted] = this.node.children;
     const side = charts && width > 480 ? Math.round(0.3 * width) : 0;
-    // The legend keeps still during a drag, and never gives room back, so the portrait cannot jump.
-    const all = [...items, ...faded], settled = !session.send || !session.sent.length;
-    const names = all.map((item) => "role" in item ? [item.name, item.colour] : item.basins);
-    if (settled || !this.#parts.size) {
-      const legend = this.#part(
-        "legend",
-        [names, width],
-        () => paintLegend(all, roles, width - 16, 0),
-      );
-      this.#legendHeight = Math.max(this.#legendHeight, Number(legend.dataset.height));
+    if (!sent.length) { // during a drag the legend keeps still
+      const swatches = (opacity.map && cells?.basins || []).map(({ name, colour, strength }) => {
+        return { role: "swatch", points: [], name, colour, opacity: strength };
+      });
+      const [legend, tall] = paintLegend([...shapes, ...swatches], roles, width - 16);
+      this.#legend = [legend, Math.max(tall, this.#legend[1])];
     }
-    const floor = height - this.#legendHeight, top = 32, bottom = floor - 38;
-    this.#parts.get("legend")?.node.setAttribute("transform", `translate(8 ${floor + 2})`);
-    const limits = holds(["coordinates"], answered, state) ? state.limits : answered.limits;
-    const box = this.box = {
-      left: 62,
-      top,
-      width: width - side - 72,
-      height: bottom - top,
-      limits,
-    };
-    paintItems(this.#window("portrait", box, frame), items, faded, roles, box);
-    const better = planeOf(problem, answered).map((j) => -problem.sense * state.c[j]);
-    this.#part("dial", [better, box], () => better.length ? paintDial(better, box) : svg("g"));
-
-    const dim = (/** @type {string[]} */ needs) =>
-      holds(needs, answered, state) ? 1 : session.send ? 0.3 : 0;
-    this.#part("heading", [frame.title, frame.notes, dim(needs)], () => {
-      const notes = label(8, 26, frame.notes.join(" "), { fill: "#D1446F" });
-      return svg(
-        "g",
-        { opacity: dim(needs) },
-        label(8, 13, frame.title.join("; "), { "font-size": 12 }),
-        notes,
-      );
+    const floor = height - this.#legend[1], tall = floor - TOP - 38, { limits } = state;
+    const box = this.box = { left: 62, top: TOP, width: width - side - 72, height: tall, limits };
+    const boxes = (side ? charts ?? [] : []).map(({ limits }, k) => {
+      const each = (tall + 22) / 3, top = TOP + each * k + 30;
+      return { left: width - side + 44, top, width: side - 52, height: each - 52, limits };
     });
-    const opacity = dim([...needs, "clicks", "backward"]), each = (bottom - top + 22) / 3;
-    for (const k of [0, 1, 2]) {
-      const chart = side && opacity ? charts?.[k] : undefined, name = `chart ${k}`;
-      const place = {
-        left: width - side + 44,
-        top: top + each * k + 30,
-        width: side - 52,
-        height: each - 52,
-      };
-      const inner = { ...place, limits: chart?.limits ?? limits };
-      const axes = chart && { axes: [k === 2 ? chart.axes[0] : ""], log: chart.log };
-      const cursor = { role: "cursor", points: inner.limits[1].map((y) => [state.t, y]) };
-      const window = this.#window(name, side ? inner : box, axes);
-      paintItems(window, chart ? [...chart.items, cursor] : [], [], roles, inner);
-      window.style.opacity = `${opacity}`;
-      this.#part(
-        `${name} key`,
-        [place, chart?.title, chart?.items.map((item) => item.name)],
-        () => {
-          const key = paintLegend(chart?.items ?? [], roles, Infinity, 4);
-          const title = label(0, 0, chart?.title[0] ?? "", { "font-weight": "bold" });
-          return svg(
-            "g",
-            { transform: `translate(${place.left - 30} ${place.top - 19})` },
-            title,
-            key,
-          );
-        },
-      );
+    this.#drawMap(map, cells, opacity.map);
+
+    const inOrder = shapes.toSorted((a, b) => roles[a.role].z - roles[b.role].z);
+    const content = inOrder.map((shape) => paintShape(shape, roles[shape.role], box));
+    const better = planeOf(answer.problem, state).map((j) => -answer.problem.sense * state.c[j]);
+    const dial = better.length ? paintDial(better, box) : "";
+    const cursors = boxes.map((box) => {
+      const points = box.limits[1].map((y) => [state.t, y]);
+      return windowed(box, "time", paintShape({ role: "cursor", points }, roles.cursor, box));
+    });
+    const markup = tags`${windowed(box, "portrait", [content, dial])}${paintAxes(box, frame)}
+      <g transform="translate(8 ${floor + 2})">${this.#legend[0]}</g>
+      <g opacity="${opacity.heading}"><text x="8" y="13" font-size="12">${frame.title.join("; ")}
+      </text><text x="8" y="26" fill="#D1446F">${frame.notes}</text></g>
+      <g opacity="${opacity.charts}">${cursors}</g>`;
+    fill(moving, markup);
+
+    // The charts have the most points, and change only with an answer.
+    charted.setAttribute("opacity", `${opacity.charts}`);
+    if ([answer, width, tall].every((part, k) => part === this.#charted[k])) return;
+    fill(
+      charted,
+      tags`${boxes.map((box, k) => charts && paintChart(charts[k], roles, box, k > 1))}`,
+    );
+    this.#charted = [answer, width, tall];
+  }
+
+  /** The image stays in place, since a new one would flicker while it is decoded.
+   * @type {(window: Element, cells: Cells | undefined, opacity: number) => void} */
+  #drawMap(window, cells, opacity) {
+    const { left: x, top: y, width, height } = this.box, [image] = window.children;
+    for (const [name, value] of Object.entries({ x, y, width, height, opacity })) {
+      window.setAttribute(name, `${value}`);
     }
+    if (!cells) return image.setAttribute("transform", "scale(0)");
+    if (cells !== this.#cells) image.setAttribute("href", imageOf(this.#cells = cells));
+    const [xs, ys] = cells.limits;
+    const [[x0, y0], [x1, y1]] = [0, 1].map((k) => pixelOf(this.box, [xs[k], ys[k]]));
+    image.setAttribute("transform", `matrix(${[x1 - x0, 0, 0, y1 - y0, x0, y0]})`);
   }
 
   /** The picture as it stands, as the address of a file: "svg", or "png" at some magnification. */
   async file(/** @type {string} */ kind, zoom = 1) {
-    const { width, height } = this.node.getBoundingClientRect(),
-      style = getComputedStyle(this.node);
-    const colours = { color: style.color, width, height };
-    const paper = svg("rect", { width, height, fill: style.backgroundColor });
-    const text = new XMLSerializer().serializeToString(
-      svg("svg", colours, paper, this.node.cloneNode(true)),
-    );
-    const source = text.replaceAll("var(--paper)", style.backgroundColor);
-    const image = Object.assign(new Image(), {
-      src: `data:image/svg+xml,${encodeURIComponent(source)}`,
-    });
+    const { width, height } = this.node.getBoundingClientRect();
+    const { color, backgroundColor: paper } = getComputedStyle(this.node);
+    const source = `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}"
+      color="${color}" fill="${color}" font-family="sans-serif" font-size="11">
+      <rect width="100%" height="100%" fill="${paper}"/>
+      ${new XMLSerializer().serializeToString(this.node).replaceAll("var(--paper)", paper)}</svg>`;
+    const image = new Image();
+    image.src = `data:image/svg+xml,${encodeURIComponent(source)}`;
     if (kind === "svg") return image.src;
     await image.decode();
-    const size = { width: zoom * width, height: zoom * height };
-    const canvas = Object.assign(document.createElement("canvas"), size);
-    canvas.getContext("2d")?.drawImage(image, 0, 0, size.width, size.height);
+    const canvas = document.createElement("canvas");
+    Object.assign(canvas, { width: zoom * width, height: zoom * height });
+    canvas.getContext("2d")?.drawImage(image, 0, 0, canvas.width, canvas.height);
     return canvas.toDataURL();
   }
 }

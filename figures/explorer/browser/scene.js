@@ -1,11 +1,12 @@
 /**
- * What the portrait shows now. A layer of Python's that no longer holds gives way to its preview.
- * If it has none it fades, or on a saved page, where it will never be mended, it is hidden.
+ * What the picture shows now. What Python sent and no longer holds gives way to its preview. If it
+ * has none it fades; on a saved page, where it would never be mended, it is hidden.
  *
- * @import {Item, Matrix, Orbit, Start, State} from "./types.js"
+ * @import {Answer, Cells, Matrix, Orbit, Shape, Shown, Start, State} from "./types.js"
  * @import {Session} from "./session.js"
  */
-import { clipped, edgesOf, planeOf, previewCorners, previewOrbit } from "./preview.js";
+import { clipped, edgesOf, planeOf, previewCorners } from "./polygon.js";
+import { previewOrbit } from "./preview.js";
 import { holds } from "./session.js";
 
 /** @type {(orbit: Orbit | null | undefined, t: number) => Matrix} A point, if it lasts so long. */
@@ -16,84 +17,110 @@ function pointAt(orbit, t) {
   return [orbit.points[k].map((value, j) => value + share * (orbit.points[k - 1][j] - value))];
 }
 
-/** @type {(session: Session) => () => {items: Item[], faded: Item[], orbit?: Orbit | null}} */
-export function sceneOf(session) {
-  /** @type {Map<string, Start>} Previews, by all that they need. */
-  let kept = new Map();
+/** @type {(answer: Answer, state: State, start: Start) => Start} */
+function previewed(answer, state, start) {
+  const { t, points } = previewOrbit(answer, state, start.click, 1);
+  const items = [{ role: "preview", name: "preview", points }];
+  if (!state.backward) return { ...start, items, orbit: { t, points } };
+  const past = previewOrbit(answer, state, start.click, -1);
+  const times = [...past.t.slice(1).reverse().map((time) => -time), ...t];
+  const orbit = { t: times, points: [...past.points.slice(1).reverse(), ...points] };
+  return { ...start, items: [...items, { role: "past", points: past.points }], orbit };
+}
 
-  /** @type {(start: Start, state: State, chosen: boolean) => Start} */
-  function previewed(start, state, chosen) {
-    const { t, points } = previewOrbit(session.answer, state, start.click, 1);
-    const role = chosen ? "selected preview" : "preview", name = "preview";
-    const items = [{ role, name, points, tips: ["a preview, by the browser"] }];
-    if (!state.backward) return { ...start, items, orbit: { t, points } };
-    const past = previewOrbit(session.answer, state, start.click, -1);
-    const times = [...past.t.slice(1).reverse().map((time) => -time), ...t];
-    const orbit = { t: times, points: [...past.points.slice(1).reverse(), ...points] };
-    return { ...start, items: [...items, { role: "past", points: past.points }], orbit };
-  }
+/** The constraints as lines to drag. The standard form's x ≥ 0 cannot move.
+ * @type {(answer: Answer, state: State) => Shape[]} */
+function handles({ problem }, state) {
+  return edgesOf(problem, state).flatMap((edge, number) => {
+    const opposite = { normal: edge.normal.map((a) => -a), level: -edge.level };
+    const points = clipped([edge, opposite], state.limits, 1.04), grip = `edge ${number}`;
+    if (problem.standard && edge.k < 2) return [];
+    return { role: "constraint", name: "constraints", points, tips: [edge.tip], grip };
+  });
+}
 
-  return () => {
-    const { answer, layers } = session, { problem } = answer, { state, starts } = session.local;
-    /** @type {Item[][]} */
-    const [items, faded] = [[], []], earlier = kept;
-    const samePlane = holds(["coordinates"], answer.state, state);
-    const polygon = samePlane && planeOf(problem, state).length,
-      edges = polygon ? edgesOf(problem, state) : [];
-    const good = (/** @type {string} */ name) =>
-      layers[name] && holds(layers[name].needs, layers[name].state, state);
-    const mapped = state.basins && (session.send || good("basins"));
+/** @type {(shapes: Shape[], opacity: number) => Shape[]} */
+function dimmed(shapes, opacity) {
+  return opacity ? shapes.map((s) => ({ ...s, opacity: opacity * (s.opacity ?? 1) })) : [];
+}
 
-    /** @type {string[]} */
-    const replaced = mapped ? [] : ["basins"];
-    if (
-      polygon && !(good("feasible set") && mapped && `${state.limits}` === `${answer.state.limits}`)
-    ) {
-      const points = clipped(edges, state.limits, 1.04),
-        role = points.length > 2 ? "feasible set" : "flat set";
-      items.push({ role: mapped ? `${role} on a map` : role, name: "feasible set", points });
-      replaced.push("feasible set");
-    }
-    if (polygon && !(good("optimum") && good("equilibria"))) {
-      items.push(...previewCorners(problem, state));
+/** All but the map and the curves. In two variables the polygon and its corners have previews.
+ * @type {(session: Session, state: State, opacity: (layer: string) => number) => Shape[]} */
+function backdrop({ answer, layers }, state, opacity) {
+  const { problem } = answer, shapes = handles(answer, state), replaced = ["basins"];
+  if (planeOf(problem, state).length) {
+    // Clipping is exact and quick, so it also follows a moving window.
+    const points = clipped(edgesOf(problem, state), state.limits, 1.04);
+    const role = points.length > 2 ? "feasible set" : "flat set";
+    const name = points.length ? "feasible set" : "";
+    shapes.push({ role: opacity("basins") ? `${role} on a map` : role, name, points });
+    replaced.push("feasible set");
+    if (Math.min(opacity("optimum"), opacity("equilibria")) < 1) {
+      shapes.push(...previewCorners(problem, state));
       replaced.push("optimum", "equilibria");
     }
-    for (const [name, layer] of Object.entries(layers)) {
-      const off = state[name.replace(" ", "_")] === false;
-      if (!replaced.includes(name) && !off) (good(name) ? items : faded).push(...layer.items ?? []);
-    }
-    for (const edge of edges.filter(({ setting }) => setting === "b" || !problem.standard)) {
-      const opposite = { normal: edge.normal.map((a) => -a), level: -edge.level };
-      const points = clipped([edge, opposite], state.limits, 1.04);
-      items.push({
-        role: "constraint",
-        name: "constraints",
-        points,
-        tips: [edge.tip],
-        grip: { edge },
-      });
+  }
+  const rest = Object.keys(layers).filter((name) => !replaced.includes(name));
+  const itemsOf = (/** @type {string} */ name) => /** @type {Shape[]} */ (layers[name].items);
+  return [...shapes, ...rest.flatMap((name) => dimmed(itemsOf(name), opacity(name)))];
+}
+
+/** The curves, each with its start and its point at the time. The last is the selected one.
+ * @type {(starts: Start[], t: number) => Shape[]} */
+function curves(starts, t) {
+  const shapes = starts.flatMap(({ items = [], place, orbit }, k) => {
+    const prefix = k === starts.length - 1 ? "selected " : "";
+    const lines = items.map((s, j) =>
+      j ? s : { ...s, role: s.role.replace(/^(selected )?/, prefix) }
+    );
+    const start = { role: "start", name: "start", points: [place], tips: ["a start"] };
+    return [...lines, { ...start, grip: `start ${k}` }, {
+      role: "now",
+      points: t ? pointAt(orbit, t) : [],
+    }];
+  });
+  return [...shapes, { role: "ring", points: pointAt(starts.at(-1)?.orbit, t) }];
+}
+
+/** @type {(session: Session) => () => Shown} */
+export function sceneOf(session) {
+  /** @type {Map<string, Start>} The last frame's previews, by all that they need. */
+  let previews = new Map();
+
+  return () => {
+    const { answer, layers, local } = session, { problem } = answer;
+    // Until Python has answered, the picture stays in the plane that it has.
+    const state = holds(["coordinates"], answer.state, local.state) ? local.state : answer.state;
+    /** @type {(needs: string[], then?: State) => number} */
+    const strength = (needs, then = answer.state) =>
+      holds(needs, then, state) ? 1 : session.send ? 0.3 : 0;
+    /** @type {(name: string) => number} A layer's switch may have been turned off. */
+    function opacity(name) {
+      const on = layers[name] && state[name.replace(" ", "_")] !== false;
+      return on ? strength(layers[name].needs, layers[name].state) : 0;
     }
 
-    const needs = [...answer.needs, "coordinates", "backward"],
-      current = holds(needs, answer.state, state);
-    const canPreview = problem.A && state.method === "flow" && samePlane;
-    kept = new Map();
-    const orbits = starts.map((start, k) => {
-      const chosen = k === starts.length - 1, fresh = current && start.items;
-      if (!fresh && canPreview && start.click.length) {
-        const key = JSON.stringify([start.click, chosen, needs.map((name) => state[name])]);
-        kept.set(key, start = earlier.get(key) ?? previewed(start, state, chosen));
-        items.push(...start.items ?? []);
-      } else (fresh ? items : faded).push(...start.items ?? []);
-      const tips = ["a start: drag it"];
-      items.push({ role: "start", name: "start", points: [start.place], tips, grip: { start: k } });
-      return start.orbit;
+    const needs = [...answer.needs, "backward"], earlier = previews;
+    previews = new Map();
+    const starts = local.starts.map((start) => {
+      if (start.items && strength(needs) === 1) return start;
+      if (!problem.A || state.method !== "flow" || !start.click.length) {
+        return { ...start, items: dimmed(start.items ?? [], strength(needs)) };
+      }
+      const key = JSON.stringify([start.click, needs.map((name) => state[name])]);
+      previews.set(key, start = earlier.get(key) ?? previewed(answer, state, start));
+      return start;
     });
-    const moving = state.t ? orbits.flatMap((orbit) => pointAt(orbit, state.t)) : [];
-    items.push({ role: "now", points: moving }, {
-      role: "ring",
-      points: pointAt(orbits.at(-1), state.t),
-    });
-    return { items, faded: session.send ? faded : [], orbit: orbits.at(-1) };
+    return {
+      state,
+      shapes: [...curves(starts, state.t), ...backdrop(session, state, opacity)],
+      cells: /** @type {Cells | undefined} */ (layers.basins?.items?.[0]),
+      opacity: {
+        map: opacity("basins"),
+        heading: strength(answer.needs),
+        charts: strength([...needs, "clicks"]),
+      },
+      times: starts.at(-1)?.orbit?.t,
+    };
   };
 }

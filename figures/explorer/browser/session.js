@@ -10,23 +10,26 @@
 /** A name for a question, or for a drag. Two views of one widget must not share any. */
 export const unique = () => Math.random().toString(36).slice(2);
 
-/** @type {(needs: string[], then: State, now: State) => boolean} A window moves no curve. */
+/** Whether what was made for one state is true of another. A new window moves no curve.
+ * @type {(needs: string[], then: State, now: State) => boolean} */
 export function holds(needs, then, now) {
   return needs.every((name) => name === "limits" || `${then[name]}` === `${now[name]}`);
 }
 
 export class Session {
   answer = /** @type {Answer} */ ({});
-  /** @type {Record<string, Layer & {state: State}>} The newest items of each, and their settings. */
+  /** @type {Record<string, Layer & {state: State}>} The newest items of each, and their state. */
   layers = {};
-  /** @type {Action[]} */ sent = [];
-  /** @type {Action[]} */ waiting = [];
-  /** @type {Action[][]} What undo restores on a saved page, and then what redo does. */ past = [];
-  /** @type {Action[][]} */ future = [];
+  /** @type {Action[]} Those of the question that is under way. */
+  sent = [];
+  /** @type {Action[]} */
+  waiting = [];
   asked = "";
+  /** Why the last input was not sent, and what went wrong in Python. */
+  refusal = "";
   error = "";
-  more = false;
-  #basins = "";
+  #more = false;
+  #basins = { text: "", layer: {} };
 
   /**
    * @param {((question: object) => void)?} send
@@ -48,60 +51,45 @@ export class Session {
         starts = [...starts.toSpliced(Number(value), 1), starts[Number(value)]];
       }
       if (kind === "launch" || kind === "move") {
-        const place = /** @type {Vector} */ (value),
-          moved = kind === "move" ? starts.slice(-1) : [];
-        const click = new Map(moved[0]?.click);
+        const place = /** @type {Vector} */ (value);
+        const click = new Map(kind === "move" ? starts.at(-1)?.click : []);
         state.coordinates.forEach((name, k) => click.set(name, place[k]));
-        starts = [...starts.slice(0, starts.length - moved.length), { click: [...click], place }];
+        starts = [...kind === "move" ? starts.slice(0, -1) : starts, { click: [...click], place }];
       }
     }
-    return {
-      state: /** @type {State} */ ({ ...state, clicks: starts.map((s) => s.click) }),
-      starts,
-    };
+    state = { ...state, clicks: starts.map((start) => start.click) };
+    return { state, starts };
   }
 
-  /** @type {(kind: string, value?: unknown, gesture?: string?) => void} */
+  /** Actions in a row that share a gesture are one step to undo.
+   * @type {(kind: string, value?: unknown, gesture?: string?) => void} */
   act(kind, value = null, gesture = null) {
-    const before = this.waiting,
-      same = (/** @type {Action} */ a) => gesture && a.gesture === gesture;
-    if (!this.send && (kind === "undo" || kind === "redo")) {
-      const [from, to] = kind === "undo" ? [this.past, this.future] : [this.future, this.past];
-      if (from.length) to.push(before);
-      this.waiting = from.pop() ?? before;
-    } else {
-      const step = !before.some(same) && !["time", "window"].includes(`${gesture}`) &&
-        kind !== "select";
-      if (!this.send && step) [this.past, this.future] = [[...this.past, before], []];
-      const others = before.filter((action) => !(same(action) && action.do === kind));
-      this.waiting = !this.send && kind === "reset"
-        ? []
-        : [...others, { do: kind, value, gesture }];
-    }
-    this.error = "";
+    const others = this.waiting.filter((a) => !(gesture && a.gesture === gesture && a.do === kind));
+    this.waiting = kind === "reset" && !this.send ? [] : [...others, { do: kind, value, gesture }];
+    this.refusal = this.error = "";
     this.#ask();
   }
 
   /** @type {(answer: string, basins: string, receipt?: Receipt) => void} Both are JSON. */
   take(answer, basins, receipt) {
     const { state, layers } = this.answer = JSON.parse(answer), old = this.layers;
-    // Parsing the map again would have it painted again.
-    layers.basins = basins === this.#basins && old.basins
-      ? old.basins
-      : { ...JSON.parse(basins), state };
-    [this.layers, this.#basins] = [{}, basins];
+    // Parsing the same map again would have it painted again.
+    if (basins !== this.#basins.text) this.#basins = { text: basins, layer: JSON.parse(basins) };
+    layers.basins = this.#basins.layer;
+    this.layers = {};
     for (const [name, layer] of Object.entries(layers)) {
-      const stays = old[name] && holds(["coordinates"], old[name].state, state);
+      const samePlane = old[name] && holds(["coordinates"], old[name].state, state);
       if (layer.items) this.layers[name] = { state, ...layer };
-      else if (stays) this.layers[name] = old[name];
+      else if (samePlane) this.layers[name] = old[name];
     }
     if (receipt?.id === this.asked) [this.asked, this.sent] = ["", []];
-    [this.error, this.more] = [receipt?.error ?? "", receipt?.more ?? false];
+    this.error = receipt?.error ?? "";
+    this.#more = receipt?.more ?? false;
     this.#ask();
   }
 
   #ask() {
-    if (this.send && !this.asked && (this.waiting.length || this.more)) {
+    if (this.send && !this.asked && (this.waiting.length || this.#more)) {
       [this.asked, this.sent, this.waiting] = [unique(), this.waiting, []];
       this.send({ id: this.asked, actions: this.sent });
     }

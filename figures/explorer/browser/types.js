@@ -21,11 +21,12 @@
  * @property {number} t
  * @typedef {Settings & Record<string, unknown>} State
  *
- * @typedef {object} Problem The parts from `rows` on come only if the problem is small or flat.
+ * @typedef {object} Problem The parts after `sense` come only if the problem is small,
+ *   or has two variables.
  * @property {string[]} names
  * @property {string[]} rowNames
- * @property {[string, number, string][]} coordinates The kind, number and name of each.
  * @property {number} sense 1 to minimise, and -1 to maximise.
+ * @property {[string, number, string][]} coordinates The kind, number and name of those in use.
  * @property {boolean} standard Whether it was given in standard form, whose bounds cannot move.
  * @property {boolean} follows Whether u0 moves with c.
  * @property {Matrix} rows The user's matrix.
@@ -36,14 +37,13 @@
  * @property {Matrix} weights Each of the user's variables as a function of x, but for a constant.
  * @property {Vector} equalities For each row of A the user's row, if that is an equality, or -1.
  *
- * @typedef {{normal: Vector, level: number, setting: "b" | "bounds", entry: Vector, tip: string}}
- *   Edge The half-plane normal · point ≤ level, in the order of the axes, and its setting.
- * @typedef {{start?: number, edge?: Edge, dial?: boolean}} Grip What the hand can hold.
+ * @typedef {{normal: Vector, level: number, k: number, side: number, tip: string}} Edge The
+ *   half-plane normal · point ≤ level, in the order of the axes: one side of the kth quantity.
  *
  * @typedef {{role: string, points: Matrix, name?: string, colour?: string, tips?: string[],
- *   opacity?: number, grip?: Grip}} Shape
+ *   opacity?: number, grip?: string}} Shape The `grip` names what the hand can hold there.
  * @typedef {{name: string, colour: string, strength: number, tip: string}} Basin
- * @typedef {{limits: Matrix, size: number, runs: Vector, basins: Basin[]}} Cells
+ * @typedef {{limits: Matrix, size: number, runs: Matrix, basins: Basin[]}} Cells
  * @typedef {Shape | Cells} Item
  * @typedef {{form: string, z: number, colour: string, strength: number, width: number,
  *   dashes: Vector, fill: number, marker: string, size: number, face: string, rim: string,
@@ -64,10 +64,15 @@
  * @property {Scene[]?} charts
  * @property {string} status
  * @property {string} spectrum
- * @property {string[][]} table
+ * @property {string} table As HTML, like the next.
+ * @property {string} controls
  * @property {string[]} needs What the trajectories need.
  * @property {Record<string, string[]>} methods The settings that each one reads.
  * @property {Record<string, Look>} roles
+ *
+ * @typedef {{state: State, shapes: Shape[], cells?: Cells, times?: Vector,
+ *   opacity: {map: number, heading: number, charts: number}}} Shown What one frame shows, with the
+ *   selected trajectory's times. An opacity is 1 for what still holds.
  *
  * @typedef {{id: string, error: string, more: boolean}} Receipt
  * @typedef {{do: string, value: unknown, gesture: string?}} Action

@@ -234,3 +234,35 @@ def test_afiro():
     view = explore(read(next(Path(os.environ["NETLIB_DIR"]).glob("afiro*"))))
     assert view.trajectories[0].objective[-1] == pytest.approx(-464.7531429, rel=1e-7)
     assert overprinted(view.figure) == []
+
+
+def test_redo_and_reset(lp):
+    view = explore(lp, alpha=2, basins=False)
+    view.launch([2, 1])
+    view.set(tau=3)
+    view.undo()
+    view.redo()
+    assert view.settings.tau == 3
+    view.undo()
+    view.set(u0=-4)
+    view.redo()  # a new step has ended what could be redone
+    assert view.settings.tau == 1
+    view.reset()
+    assert (view.settings.alpha, view.settings.u0, len(view.trajectories)) == (2, (-3,), 1)
+    view.undo()
+    assert (view.settings.u0, len(view.trajectories)) == ((-4,), 2)
+
+
+def test_the_figure_keeps_up_and_keeps_what_the_user_drew(lp):
+    view = explore(lp, basins=False)
+    ax = view.figure.axes[0]
+    (own,) = ax.plot([0, 1], [2, 2])
+    view.launch([2, 1])
+    assert own in ax.lines and len(lines(ax, "converged")) == 2
+    markers = {line.get_label(): line.get_marker() for line in ax.lines}
+    assert [name for name in markers if markers[name] == markers["start"]] == ["start"]
+
+
+def test_three_variables_show_the_section_that_holds_the_starts():
+    view = explore(from_linprog(**THREE), basins=False)
+    assert {"feasible set: section", "feasible set: shadow"} <= set(labels(view))
