@@ -28,7 +28,7 @@ from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
 from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
-from .problems.program import LinearProgram, bare, densified
+from .problems.program import LinearProgram, bare, densified, origin_of
 
 Value = TypeVar("Value")
 
@@ -73,7 +73,7 @@ class BarrierNewton(eqx.Module):
     ) -> None:
         checks.require_float64()
         checks.instance("lp", lp, LinearProgram, "LinearProgram(A, b, c)")
-        if lp.origin is not None and lp.origin.conflict is not None:
+        if origin_of(lp).conflict is not None:
             raise ValueError(
                 "lp has equalities that contradict each other, so it has no flow; "
                 "solve(lp).certificate shows which."

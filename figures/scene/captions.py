@@ -63,8 +63,9 @@ def ending(curve: Curve) -> str:
 def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:
     """The part of the start that is the same all over a region."""
     varied = [coordinate(lp, axis) for axis in region.axes if isinstance(axis, str)]
-    slacks = lp.origin is not None and any(axis.kind == "x" for axis in varied)
-    kind = "x" if slacks or lp.origin is None else "variable"
+    own = coordinate(lp, 0).kind  # of the user's variables
+    slacks = own != "x" and any(axis.kind == "x" for axis in varied)
+    kind = "x" if slacks else own
     values = region.x0 if kind == "x" else lp.to_user(region.x0)
     rest = sorted({*range(len(values))} - {axis.number for axis in varied if axis.kind == kind})
     if slacks or len(rest) > 3 or len(rest) == len(values):

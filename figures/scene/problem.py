@@ -9,8 +9,7 @@ from flows import Equilibrium, LinearProgram
 from flows.algebra.faces import directions
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points, extent, feasible_set, halfspaces
-from flows.problems.program import users_kind
-from flows.problems.standard import FREE
+from flows.problems.program import origin_of, users_kind
 from integrators import Answer, central_path
 from integrators.analysis.base_start import State
 from integrators.analysis.framing import landmarks
@@ -154,11 +153,10 @@ def corners(points: Sequence[Equilibrium]) -> list[Equilibrium]:
 
     A set that holds a line has no corners, and there any optimal basis marks the optimum.
     """
-    origin = points[0].lp.origin if points else None
-    if origin is None:
-        return list(points)
-    free = origin.role == FREE
-    needed = {*origin.source[free]}
+    if not points:
+        return []
+    origin = origin_of(points[0].lp)
+    free, needed = origin.free, {*origin.source[origin.free]}
 
     def holds_each(point: Equilibrium) -> bool:
         """Either half would do, so the one that is not negative is taken."""

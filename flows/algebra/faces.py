@@ -4,8 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..problems.polytope import Support
-from ..problems.program import LinearProgram, densified
-from ..problems.standard import FREE
+from ..problems.program import LinearProgram, densified, origin_of
 from .lanes import permuted
 from .tableau import Tableau, any_tableau, heaviest, tableau_of
 
@@ -16,7 +15,7 @@ def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
     That is said of the user's problem, in which the halves of a free variable are no bounds: they
     may be negative, and their being zero makes no corner.
     """
-    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
+    free = origin_of(lp).free
     if (x[~free] < 0).any():
         return "infeasible"
     support = (x > 0) | free
@@ -38,11 +37,9 @@ def tableau_on(lp: LinearProgram, support: Support) -> Tableau:
 
 def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimensions n"]:
     """Changes of x that span the face. The two parts of a free variable count as one."""
-    if lp.origin is not None:
-        twice = np.bincount(lp.origin.source, support & (lp.origin.role == FREE)) == 2
-        support = support & ~(
-            twice[lp.origin.source] & (lp.origin.role == FREE) & (lp.origin.sign < 0)
-        )
+    origin = origin_of(lp)
+    twice = np.bincount(origin.source, support & origin.free) == 2
+    support = support & ~(twice[origin.source] & origin.free & (origin.sign < 0))
     tableau = tableau_on(lp, support)
     order, T = tableau.order[:, 0], tableau.T[..., 0]
     return np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
@@ -70,7 +67,7 @@ def _is_optimal(lp: LinearProgram, support: Support, sense: int) -> bool:
 
 def edge_ends(lp: LinearProgram, x: np.ndarray, direction: np.ndarray) -> list[np.ndarray]:
     """The points where a line through x first meets a bound, on each side where it does."""
-    bounded = (direction != 0) & (True if lp.origin is None else lp.origin.role != FREE)
+    bounded = (direction != 0) & ~origin_of(lp).free
     steps = -x[bounded] / direction[bounded]
     sides = [side[abs(side).argmin()] for side in (steps[steps < 0], steps[steps > 0]) if len(side)]
     return [np.where(abs(end := x + step * direction) > 1e-7 * abs(x), end, 0.0) for step in sides]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from .program import LinearProgram
+from .program import LinearProgram, origin_of
 from .standard import FREE, SLACK
 
 
@@ -71,9 +71,7 @@ def plane(
 
 def column_names(lp: LinearProgram) -> list[str]:
     """What each column of the standard form measures, in the user's words."""
-    origin = lp.origin
-    if origin is None:
-        return list(lp.names)
+    origin = origin_of(lp)
     quantities = [*lp.names, *(f"slack of {name}" for name in origin.general.row_names)]
     return [
         quantities[source] + {FREE: "⁺" if sign > 0 else "⁻", SLACK: " to its bound"}.get(role, "")

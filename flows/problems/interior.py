@@ -12,7 +12,7 @@ import scipy
 import scipy.sparse as sp
 from jaxtyping import Bool, Float
 
-from .program import LinearProgram, assemble
+from .program import LinearProgram, assemble, origin_of
 from .standard import SLACK
 from .starts import default_start
 
@@ -36,9 +36,9 @@ def start_at(lp: LinearProgram, points: np.ndarray) -> Float[np.ndarray, "*batch
 
 def slack_lifts(lp: LinearProgram) -> Float[np.ndarray, " n"]:
     """`lifts` of the columns that are not the user's variables themselves."""
-    if lp.origin is None:
-        return np.zeros(lp.n)
-    return lifts(lp) * ((lp.origin.role == SLACK) | (lp.origin.source >= len(lp.names)))
+    origin = origin_of(lp)
+    slacks = (origin.role == SLACK) | (origin.source >= len(lp.names))
+    return lifts(lp) * slacks if slacks.any() else np.zeros(lp.n)  # `lifts` is costly
 
 
 def lifts(lp: LinearProgram) -> Float[np.ndarray, " n"]:

@@ -19,8 +19,7 @@ import scipy.sparse as sp
 from jaxtyping import Bool, Float
 
 from .coordinates import Coordinate, Projection
-from .program import LinearProgram, bare
-from .standard import FREE
+from .program import LinearProgram, bare, origin_of
 
 Limits = Float[np.ndarray, "axes 2"]
 Points = Float[np.ndarray, "points axes"]
@@ -68,7 +67,7 @@ def feasible_set(
         support: For one face of X, the columns that are not zero on it.
         closed: Whether to include the faces that the walls of the box make.
     """
-    if any(axis.kind == "x" for axis in axes) and lp.origin and lp.origin.conflict is not None:
+    if any(axis.kind == "x" for axis in axes) and origin_of(lp).conflict is not None:
         return []  # A lacks the row that contradicts the others
     return _faces(_polyhedron(lp, axes, support), box, held, closed)
 
@@ -138,11 +137,10 @@ def _polyhedron(lp: LinearProgram, axes: Projection, support: Support | None = N
 
 def _at_most_zero(lp: LinearProgram, columns: Support) -> tuple[sp.csr_array, np.ndarray]:
     """The half-spaces x ≤ 0 for some columns. The half of a free variable limits nothing."""
-    if lp.origin is None:
-        return _quantities(lp)[np.flatnonzero(columns)], np.zeros(columns.sum())
-    columns = columns & (lp.origin.role != FREE)
-    sign, rows = lp.origin.sign[columns], _quantities(lp)[lp.origin.source[columns]]
-    return rows * sign[:, None], sign * lp.origin.anchor[columns]
+    origin = origin_of(lp)
+    columns = columns & ~origin.free
+    sign, rows = origin.sign[columns], _quantities(lp)[origin.source[columns]]
+    return rows * sign[:, None], sign * origin.anchor[columns]
 
 
 def _affine(lp: LinearProgram, primal: LinearProgram, axis: Coordinate) -> tuple[np.ndarray, float]:
@@ -152,9 +150,9 @@ def _affine(lp: LinearProgram, primal: LinearProgram, axis: Coordinate) -> tuple
     if axis.kind == "v":
         row[count:] = -sp.csr_array(lp.A)[:, [k]].toarray().ravel()
         return row, lp.c[k]
-    if axis.kind == "variable" and primal is not lp and lp.origin is not None:
-        row[:count] = lp.origin.weights(np.eye(1, len(lp.names), k)[0])
-        return row, lp.origin.shift[k]
+    if axis.kind == "variable" and primal is not lp:
+        row[:count] = origin_of(lp).weights(np.eye(1, len(lp.names), k)[0])
+        return row, origin_of(lp).shift[k]
     row[count + k if axis.kind == "u" else k] = 1.0
     return row, 0.0
 

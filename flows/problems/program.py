@@ -13,7 +13,7 @@ from ..common.arrays import ArrayLike, Matrix, MatrixLike
 from ..common.tables import printable
 from .general import BoundsLike, GeneralForm, from_linprog, numbered
 from .rank import redundant_rows
-from .standard import Origin, standardise
+from .standard import Identity, Origin, standardise
 
 MAX_DENSE = 8_000
 """The largest n + m for which the dense matrix W is formed; it then takes 0.5 GB."""
@@ -35,6 +35,7 @@ class LinearProgram(eqx.Module):
     b: Float[np.ndarray, " m"]
     c: Float[np.ndarray, " n"]
     origin: Origin | None = eqx.field(static=True)
+    """None if it was given in standard form; `origin_of` serves every problem."""
 
     def __init__(self, A: MatrixLike, b: ArrayLike, c: ArrayLike) -> None:
         self.A = checks.matrix("A", A)
@@ -103,13 +104,7 @@ class LinearProgram(eqx.Module):
     @property
     def general(self) -> GeneralForm:
         """The problem in the user's terms."""
-        if self.origin is not None:
-            return self.origin.general
-        b, c = np.asarray(self.b), np.asarray(self.c)
-        bounds = np.zeros(self.n), np.full(self.n, np.inf)
-        names = numbered("x", self.n), numbered("eq", self.m)
-        A = self.A if sp.issparse(self.A) else sp.csr_array(np.asarray(self.A))
-        return GeneralForm(A, c, b, b, *bounds, *names)
+        return origin_of(self).general
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -126,13 +121,11 @@ class LinearProgram(eqx.Module):
 
     def to_user(self, x: ArrayLike) -> Float[np.ndarray, "*batch variables"]:
         """The user's variables at standard-form points, given along the last axis."""
-        x = checks.points("x", x, self.n)
-        return x if self.origin is None else self.origin.to_user(x)
+        return origin_of(self).to_user(checks.points("x", x, self.n))
 
     def to_standard(self, point: ArrayLike) -> Float[np.ndarray, "*batch n"]:
         """The standard-form x, slacks included, of points in the user's variables."""
-        point = checks.points("point", point, len(self.names))
-        return point if self.origin is None else self.origin.to_standard(point)
+        return origin_of(self).to_standard(checks.points("point", point, len(self.names)))
 
     def objective(self, x: ArrayLike) -> Float[np.ndarray, "*batch"]:
         """The user's objective, with its sense and constant, at standard-form points."""
@@ -141,8 +134,8 @@ class LinearProgram(eqx.Module):
 
     def duals(self, u: ArrayLike) -> Float[np.ndarray, "*batch rows"]:
         """`u` as shadow prices: the rate of the user's objective in each row's limit."""
-        u = checks.points("u", u, self.m)
-        return u if self.origin is None else self.general.sense * self.origin.multipliers(u)
+        y = origin_of(self).multipliers(checks.points("u", u, self.m))
+        return -y if _maximises(self) else y
 
     def __repr__(self) -> str:
         if not hasattr(self.A, "shape"):  # JAX fills pytrees with placeholders
@@ -156,10 +149,22 @@ class LinearProgram(eqx.Module):
         )
 
 
+def origin_of(lp: LinearProgram) -> Origin:
+    """The way back to the user's terms.
+
+    An `Identity` is not stored, for `origin` is static: it would make compiled code depend on the
+    problem's numbers.
+    """
+    return lp.origin or Identity(lp.A, lp.b, lp.c)
+
+
+def _maximises(lp: LinearProgram) -> bool:
+    return lp.origin is not None and lp.origin.general.maximize
+
+
 def users_kind(lp: LinearProgram, kind: str) -> str:
     """The kind of an equilibrium in the user's sense: the minimum of cᵀx may be their maximum."""
-    turned = lp.origin is not None and lp.origin.general.maximize
-    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if turned else kind
+    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if _maximises(lp) else kind
 
 
 def assemble(

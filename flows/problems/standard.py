@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from .general import GeneralForm
+from ..common.arrays import Matrix
+from .general import GeneralForm, numbered
 from .rank import redundant_rows
 
 # What a standard-form column measures.
@@ -37,6 +38,11 @@ class Origin:
     rows: Int[np.ndarray, " m"]
     conflict: Float[np.ndarray, " rows"] | None
 
+    @property
+    def free(self) -> Bool[np.ndarray, " n"]:
+        """The columns that are halves of a free quantity, and so are no bounds."""
+        return self.role == FREE
+
     def direction(self, dx: Float[np.ndarray, "*batch n"]) -> Float[np.ndarray, "*batch variables"]:
         """The change in the user's variables that a change `dx` of the standard ones makes."""
         (columns,) = np.nonzero((self.source < self.shift.size) & (self.role != SLACK))
@@ -59,7 +65,7 @@ class Origin:
         flat = point.reshape(-1, self.shift.size)
         quantities = np.hstack([flat, (self.general.A @ flat.T).T])
         x = self.sign * (quantities[:, self.source] - self.anchor)
-        x = np.where(self.role == FREE, np.maximum(x, 0.0) + 1.0, x)
+        x = np.where(self.free, np.maximum(x, 0.0) + 1.0, x)
         return x.reshape(*point.shape[:-1], self.source.size)
 
     def multipliers(self, u: Float[np.ndarray, "*batch m"]) -> Float[np.ndarray, "*batch rows"]:
@@ -67,6 +73,33 @@ class Origin:
         y = np.zeros((*u.shape[:-1], self.general.A.shape[0]))
         y[..., self.rows[self.rows >= 0]] = u[..., self.rows >= 0]
         return y
+
+
+class Identity(Origin):
+    """The origin of a problem that was given in standard form: each column is a variable.
+
+    Only `general` reads the problem's numbers, and points pass through uncopied. So the rest costs
+    next to nothing, and works on what JAX is tracing.
+    """
+
+    def __init__(self, A: Matrix, b: np.ndarray, c: np.ndarray) -> None:
+        self._problem, (m, n) = (A, b, c), A.shape[-2:]
+        columns = {"source": np.arange(n), "sign": np.ones(n), "role": np.full(n, BOUNDED)}
+        zero = np.zeros(n)
+        vars(self).update(columns, anchor=zero, shift=zero, rows=np.arange(m), conflict=None)
+
+    @property
+    def general(self) -> GeneralForm:
+        A, b, c = self._problem
+        A = A if sp.issparse(A) else sp.csr_array(np.asarray(A))
+        (m, n), b = A.shape, np.asarray(b)
+        bounds = np.zeros(n), np.full(n, np.inf)
+        return GeneralForm(A, np.asarray(c), b, b, *bounds, numbered("x", n), numbered("eq", m))
+
+    def direction(self, dx: np.ndarray) -> np.ndarray:
+        return dx
+
+    to_user = to_standard = multipliers = direction  # type: ignore[assignment]
 
 
 def standardise(general: GeneralForm) -> tuple[sp.csr_array, np.ndarray, np.ndarray, Origin]:

@@ -9,8 +9,7 @@ from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import any_tableau
 from flows.common import checks
 from flows.common.waiting import waiting
-from flows.problems.program import assemble, densified
-from flows.problems.standard import FREE
+from flows.problems.program import assemble, densified, origin_of
 
 from ..continuous.roots.paths import Paths, follow_paths
 from ..continuous.samples import Setting, Start, State
@@ -28,11 +27,11 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     """
     checks.instance("lp", lp, LinearProgram, "the problem")
     lp, nowhere = densified(lp), np.empty((0, len(lp.names)))
-    if not lp.n or (lp.origin is not None and lp.origin.conflict is not None):
+    if not lp.n or origin_of(lp).conflict is not None:
         return nowhere
     # A free variable has no barrier. Pivot as many as can be into the basis, and drop their rows:
     # what remains is a problem in the other columns, and those rows give the free ones back.
-    free = np.zeros(lp.n, bool) if lp.origin is None else lp.origin.role == FREE
+    free = origin_of(lp).free
     tableau = tableau_on(lp, free)
     order, T = tableau.order[:, 0], tableau.T[..., 0]
     x_limit, v_limit = np.split(tableau.limit[:, 0], [lp.m])

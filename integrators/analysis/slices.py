@@ -17,6 +17,7 @@ from flows.field import parts, velocity
 from flows.integrals import residual, slack
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import plane
+from flows.problems.program import origin_of
 from flows.projection import ProjectionFlow
 
 from ..batch import tasks
@@ -62,8 +63,8 @@ def _rates(flow: AnyFlow, region: Region, points: np.ndarray) -> tuple[np.ndarra
     rates = np.full((2, len(finite)), np.nan)
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
         change = {"u": du, "v": dv}.get(axis.kind, dx)[finite]
-        if axis.kind == "variable" and lp.origin is not None:
-            change = lp.origin.direction(change)
+        if axis.kind == "variable":
+            change = origin_of(lp).direction(change)
         rates[k, finite] = change[:, axis.number]
     return rates, _scaled(sign, logs)
 

@@ -64,8 +64,8 @@ def _without_steps(search: Search) -> Answer | None:
             )
             answer = _answer(search, Attempt(), "infeasible", reason)
             return replace(answer, certificate=np.zeros(len(g.row_names)))
-    if lp.origin is not None and lp.origin.conflict is not None:
-        y = search.certifier.farkas(lp.origin.conflict)
+    if search.origin.conflict is not None:
+        y = search.certifier.farkas(search.origin.conflict)
         if y is not None:
             return _infeasible(search, Attempt(), y, "the equalities contradict each other")
     if lp.n > 0:

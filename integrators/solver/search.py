@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from flows import LinearProgram
+from flows.problems.program import origin_of
 from flows.problems.rank import equilibrate
-from flows.problems.standard import FREE
 from flows.problems.starts import balanced_start
 
 from .certificates import Certifier
@@ -36,13 +36,12 @@ class Search:
     """One problem's matrices and checks, and the Newton steps that its runs have taken."""
 
     def __init__(self, lp: LinearProgram, tol: float, max_steps: int) -> None:
-        self.lp, self.origin, self.tol = lp, lp.origin, tol
+        self.lp, self.origin, self.tol = lp, origin_of(lp), tol
         self.steps, self.max_steps = 0, max_steps
         general = lp.general
-        self.A = general.A if lp.origin is None else sp.csr_array(lp.A)
+        self.A = sp.csr_array(lp.A)
         self.b, self.c = np.asarray(lp.b), np.asarray(lp.c)
-        shift = np.zeros(lp.n) if lp.origin is None else lp.origin.shift
-        self.offset = general.sense * general.c @ shift  # the objective at x = 0
+        self.offset = general.sense * general.c @ self.origin.shift  # the objective at x = 0
         self.scales = equilibrate(self.A)
         user_scales = self.scales if lp.origin is None else equilibrate(general.A)
         self.system = NewtonSystem(self.A)
@@ -78,7 +77,7 @@ class Search:
         run, idle = Attempt(), 0
         for point in self._walk(run, self.c, x0, v0, pivoting):
             if np.abs(point.eta).max() > ESCAPING:
-                run.ray = self.certifier.ray(self._direction(point.dx))
+                run.ray = self.certifier.ray(self.origin.direction(point.dx))
             if self._is_near(point):
                 best = self._solution(point)
                 idle = idle + 1 if best.error > 0.5 * run.closest else 0
@@ -94,7 +93,7 @@ class Search:
         for point in self._walk(run, 1e-5 * v0, x0, v0, pivoting):
             if point.t > 120:
                 break
-            for x in (self._limit(point)[0], self._variables(point.x)) if point.t > 20 else ():
+            for x in (self._limit(point)[0], self.origin.to_user(point.x)) if point.t > 20 else ():
                 x, violation = self.verifier.feasibility(x)
                 if violation <= self.tol and (point.t > 60 or not self.verifier.is_blurred(x)):
                     run.feasible = x
@@ -110,7 +109,7 @@ class Search:
             self.steps += bool(run.points)
             run.points.append(point)
             if np.abs(point.eta).max() > ESCAPING:
-                run.farkas = self.certifier.farkas(self._rows(point.du))
+                run.farkas = self.certifier.farkas(self.origin.multipliers(point.du))
                 if run.farkas is not None:
                     return
             yield point
@@ -128,29 +127,20 @@ class Search:
         limit = self.verifier.solution(*self._limit(point))
         if limit.error <= self.tol:
             return limit
-        iterate = self.verifier.solution(self._variables(point.x), self._rows(point.u))
+        iterate = self.verifier.solution(
+            self.origin.to_user(point.x), self.origin.multipliers(point.u)
+        )
         return min(limit, iterate, key=lambda solution: solution.error)
 
     def _limit(self, point: Waypoint) -> tuple[np.ndarray, np.ndarray]:
         """The user's x and y after a full step (1.4), with what η calls zero made exactly so."""
         vanishing, origin = point.eta < 0.5, self.origin
-        x = self._variables(np.where(vanishing, 0.0, point.x * point.eta))
-        y = self._rows(point.u + point.du)
-        if origin is None:
-            return x, y
-        held = vanishing & (origin.role != FREE)
+        x = self.origin.to_user(np.where(vanishing, 0.0, point.x * point.eta))
+        y = self.origin.multipliers(point.u + point.du)
+        held = vanishing & ~origin.free
         at_bound = held & (origin.source < len(x))
         x[origin.source[at_bound]] = origin.anchor[at_bound]
         loose = np.zeros(len(x) + len(y), dtype=bool)
         loose[origin.source] = True
         loose[origin.source[held]] = False
         return x, np.where(loose[len(x) :], 0.0, y)
-
-    def _variables(self, x: np.ndarray) -> np.ndarray:
-        return x if self.origin is None else self.origin.to_user(x)
-
-    def _direction(self, dx: np.ndarray) -> np.ndarray:
-        return dx if self.origin is None else self.origin.direction(dx)
-
-    def _rows(self, u: np.ndarray) -> np.ndarray:
-        return u if self.origin is None else self.origin.multipliers(u)

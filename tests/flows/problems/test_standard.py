@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds, linprog
 
 from flows import GeneralForm, LinearProgram
-from flows.problems.program import assemble
+from flows.problems.program import assemble, origin_of
 from flows.problems.standard import standardise
 from flows.problems.starts import default_start
 
@@ -205,3 +205,12 @@ def test_a_far_bound_enlarges_only_its_own_slack():
 def test_the_default_start_is_positive_with_nothing_to_go_by(A):
     x0, _, v0 = default_start(LinearProgram(A, np.zeros(len(A)), [0, 0]))
     assert min(x0.min(), v0.min()) > 0
+
+
+def test_the_identity_is_the_origin_that_conversion_would_give():
+    lp = LinearProgram([[1, 2, 0], [0, 1, 1]], [3, 2], [1, -1, 2])
+    identity, converted = origin_of(lp), standardise(lp.general)[3]
+    for name in ("source", "sign", "anchor", "role", "shift", "rows", "conflict"):
+        np.testing.assert_array_equal(getattr(identity, name), getattr(converted, name))
+    x = np.ones((4, 3))
+    assert lp.origin is None and lp.to_user(x) is x
