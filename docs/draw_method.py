@@ -7,7 +7,7 @@ import numpy as np
 
 from flows import BarrierNewton, examples
 from integrators.continuous.roots.continuation import advance, begin, state_of
-from integrators.continuous.samples import Setting, Start
+from integrators.continuous.samples import Setting
 
 SETTING = Setting.of(BarrierNewton(examples.paper()), np.inf, np.empty(0))
 STARTS = {"converged": (0.3, 2.0), "escaped": (1.0, -6.0), "singular": (-1.0, 1.0)}
@@ -35,8 +35,8 @@ def steps(x0):
         roots.append(place(branch, walk.y))
         guesses.append(place(branch, walk.y.plus(walk.reach, walk.tangent)))
 
-    start = Start.of(SETTING.lp, np.array(x0)[:, None], np.array([[-3.0]]), None)
-    advance(SETTING, begin(SETTING, start), np.inf, past_convergence=False, watch=watch)
+    start = begin(SETTING, np.array(x0)[:, None], np.array([[-3.0]]), None)
+    advance(SETTING, start, np.inf, past_convergence=False, watch=watch)
     moved = np.diff(roots, axis=0, append=np.inf).any(axis=1)
     return np.array(roots)[moved], np.array(guesses)[moved]
 

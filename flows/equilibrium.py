@@ -22,6 +22,7 @@ from .other import Flow
 from .problems.coordinates import column_names, in_users_terms
 from .problems.program import LinearProgram, bare, users_kind
 from .projection import ProjectionFlow
+from .state import State
 
 MAX_BASES = 20_000
 
@@ -74,7 +75,8 @@ class Equilibrium(Tabular):
         lp = self.lp
         x0 = checks.vector("x0", x0, lp.n, "column of A")
         u0 = checks.vector("u0", u0, lp.m, "row of A")
-        v0 = lp.c - lp.A.T @ u0 if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
+        given = None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
+        v0 = State.of(lp, x0, u0, given).v
 
         def fits(end: np.ndarray, start: np.ndarray, partner: np.ndarray) -> bool:
             free = (partner == 0) & (start != 0)

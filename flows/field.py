@@ -29,6 +29,7 @@ from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
 from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
 from .problems.program import LinearProgram, bare, densified, origin_of
+from .state import State
 
 Value = TypeVar("Value")
 
@@ -199,8 +200,7 @@ def _rowwise(
         size = a.shape[-1]
         return jnp.broadcast_to(a, (*rows, size)).reshape(int(np.prod(rows)), size).T
 
-    x, u, *v = map(columns, point)
-    values = quantity(lp, rates.lam, x, u, v[0] if v else slack(lp, u))
+    values = quantity(lp, rates.lam, *State.of(lp, *map(columns, point)))
     return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0).reshape((*rows, *a.shape[:-1])), values)
 
 

@@ -12,8 +12,8 @@ from flows.common.tables import brief
 from flows.problems.coordinates import Coordinate, coordinate
 from flows.problems.polytope import variable_sizes
 from flows.problems.program import users_kind
+from flows.state import State
 from integrators import Answer, Run, Trajectory
-from integrators.analysis.base_start import State
 from integrators.analysis.regions import Region
 from integrators.discrete.rules import Rule, StepRule
 
@@ -141,8 +141,7 @@ def _rounded(lp: LinearProgram, variables: np.ndarray) -> tuple[np.ndarray, np.n
 
 def corners(lp: LinearProgram, region: Region) -> list[State]:
     """The starts at a region's corners, where v is least since it is linear."""
-    x, u, v = region.starts(lp, np.array(list(product(*region.limits))))
-    return list(map(State, x, u, lp.c - u @ lp.A if v is None else v))
+    return region.starts(lp, np.array(list(product(*region.limits)))).states(lp)
 
 
 def _vector(name: str, values: np.ndarray, varied: Sequence[Coordinate]) -> list[str]:

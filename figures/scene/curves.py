@@ -13,8 +13,8 @@ from flows.common.arrays import ArrayLike
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
+from flows.state import State
 from integrators import Answer, Run, Trajectory
-from integrators.analysis.base_start import State
 from integrators.analysis.framing import window
 
 Coordinates = Sequence[CoordinateLike] | None
@@ -62,7 +62,7 @@ def axes_of(lp: LinearProgram, coordinates: Coordinates) -> Projection:
 
 
 def project(lp: LinearProgram, axes: Projection, state: State | Curve | Equilibrium) -> Points:
-    return np.stack([axis.of(lp, state.x, state.u, state.v) for axis in axes], axis=-1)
+    return State(state.x, state.u, state.v).on(lp, axes)
 
 
 def worth_seeing(shown: Sequence[Curve], axes: Projection, *landmarks: Points) -> Points:
@@ -108,7 +108,7 @@ def clock(curve: Curve) -> Float[np.ndarray, " rows"]:
 def start_of(curve: Curve) -> State:
     """With u = 0 for a flow that has none."""
     x, u, v = getattr(curve, "start", None) or (curve.x[0], curve.u[0], curve.v[0])
-    return State(x, u, v) if v.size else State(x, np.zeros(curve.lp.m), curve.lp.c)
+    return State(x, u, v) if v.size else State.of(curve.lp, x, np.zeros(curve.lp.m))
 
 
 def other_of(curve: Curve) -> OtherFlow | None:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from flows.problems.coordinates import coordinate
+from flows.state import Starts
 from integrators import BasinMap, StepMap, solve
-from integrators.analysis.base_start import State
 
 from . import captions, plane, problem, text
 from .items import Item, Scene
@@ -38,10 +38,10 @@ def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular:
 
 def step_map(found: StepMap) -> Scene:
     """Its cells are those of `found.alphas` and `found.taus`, in their order."""
-    lp, ((x0,), (u0,), v0) = found.lp, found.start
+    lp, (start,) = found.lp, Starts(*found.start).states(found.lp)
     box = np.array([[steps.min(), steps.max()] for steps in (found.alphas, found.taus)])
-    duals = captions.duals(lp, [State(x0, u0, lp.c - u0 @ lp.A if v0 is None else v0[0])])
+    duals = captions.duals(lp, [start])
     lam = r"\alpha/\tau" if found.lam is None else f"{found.lam:g}"
-    title = [f"$x_0$ = {text.numbers(lp.to_user(x0))}", *duals, rf"$\lambda = {lam}$"]
+    title = [f"$x_0$ = {text.numbers(lp.to_user(start.x))}", *duals, rf"$\lambda = {lam}$"]
     cells = plane.basins(lp, found.attractors, found.labels, box)
     return Scene(box, [r"$\alpha$", r"$\tau$"], [cells], title)

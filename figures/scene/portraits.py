@@ -12,14 +12,14 @@ from flows.other import AnyFlow
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, extent
 from flows.projection import ProjectionFlow
+from flows.state import Starts, State
 from integrators import Answer, FixedSteps, Run, Trajectory, solve
-from integrators.analysis.base_start import State, base_start
+from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame, window, with_room
 from integrators.analysis.refinement import SQUARES, Refinement
 from integrators.analysis.regions import Region, region_through, within_state
 from integrators.analysis.slices import singular_curves, singular_surface
 from integrators.analysis.zeros import Grid
-from integrators.batch.arguments import Starts
 from integrators.discrete.rules import checked_rule
 
 from . import captions, motion, plane, problem, roles, starting, text
@@ -208,9 +208,10 @@ def _of_slice(
 
 def _holds(lp: LinearProgram, axes: Projection, region: Region, start: State, duals: bool) -> bool:
     """Whether a start is one of a region's, but for the region's limits."""
-    x, u, v = region.starts(lp, start.on(lp, axes)[None])
-    found = np.hstack([x, u, lp.c - u @ lp.A if v is None else v])[0]
-    return np.allclose(found, np.hstack(start)) if duals else np.allclose(x, start.x)
+    (found,) = region.starts(lp, start.on(lp, axes)[None]).states(lp)
+    return (
+        np.allclose(np.hstack(found), np.hstack(start)) if duals else np.allclose(found.x, start.x)
+    )
 
 
 def _system(curves: Sequence[Curve]) -> list[str]:

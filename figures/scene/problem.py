@@ -10,8 +10,8 @@ from flows.algebra.faces import directions
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points, extent, feasible_set, halfspaces
 from flows.problems.program import origin_of, users_kind
+from flows.state import State
 from integrators import Answer, central_path
-from integrators.analysis.base_start import State
 from integrators.analysis.framing import landmarks
 
 from .curves import inside, project

@@ -8,10 +8,9 @@ from flows import LinearProgram
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points
+from flows.state import Starts, State
 from integrators import Trajectory, trace_all
-from integrators.analysis.base_start import State
 from integrators.analysis.regions import region_through, within_state
-from integrators.batch.arguments import Starts
 
 
 def from_points(

@@ -12,8 +12,9 @@ from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
 from flows.other import AnyFlow, OtherFlow
+from flows.state import Starts
 
-from ..batch.arguments import Starts, checked_flow, require_room
+from ..batch.arguments import checked_flow, require_room
 from ..continuous import many_fates, other_flows
 from ..continuous.samples import Samples
 from ..discrete import many_starts

@@ -10,9 +10,10 @@ from flows.algebra.tableau import any_tableau
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified, origin_of
+from flows.state import State
 
 from ..continuous.roots.paths import Paths, follow_paths
-from ..continuous.samples import Setting, Start, State
+from ..continuous.samples import Setting
 from ..fates.names import Outcome
 from ..fates.rays import DEPTH
 
@@ -44,18 +45,17 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
         setting = Setting(data, decay, any_tableau(data), t1=np.inf, ts=np.empty(0))
-        return follow_paths(setting, Start.of(data, *start))
-
-    def state(paths: Paths, t: float) -> State:
-        return State(*(a[0] for a in paths.at(np.array([[t]]))))
+        return follow_paths(setting, *start)
 
     # Hold the products while the residuals die.
     onto = follow(State(*(a[:, None] for a in default_start(data))), products=0.0, residuals=1.0)
     if onto.outcome[0] != Outcome.CONVERGED:
         return nowhere
     # Then run back to the centre, and forward from where the path has begun to leave it.
-    back = follow(state(onto, onto.t[0] + DEPTH), products=-1.0, residuals=1.0)
-    forth = follow(state(back, max(back.t[0] - DEPTH / 2, 0)), products=1.0, residuals=1.0)
+    back = follow(onto.at(onto.t[None] + DEPTH).part(0), products=-1.0, residuals=1.0)
+    forth = follow(
+        back.at(np.maximum(back.t[None] - DEPTH / 2, 0)).part(0), products=1.0, residuals=1.0
+    )
     if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
         raise ValueError("lp is so near to degenerate that rounding hides its central path.")
     times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240))

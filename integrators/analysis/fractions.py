@@ -11,8 +11,8 @@ from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, Table, Tabular
+from flows.state import Starts
 
-from ..batch.arguments import Starts
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
 from .basins import Destinations, System, problem_of, region_for

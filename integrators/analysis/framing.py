@@ -15,8 +15,7 @@ from flows.problems.polytope import (
     halfspaces,
     vertices,
 )
-
-from .base_start import State
+from flows.state import State
 
 _ROOM = {"variable": 1.0, "x": 0.25, "u": 2.5, "v": 2.5}
 """Margins by kind of axis: x has its room already, and the corners of U are only where it ends."""

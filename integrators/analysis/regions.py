@@ -12,10 +12,11 @@ from flows.common.arrays import ArrayLike
 from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, CoordinateLike, Projection, coordinate, plane
 from flows.problems.interior import start_at
+from flows.state import Starts, State
 
 from ..batch import arguments
 from ..saving.npz import storable
-from .base_start import State, base_start
+from .base_start import base_start
 from .framing import frame
 
 Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike] | str
@@ -37,9 +38,7 @@ class Region:
     u0: Float[np.ndarray, " m"]
     v0: Float[np.ndarray, " n"] | None
 
-    def starts(
-        self, lp: LinearProgram, values: Float[np.ndarray, "starts axes"]
-    ) -> arguments.Starts:
+    def starts(self, lp: LinearProgram, values: Float[np.ndarray, "starts axes"]) -> Starts:
         """The starts at these coordinates. A user's variable takes its slacks along."""
         base = {"x": self.x0, "u": self.u0, "v": self.v0, "variable": lp.to_user(self.x0)}
         state = {
@@ -60,7 +59,7 @@ class Region:
             if not isinstance(axis, str):
                 dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)
                 state["x"], state["u"] = state["x"] + dx, state["u"] + du
-        return arguments.Starts(x0=state["x"], u0=state["u"], v0=state.get("v"))
+        return Starts(x0=state["x"], u0=state["u"], v0=state.get("v"))
 
     def grid(self, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the cells of a flat region, along each of its two axes."""
@@ -95,7 +94,7 @@ def make_region(
     if "u" in kinds and v0 is None:
         v = None  # a range of u0 asks about the paper's flow, where v0 follows it
     if "v" in kinds and v is None:
-        v = lp.c - lp.A.T @ u
+        v = State.of(lp, x, u).v
     limits = np.array(
         [checks.vector(f"region[{k!r}]", ends, 2, "end") for k, ends in ranges.items()]
     )

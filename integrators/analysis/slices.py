@@ -19,6 +19,7 @@ from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import plane
 from flows.problems.program import origin_of
 from flows.projection import ProjectionFlow
+from flows.state import State
 
 from ..batch import tasks
 from ..batch.blocks import Arrays, Stage
@@ -127,7 +128,7 @@ def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
 
 
 def _determinant(flow: BarrierNewton, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
-    return _sign_and_log(Pivoted(flow.lp.A, x, slack(flow.lp, u) if v is None else v, 1.0))
+    return _sign_and_log(Pivoted(flow.lp.A, x, State.of(flow.lp, x, u, v).v, 1.0))
 
 
 def _field(flow: AnyFlow, x: Array, u: Array, v: Array | None) -> tuple[Array, ...]:
@@ -140,7 +141,7 @@ def _field(flow: AnyFlow, x: Array, u: Array, v: Array | None) -> tuple[Array, .
         dz = np.asarray(flow(0.0, np.vstack([x, u]) if flow.duals else x))
         du = dz[lp.n :] if flow.duals else 0 * u
         return np.ones(len(x.T)), np.zeros(len(x.T)), dz[: lp.n], du, -lp.A.T @ du
-    v = slack(lp, u) if v is None else v
+    v = State.of(lp, x, u, v).v
     system = Pivoted(lp.A, x, v, flow.lam)
     motion = velocity(parts(flow)[1], system, residual(lp, x), v - slack(lp, u))
     return *_sign_and_log(system), motion.dx, motion.du, motion.dv

@@ -11,8 +11,8 @@ from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, Tabular, joined
-from flows.integrals import slack
 from flows.problems.coordinates import in_users_terms
+from flows.state import Starts, State
 
 from ..batch import arguments
 from ..batch.blocks import rows_of, stacked
@@ -137,7 +137,7 @@ def orbits(
     transient, keep = checks.count("transient", transient, 0), checks.count("keep", keep)
     arguments.require_room(f"{keep * len(steps):,} iterates", 48 * lp.n * keep * len(steps))
     # The method stops at each kept iterate, and resumes with its start as the measure of its fate.
-    began = starts.x0, slack(lp, starts.u0.T).T if starts.v0 is None else starts.v0
+    began = starts.x0, State.of(lp, *starts.columns()).v.T
     runs, kept = np.arange(len(steps)), []
     for count in chain([transient], repeat(1, keep - 1)):
         rows = partial(rows_of, [*starts, *rows_of((steps, *began), runs)])
@@ -145,7 +145,7 @@ def orbits(
         state = stops.x, stops.u, stops.v
         kept.append((runs, *state, stops.outcome == Outcome.CONVERGED))
         going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
-        runs, starts = runs[going], arguments.Starts(*rows_of(state, going))
+        runs, starts = runs[going], Starts(*rows_of(state, going))
         if not len(runs):
             break
     run, x, u, v, done = stacked(kept)

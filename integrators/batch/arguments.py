@@ -1,27 +1,14 @@
 """Check the starts, times and sizes that the verbs of this package take."""
 
 import os
-from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from flows import BarrierNewton, LinearProgram, default_start
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.other import AnyFlow, OtherFlow, newton_only
-
-
-class Starts(NamedTuple):
-    """One row per start. `v0` is None for the paper's flow, where it is c - Aᵀu0."""
-
-    x0: np.ndarray
-    u0: np.ndarray
-    v0: np.ndarray | None
-
-    def repeated(self, count: int) -> "Starts":
-        """Parts with a single row stretched to `count` rows, without copying."""
-        return jax.tree.map(lambda a: np.broadcast_to(a, (count, a.shape[1])), self)
+from flows.state import Starts
 
 
 class Unstated(str):

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from flows import BarrierNewton
+from flows.state import Starts
 
 from ..batch import tasks
-from ..batch.arguments import Starts
 from ..batch.blocks import Signature, Stage, is_ready
 from ..batch.tasks import Kept
 from .roots import engine as roots

@@ -14,9 +14,9 @@ from flows.common.arrays import Array
 from flows.common.compiling import Mode
 from flows.other import AnyFlow, OtherFlow
 from flows.projection import ProjectionFlow
+from flows.state import Starts, State
 
 from ..batch import tasks
-from ..batch.arguments import Starts
 from ..batch.blocks import Stage, lanes_for
 from ..batch.tasks import Kept
 from ..fates.limits import Limits
@@ -26,7 +26,7 @@ from .ode.legs import Options, filled, sampled
 from .ode.marching import March
 from .ode.own_chart import OwnChart
 from .ode.projection_chart import ProjectionChart
-from .samples import Samples, State
+from .samples import Samples
 from .trajectory import Trajectory, trajectory_of
 
 

@@ -14,6 +14,7 @@ from flows.algebra.tableau import Tableau, any_tableau
 from flows.common.arrays import Array
 from flows.integrals import slack
 from flows.problems.program import bare
+from flows.state import State
 
 Carry = TypeVar("Carry")
 
@@ -35,30 +36,20 @@ class Setting(NamedTuple):
         return cls(lp, decay, any_tableau(lp), t1, ts)
 
 
-class State(NamedTuple):
-    x: Float[Array, "n starts"]
-    u: Float[Array, "m starts"]
-    v: Float[Array, "n starts"]
+def dual_residual(lp: LinearProgram, u0: Array, v0: Array | None) -> Float[Array, "n starts"]:
+    """q of some starts. It is exactly zero in the paper's flow, whatever the rounding of v."""
+    return namespace(u0).zeros((lp.n, u0.shape[1])) if v0 is None else v0 - slack(lp, u0)
 
 
-class Start(NamedTuple):
-    state: State
-    q: Float[Array, "n starts"]
-
-    @classmethod
-    def of(cls, lp: LinearProgram, x0: Array, u0: Array, v0: Array | None) -> "Start":
-        """Without `v0` it starts the paper's flow, in which q is zero."""
-        v = slack(lp, u0)
-        q = namespace(v).zeros_like(v) if v0 is None else v0 - v
-        return cls(State(x0, u0, v if v0 is None else v0), q)
-
-    def later(self, setting: Setting, tableau: Tableau, t: Array, x: Array, v: Array) -> State:
-        """The state at time `t`, from x and v in the order of a tableau."""
-        xp, basis = namespace(x), tableau.order[: len(tableau.T)]
-        q = permuted(self.q, basis)
-        q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
-        u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
-        return choose(t == 0, self.state, State(tableau.unordered(x), u, tableau.unordered(v)))
+def later(
+    setting: Setting, start: State, q: Array, tableau: Tableau, t: Array, x: Array, v: Array
+) -> State:
+    """The state at time `t` after a start and its `q`, from x and v in the order of a tableau."""
+    xp, basis = namespace(x), tableau.order[: len(tableau.T)]
+    q = permuted(q, basis)
+    q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
+    u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
+    return choose(t == 0, start, State(tableau.unordered(x), u, tableau.unordered(v)))
 
 
 class Samples(NamedTuple):
@@ -89,4 +80,4 @@ def visit(
         states = jax.tree.map(lambda *each: np.stack(each), *found)
     else:
         carry, states = jax.lax.scan(advance, carry, times)
-    return carry, State(*(a[-1] for a in states)), State(*(a[:-1] for a in states))
+    return carry, states.part(-1), states.part(slice(-1))

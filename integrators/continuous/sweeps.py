@@ -27,7 +27,7 @@ from .ode.legs import Options
 from .ode.solutions import Solutions
 from .roots import engine as roots
 from .roots.paths import follow_paths
-from .samples import Samples, Setting, Start
+from .samples import Samples, Setting
 from .trajectory import fields_of
 
 _SUITABLE = arguments.Unstated("integrals")
@@ -187,7 +187,6 @@ class _Integrate:
     lanes: int
 
     def __call__(self, setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-        start = Start.of(setting.lp, *legs.filled((x0, u0, v0), self.lanes))
-        paths = follow_paths(setting, start)
+        paths = follow_paths(setting, *legs.filled((x0, u0, v0), self.lanes))
         found = Solutions(paths, self.options).run()
         return legs.sampled(found, paths.limit, setting.t1, setting.ts)

@@ -10,6 +10,7 @@ from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
 from flows.other import AnyFlow, OtherFlow, newton_only
+from flows.state import Starts, State
 
 from ..batch import arguments
 from ..batch.blocks import rows_of
@@ -19,7 +20,7 @@ from . import other_flows
 from .ode.choosing import ode_options
 from .ode.solutions import Solutions
 from .roots.paths import Paths, follow_paths
-from .samples import Setting, Start, State
+from .samples import Setting
 from .smooth_times import ROWS, smooth_times
 from .trajectory import Trajectory, trajectory_of
 
@@ -126,10 +127,10 @@ def _most_steps(flow: AnyFlow, times: _Times) -> int:
     return 1000 if isinstance(flow, Flow) and times.elapsed is None else 20_000
 
 
-def _paths(flow: BarrierNewton, starts: arguments.Starts, times: _Times) -> Paths:
+def _paths(flow: BarrierNewton, starts: Starts, times: _Times) -> Paths:
     t1 = np.inf if times.elapsed is None else times.elapsed[-1]
     setting = Setting.of(flow, t1, np.empty(0), times.way)
-    return follow_paths(setting, Start.of(setting.lp, *jax.tree.map(np.transpose, starts)))
+    return follow_paths(setting, *starts.columns())
 
 
 def _trajectories(
@@ -147,7 +148,7 @@ def _trajectories(
     def trajectory(k: int) -> Trajectory:
         t, own_eta = way * ts[kept[:, k], k], eta[kept[:, k], :, k]
         rows = State(*(part[kept[:, k], :, k] for part in states))
-        start = State(*(np.array(part[:, k]) for part in paths.start.state))
+        start = State(*(np.array(part[:, k]) for part in paths.start))
         steps = int(found.steps[k]) if isinstance(found, Solutions) else None
         outcome = Outcome(outcomes[k])
         return trajectory_of(flow.lp, flow, t, rows, outcome, engine, steps, start, own_eta)

@@ -11,11 +11,11 @@ from flows import BarrierNewton, LinearProgram
 from flows.common.tables import Cell, Columns, Table
 from flows.integrals import Integrals, Rates, drift
 from flows.other import AnyFlow, OtherFlow
+from flows.state import State
 
 from ..fates.names import Fate, Outcome
 from ..saving.npz import storable
 from ..saving.results import StateRows
-from .samples import State
 
 
 @storable

@@ -16,8 +16,8 @@ from flows.algebra.tableau import Tableau, any_tableau
 from flows.common import checks
 from flows.common.arrays import Array, jnp
 from flows.common.compiling import Mode
-from flows.integrals import slack
 from flows.problems.program import bare
+from flows.state import State
 
 from ..batch import tasks
 from ..batch.blocks import Rows, gram_stage, pivoted_stage
@@ -100,7 +100,7 @@ class _RuleKernel:
         *began: Array,
     ) -> Stops:
         lp, tableau, values, max_steps = shared
-        point = Point.first(x, u, slack(lp, u) if v is None else v)
+        point = Point.first(*State.of(lp, x, u, v))
         x0, v0 = began or (x, point.v)
         criteria = Criteria.of(lp, x0, v0, stepping.TOLERANCE)
         rule = cast(Rule, self.code if values is None else eqx.combine(values, self.code))

@@ -11,8 +11,8 @@ from flows.algebra.tableau import any_tableau
 from flows.common import checks
 from flows.common.arrays import ArrayLike, Number
 from flows.common.waiting import waiting
-from flows.integrals import slack
 from flows.problems.program import bare
+from flows.state import State
 
 from ..batch import arguments
 from ..fates.iterates import Criteria
@@ -52,17 +52,13 @@ def iterate(
         checked_rule(SteepestDescent() if rule is None else rule),
     )
     max_steps = checks.count("max_steps", max_steps, least=0)
-    x, u, v = jax.tree.map(np.transpose, arguments.one_start(lp, x0, u0, v0))
-    point = Point.first(x, u, slack(data, u) if v is None else v)
-    criteria = Criteria.of(data, x, point.v, checks.positive("tol", tol))
+    x, u, v = State.of(data, *arguments.one_start(lp, x0, u0, v0).columns())
+    point = Point.first(x, u, v)
+    criteria = Criteria.of(data, x, v, checks.positive("tol", tol))
     judged = np.errstate(all="ignore")(partial(stepping.judged, data, any_tableau(data), criteria))
     point = judged(point)
     outcome = Outcome(point.outcome.item())
-    if (
-        isinstance(rule, InteriorRule)
-        and outcome == Outcome.RUNNING
-        and min(x.min(), point.v.min()) <= 0
-    ):
+    if isinstance(rule, InteriorRule) and outcome == Outcome.RUNNING and min(x.min(), v.min()) <= 0:
         raise ValueError(
             f"x0 and u0 are not interior, as {type(rule).__name__} needs; "
             "give x0 > 0 with c - Aᵀu0 > 0 or a v0 > 0, or use FixedSteps."

@@ -8,8 +8,8 @@ from flows import LinearProgram
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.integrals import Rates
+from flows.state import State
 
-from ..continuous.samples import State
 from ..continuous.trajectory import trajectory_of
 from ..fates.names import Outcome
 from .answer import Answer, Status

@@ -14,9 +14,10 @@ from jaxtyping import Bool, Float, Int
 
 from flows.algebra.lanes import Tree, picked
 from flows.common.arrays import Array
+from flows.state import State
 
 from ...fates.names import Outcome
-from ..samples import Samples, State
+from ..samples import Samples
 
 
 class Problem(Protocol):
@@ -121,5 +122,4 @@ def sampled(found: Integration, limit: Array, t1: float, ts: np.ndarray) -> Samp
     """What a sweep keeps."""
     t = np.where((found.outcome == Outcome.CONVERGED) & np.isfinite(t1), t1, found.t)
     states = found.at(np.vstack([np.outer(ts, np.ones_like(t)), t]))
-    end, at_ts = State(*(a[-1] for a in states)), State(*(a[:-1] for a in states))
-    return Samples(found.outcome, t, limit, end, at_ts)
+    return Samples(found.outcome, t, limit, states.part(-1), states.part(slice(-1)))

@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from flows.algebra.lanes import choose
+from flows.state import State
 
 from ...fates.names import Outcome
-from ..samples import State
 from .legs import Integration, Leg, Options, Problem, Span
 
 FOR_EVER = 1e100

@@ -13,10 +13,10 @@ from flows.common.arrays import Array, jnp
 from flows.common.compiling import quick_jit
 from flows.integrals import slack
 from flows.other import Function
+from flows.state import State
 
 from ...fates.names import Outcome
 from ...fates.rays import CONTRACTION, NEAR, TIE
-from ..samples import State
 from .legs import Options, Problem
 
 

@@ -18,13 +18,13 @@ from flows.algebra.weighted import Motion, Weighted
 from flows.common.arrays import Array, jnp
 from flows.problems.program import bare
 from flows.projection import ProjectionFlow
+from flows.state import State
 
 from ...fates.limits import signs_of
 from ...fates.names import Outcome
 from ...fates.projections import convergence, escapes
 from ...fates.rays import TIE
 from ..roots.corrector import FOLD
-from ..samples import State
 from .legs import Options, Problem
 
 SHORTEST = 4.0

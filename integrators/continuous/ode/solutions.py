@@ -15,11 +15,12 @@ from jaxtyping import Float
 from flows.algebra.lanes import choose, permuted
 from flows.integrals import UNDERFLOW
 from flows.problems.rank import equilibrate
+from flows.state import State
 
 from ...fates.names import Outcome
 from ...fates.rays import NEAR, TIE
 from ..roots.paths import Paths
-from ..samples import State
+from ..samples import later
 from .ivp import InitialValueProblem, slopes
 from .legs import Integration, Leg, Options, Problem, Span
 
@@ -74,15 +75,15 @@ class Solutions(Integration):
         states = [self._state(*row) for row in zip(wanted.T, y.swapaxes(0, 1), strict=True)]
         own = jax.tree.map(lambda *each: np.stack(each), *states)
         arrived = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
-        later = ((times > self.arc) & arrived)[:, None]
-        if not later.any():
+        beyond = ((times > self.arc) & arrived)[:, None]
+        if not beyond.any():
             return own
-        return jax.tree.map(partial(np.where, later), self.paths.at(times), own)
+        return jax.tree.map(partial(np.where, beyond), self.paths.at(times), own)
 
     def _problem(self) -> InitialValueProblem:
         tableau, unit = self.tableau, self.unit
         _, rtol, atol, _ = self.options
-        x0, _, v0 = self.paths.start.state
+        x0, _, v0 = self.paths.start
         x0, v0 = permuted(x0, tableau.order) / unit, permuted(v0, tableau.order) * unit
         m, ones = len(tableau.T), np.ones((3, len(unit.T)))
         of_large, _ = tableau.swapped(1 / unit, unit)
@@ -130,11 +131,11 @@ class Solutions(Integration):
             margin = allowed * (abs(root) + NEAR * abs(start)) + atol / allowed
             return np.all(abs(own - root) <= margin, axis=0)
 
-        close = jax.tree.map(near, self.end, paths.end, paths.start.state)
+        close = jax.tree.map(near, self.end, paths.end, paths.start)
         ended = (until - self.arc <= blur) & ((close.x & close.v) | blown)
         return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.arc == until))
 
     def _state(self, t: np.ndarray, y: np.ndarray) -> State:
         x, v = np.split(y.T[:-3], 2)
-        paths = self.paths
-        return paths.start.later(paths.setting, self.tableau, t[None], x * self.unit, v / self.unit)
+        paths, x, v = self.paths, x * self.unit, v / self.unit
+        return later(paths.setting, paths.start, paths.branch.q, self.tableau, t[None], x, v)

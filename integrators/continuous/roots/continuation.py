@@ -26,11 +26,12 @@ from flows.algebra.tableau import (
     weights,
 )
 from flows.common.arrays import Array
+from flows.state import State
 
 from ...fates.limits import signs_of
 from ...fates.names import Outcome, mark
 from ...fates.rays import TIE
-from ..samples import Samples, Setting, Start, State, visit
+from ..samples import Samples, Setting, dual_residual, later, visit
 from . import corrector
 from .corrector import EXACT, FOLD, Walk
 
@@ -45,20 +46,22 @@ class Branch(NamedTuple):
     """All that is known of some starts, so that any of them can be picked out and followed on."""
 
     number: Array  # of the start
-    start: Start
+    start: State
+    q: Array  # of the start
     equations: Equations
     walk: Walk
     target: Array  # the time to go to
 
 
-def equations_of(start: Start, tableau: Tableau) -> Equations:
-    x0, v0 = permuted(start.state.x, tableau.order), permuted(start.state.v, tableau.order)
-    return Equations.of(tableau, x0, v0, extended=some(start.q != 0))
+def equations_of(start: State, q: Array, tableau: Tableau) -> Equations:
+    x0, v0 = permuted(start.x, tableau.order), permuted(start.v, tableau.order)
+    return Equations.of(tableau, x0, v0, extended=some(q != 0))
 
 
-def begin(setting: Setting, start: Start) -> Branch:
+def begin(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Branch:
     """At t = 0 in any basis. The zero orientation makes the first step pivot, and look ahead."""
-    equations = equations_of(start, spread(setting.tableau, start.q))
+    start, q = State.of(setting.lp, x0, u0, v0), dual_residual(setting.lp, u0, v0)
+    equations = equations_of(start, q, spread(setting.tableau, q))
     y, zero = equations.start, equations.start.t
     walk = Walk(
         outcome=zero + int(Outcome.RUNNING),
@@ -70,7 +73,7 @@ def begin(setting: Setting, start: Start) -> Branch:
         reach=zero + np.log(2),  # the first step may double or halve a component
         jump=zero,
     )
-    return Branch(zero + np.arange(zero.size)[None], start, equations, walk, target=zero)
+    return Branch(zero + np.arange(zero.size)[None], start, q, equations, walk, target=zero)
 
 
 def advance(
@@ -134,7 +137,7 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
     places = heaviest(old.tableau, weights(log_x, log_v))
     tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
-    equations = equations_of(branch.start, tableau)
+    equations = equations_of(branch.start, branch.q, tableau)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
     # A free member has no logarithm to follow; its limit measures the terms of its equation.
     large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
@@ -185,7 +188,8 @@ def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
 
 def state_of(setting: Setting, branch: Branch) -> State:
     tableau, t = branch.equations.tableau, branch.walk.y.t
-    return branch.start.later(setting, tableau, t, *tableau.swapped(*_members(setting, branch)))
+    x, v = tableau.swapped(*_members(setting, branch))
+    return later(setting, branch.start, branch.q, tableau, t, x, v)
 
 
 def limit_of(setting: Setting, branch: Branch) -> Array:
@@ -204,13 +208,13 @@ def limit_of(setting: Setting, branch: Branch) -> Array:
 @np.errstate(all="ignore")
 def follow(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     """The sweep kernel."""
-    xp, start = namespace(x0), Start.of(setting.lp, x0, u0, v0)
+    xp, branch = namespace(x0), begin(setting, x0, u0, v0)
 
     def to(branch: Branch, t: Array) -> tuple[Branch, State]:
         branch = advance(setting, branch, t, past_convergence=True)
         return branch, state_of(setting, branch)
 
-    branch, end, at_ts = visit(to, begin(setting, start), xp.append(setting.ts, setting.t1))
+    branch, end, at_ts = visit(to, branch, xp.append(setting.ts, setting.t1))
     outcome, t = branch.walk.outcome[0], branch.walk.y.t[0]
     t = xp.where((outcome == Outcome.CONVERGED) & xp.isfinite(setting.t1), setting.t1, t)
     return Samples(outcome.astype(np.int8), t, limit_of(setting, branch), end, at_ts)

@@ -13,7 +13,7 @@ from flows.problems.program import assemble
 
 from ...batch.blocks import Stage, gram_stage, lanes_for
 from ...batch.tasks import TASK_SECONDS
-from ..samples import Setting, Start
+from ..samples import Setting
 from .continuation import follow
 from .leap import leap
 from .paths import follow_paths
@@ -51,5 +51,5 @@ def _optimal_tableau(*data: bytes) -> Tableau:
     A, b, c = map(np.frombuffer, data)
     lp = assemble(A.reshape(len(b), len(c)), b, c)
     setting = Setting(lp, Decay.of(1.0, 1.0, 1.0), any_tableau(lp), np.inf, np.empty(0))
-    start = Start.of(lp, *(a[:, None] for a in default_start(lp)))
-    return follow_paths(setting, start).branch.equations.tableau
+    start = (a[:, None] for a in default_start(lp))
+    return follow_paths(setting, *start).branch.equations.tableau

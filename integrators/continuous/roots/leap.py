@@ -15,11 +15,12 @@ from flows.algebra.lanes import choose, every, largest, some, until_done
 from flows.algebra.newton import Gram
 from flows.algebra.tableau import Tableau, coupled, snapped
 from flows.common.arrays import Array, jnp
+from flows.state import State
 
 from ...fates.limits import signs_of
 from ...fates.names import Outcome, mark
 from ...fates.rays import CONTRACTION, DEPTH, NEAR
-from ..samples import Samples, Setting, Start, State, visit
+from ..samples import Samples, Setting, dual_residual, later, visit
 
 DAMPING = 0.9999
 """The share of the way to the boundary that a step may go."""
@@ -37,9 +38,9 @@ class _Search(NamedTuple):
 def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     """The sweep kernel. It takes no start unless the setting's tableau is the optimum's."""
     lp, decay, tableau, t1, ts = setting
-    start = Start.of(lp, x0, u0, v0)
+    start, q = State.of(lp, x0, u0, v0), dual_residual(lp, u0, v0)
     m, limit, order = lp.m, tableau.limit, tableau.order[:, 0]
-    large, small = tableau.swapped(x0[order], start.state.v[order])
+    large, small = tableau.swapped(x0[order], start.v[order])
     # A tableau with x* > 0 and v* > 0 is that of a nondegenerate optimum.
     suited = ~some(jnp.minimum(jnp.minimum(large, small), limit) <= 0) & (decay.lam == 1)
     excess = snapped(*tableau.residual(large, small))
@@ -63,7 +64,8 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
             jnp.isinf(t), lambda: at(arrival()), lambda: at(t[None, None])
         )
         root = _root(tableau, last, products * fade, right, pull * fade)
-        return root, start.later(setting, tableau, t, *tableau.swapped(root.large, root.small))
+        x, v = tableau.swapped(root.large, root.small)
+        return root, later(setting, start, q, tableau, t, x, v)
 
     def at(t: Array) -> tuple[Array, Array, Array]:
         """For each start: t, the decay of the products, and the right sides of the equations."""

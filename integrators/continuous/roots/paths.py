@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -12,9 +13,10 @@ from flows.algebra.lanes import permuted, picked, some
 from flows.algebra.logarithms import solve_coupled
 from flows.algebra.tableau import Tableau, tableau_of
 from flows.common.arrays import Array
+from flows.state import State
 
 from ...fates.names import Outcome
-from ..samples import Setting, Start, State
+from ..samples import Setting
 from .continuation import Branch, advance, begin, equations_of, limit_of, state_of
 from .corrector import Walk
 
@@ -51,16 +53,14 @@ class Paths:
         def found(step: _Step, tableau: Tableau, t: Array) -> State:
             # The fate is known, so only the way remains to be followed, as after convergence.
             walk = step.walk._replace(outcome=np.full_like(t, Outcome.CONVERGED))
-            start = picked(self.start, step.number[0].astype(int))
-            branch = Branch(step.number, start, equations_of(start, tableau), walk, target=t)
+            start, q = picked((self.start, self.branch.q), step.number[0].astype(int))
+            branch = Branch(step.number, start, q, equations_of(start, q, tableau), walk, target=t)
             return state_of(self.setting, advance(self.setting, branch, t, past_convergence=True))
 
         over = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
         times = np.where(over, 0.0, times)
         states = self._each(found, times, times[:, None])
-        return State(
-            *(np.where(over[:, None], *pair) for pair in zip(self.end, states, strict=True))
-        )
+        return jax.tree.map(partial(np.where, over[:, None]), self.end, states)
 
     @np.errstate(all="ignore")
     def eta(self, times: Float[np.ndarray, "times starts"], states: State) -> Array:
@@ -114,13 +114,14 @@ class Paths:
 
 
 @np.errstate(all="ignore")
-def follow_paths(setting: Setting, start: Start) -> Paths:
+def follow_paths(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Paths:
     steps: list[_Step] = []
 
     def keep(branch: Branch) -> None:
         steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
 
-    branch = advance(setting, begin(setting, start), setting.t1, past_convergence=False, watch=keep)
+    branch = begin(setting, x0, u0, v0)
+    branch = advance(setting, branch, setting.t1, past_convergence=False, watch=keep)
     keep(branch)
     return Paths(setting, branch, _side_by_side(steps))
 
