@@ -8,7 +8,7 @@ import jax
 from . import examples
 from .equilibrium import Equilibria, Equilibrium, equilibria
 from .field import BarrierNewton
-from .other import Flow
+from .own import Flow
 from .problems.general import GeneralForm
 from .problems.program import LinearProgram
 from .problems.reading import read

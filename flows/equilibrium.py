@@ -5,23 +5,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .algebra.faces import kind_of
 from .algebra.tableau import tableau_of
+from .base import BaseFlow, checked_flow
 from .common import checks
-from .common.arrays import Array, ArrayLike
-from .common.compiling import quick_jit
+from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .common.waiting import waiting
-from .field import BarrierNewton, jacobian, parts
-from .other import Flow
 from .problems.coordinates import column_names, in_users_terms
-from .problems.program import LinearProgram, bare, users_kind
-from .projection import ProjectionFlow
+from .problems.program import LinearProgram, users_kind
 from .state import State
 
 MAX_BASES = 20_000
@@ -118,9 +114,7 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
 
 
 @waiting("listing equilibria")
-def equilibria(
-    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
-) -> Equilibria:
+def equilibria(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
     """Every equilibrium of the flow, or those of the given `bases`.
 
     Args:
@@ -130,23 +124,18 @@ def equilibria(
 
     The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
     """
-    if isinstance(flow, Flow):
+    if not checked_flow(flow)._traits.at_vertices:
         raise ValueError(
-            f"equilibria needs a flow that rests at the vertices, which {flow.name!r} need not; "
-            "basin_map finds the sinks of your own field."
+            f"equilibria needs a flow that rests at the vertices, which {flow._traits.name!r} "
+            "need not; basin_map finds the sinks of your own field."
         )
-    if not isinstance(flow, ProjectionFlow):
-        checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
-    checks.require_float64()
     return Equilibria(
-        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e.x, e.u, e.v))
+        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e))
         for e in basic_points(flow, bases)
     )
 
 
-def basic_points(
-    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
-) -> Equilibria:
+def basic_points(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
     """The equilibria without their eigenvalues, which alone need compiling. For pictures."""
     lp, listed = flow.lp, []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
@@ -168,7 +157,7 @@ def basic_points(
                 degenerate=bool(((x == 0) & (v == 0)).any()),
                 eigenvalues=np.empty(0),
                 lp=lp,
-                stability=_stability(lp, x, v) if isinstance(flow, ProjectionFlow) else None,
+                stability=None if flow._traits.paired else _stability(lp, x, v),
             )
         )
     return Equilibria(listed)
@@ -224,19 +213,8 @@ def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tupl
     return given
 
 
-@quick_jit
-def _projection_jacobian(flow: ProjectionFlow, x: Array) -> Array:
-    return jax.jacfwd(flow, argnums=1)(0.0, x)
-
-
-def _spectrum(
-    flow: BarrierNewton | ProjectionFlow, x: np.ndarray, u: np.ndarray, v: np.ndarray
-) -> np.ndarray:
-    if isinstance(flow, ProjectionFlow):
-        matrix = _projection_jacobian(eqx.tree_at(lambda f: f.lp, flow, bare(flow.lp)), x)
-    else:
-        matrix = jacobian(*parts(flow), x, u, v)
-    spectrum = np.linalg.eigvals(jax.device_get(matrix))
+def _spectrum(flow: BaseFlow, point: Equilibrium) -> np.ndarray:
+    spectrum = np.linalg.eigvals(jax.device_get(flow._jacobian(State(point.x, point.u, point.v))))
     # Rounding splits a repeated eigenvalue into a complex cluster.
     real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
     return np.sort(spectrum.real if real else spectrum)

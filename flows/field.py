@@ -18,20 +18,26 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar, cast
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from .algebra.factors import NumPyLU
 from .algebra.newton import Direction, Factorised, Pivoted, gram_matrix, w_matrix
+from .base import BaseFlow, Determinant, Traits, checked_problem, unpaired
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
 from .integrals import Integrals, Rates, drift, integrals, residual, residuals, slack
-from .problems.program import LinearProgram, bare, densified, origin_of
+from .problems.program import LinearProgram, bare
 from .state import State
 
 Value = TypeVar("Value")
+
+NEWTON = Traits(
+    "barrier-Newton", duals=True, paired=True, at_vertices=True, integrals=("(2.3)", "(2.4)", "$q$")
+)
+"""Those of the paper's flow, and of its discrete method."""
 
 
 def velocity(rates: Rates, system: Factorised, r: Array, q: Array) -> Direction:
@@ -44,7 +50,7 @@ def newton_direction(lp: LinearProgram, x: Array, u: Array, v: Array) -> Directi
     return velocity(Rates(1.0, 1.0, 1.0), Pivoted(lp.A, x, v, 1.0), *residuals(lp, x, u, v))
 
 
-class BarrierNewton(eqx.Module):
+class BarrierNewton(BaseFlow):
     """The flow (2.1)-(2.2) of a linear program, as a JAX function of `z = [x, u]`.
 
     Args:
@@ -60,7 +66,6 @@ class BarrierNewton(eqx.Module):
     than c - Aᵀu, as near a solution, or differs from it, as in the extended flow.
     """
 
-    lp: LinearProgram
     alpha: float
     tau: float
     lam: float
@@ -72,28 +77,14 @@ class BarrierNewton(eqx.Module):
         tau: ArrayLike = 1.0,
         lam: ArrayLike | None = None,
     ) -> None:
-        checks.require_float64()
-        checks.instance("lp", lp, LinearProgram, "LinearProgram(A, b, c)")
-        if origin_of(lp).conflict is not None:
-            raise ValueError(
-                "lp has equalities that contradict each other, so it has no flow; "
-                "solve(lp).certificate shows which."
-            )
-        if lp.n == 0:
-            raise ValueError("lp fixes every variable, so it has no flow; use solve(lp).")
-        self.lp = densified(lp)
+        self.lp = checked_problem(lp)
         self.alpha = checks.positive("alpha", alpha)
         self.tau = checks.positive("tau", tau)
         self.lam = self.alpha / self.tau if lam is None else checks.positive("lam", lam)
 
     def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Float[jax.Array, " n+m"]:
         """dz/dt. It is finite wherever W is regular, at a nondegenerate solution too."""
-        checks.require_float64()
-        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
-        size = self.lp.n + self.lp.m
-        if state.ndim not in (1, 2) or len(state) != size:
-            raise ValueError(f"z has shape {state.shape}; give the {size} numbers [x, u].")
-        return _field(*parts(self), state)
+        return _field(*parts(self), self._checked(z))
 
     def v(self, u: ArrayLike) -> Float[jax.Array, "*rows n"]:
         """The dual slack c - Aᵀu."""
@@ -158,8 +149,33 @@ class BarrierNewton(eqx.Module):
         checks.require_float64()
         return _rowwise(quantity, *parts(self), *self._points(x, u, v))
 
-    def __hash__(self) -> int:
-        return id(self)  # jax.jit(flow) needs a hash, and arrays have none
+    @property
+    def _traits(self) -> Traits:
+        return NEWTON
+
+    def _motion(self, state: State) -> tuple[State, Determinant]:
+        lp, rates = parts(self)
+        system = Pivoted(lp.A, state.x, state.v, self.lam)
+        motion = velocity(rates, system, *residuals(lp, *state))
+        return State(motion.dx, motion.du, motion.dv), _determinant_of(system)
+
+    def _determinant(self, state: State) -> Determinant:
+        """det W, which is det M without its poles. λ only scales it."""
+        return _determinant_of(Pivoted(self.lp.A, state.x, state.v, 1.0))
+
+    def _jacobian(self, state: State) -> Array:
+        return jacobian(*parts(self), *state)
+
+
+def _determinant_of(system: Pivoted) -> Determinant:
+    return Determinant(system.sign[0], cast(NumPyLU, system.factors).log_det)
+
+
+def require_newton(what: str, flow: BaseFlow) -> BarrierNewton:
+    """The flow, if it is barrier-Newton's."""
+    if not isinstance(flow, BarrierNewton):
+        raise unpaired(what, flow)
+    return flow
 
 
 def parts(flow: BarrierNewton) -> tuple[LinearProgram, Rates]:
@@ -170,10 +186,10 @@ def parts(flow: BarrierNewton) -> tuple[LinearProgram, Rates]:
 @jax.jit
 def _field(lp: LinearProgram, rates: Rates, z: Array) -> Array:
     x, u = jnp.split(z.astype(float).reshape(len(z), -1), [lp.n])
-    return _motion(lp, rates, x, slack(lp, u)).reshape(z.shape)
+    return _dz(lp, rates, x, slack(lp, u)).reshape(z.shape)
 
 
-def _motion(lp: LinearProgram, rates: Rates, x: Array, v: Array) -> Array:
+def _dz(lp: LinearProgram, rates: Rates, x: Array, v: Array) -> Array:
     motion = velocity(rates, Pivoted(lp.A, x, v, rates.lam), residual(lp, x), jnp.zeros_like(x))
     return jnp.concatenate([motion.dx, motion.du])
 
@@ -184,7 +200,7 @@ def jacobian(lp: LinearProgram, rates: Rates, x: Array, u: Array, v: Array) -> A
 
     def displaced(dz: Array) -> Array:
         dx, du = jnp.split(dz[:, None], [lp.n])
-        return _motion(lp, rates, x[:, None] + dx, v[:, None] - lp.A.T @ du)[:, 0]
+        return _dz(lp, rates, x[:, None] + dx, v[:, None] - lp.A.T @ du)[:, 0]
 
     return jax.jacfwd(displaced)(jnp.zeros(lp.n + lp.m))
 

@@ -16,14 +16,14 @@ from jaxtyping import Float
 from .algebra.lanes import namespace, permuted, solve
 from .algebra.newton import gram_matrix
 from .algebra.tableau import any_tableau, heaviest, tableau_of
+from .base import Determinant, NamedFlow, Traits, checked_problem
 from .common import checks
-from .common.arrays import Array, ArrayLike, Number
+from .common.arrays import Array, ArrayLike, Number, jnp
 from .common.tables import printable
-from .field import BarrierNewton
 from .integrals import UNDERFLOW, Integrals, primal_drift, residual, slack
-from .other import OtherFlow
 from .problems.coordinates import column_names
 from .problems.program import LinearProgram, bare
+from .state import State
 
 
 def velocity(
@@ -35,14 +35,14 @@ def velocity(
     return -g * slack(lp, u[:, 0]), sign, log_det
 
 
-class ProjectionFlow(OtherFlow):
+class ProjectionFlow(NamedFlow):
     """What the three have in common. Each is a pytree, as `BarrierNewton` is."""
 
     power: ClassVar[int] = 1
     tau: float
 
     def __init__(self, lp: LinearProgram, tau: ArrayLike, name: str) -> None:
-        self.lp, self.name, self.duals = BarrierNewton(lp).lp, name, False
+        self.lp, self.name, self.duals = checked_problem(lp), name, False
         self.tau = checks.positive("tau", tau)
 
     @property
@@ -52,16 +52,28 @@ class ProjectionFlow(OtherFlow):
 
     def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
         """dx/dt at z = x, for diffrax and `solve_ivp`. It is regular at a nondegenerate vertex."""
-        return _field(bare(self.lp), self.tau, self.cost, self._state(z), self.power)
+        x = jnp.asarray(self._checked(z), float)
+        return _field(bare(self.lp), self.tau, self.cost, x, self.power)
+
+    @property
+    def _traits(self) -> Traits:
+        integrals = r"$Z^\top(\psi + tc)$", "$Ax - b$"
+        return Traits(self.name, duals=False, paired=False, at_vertices=True, integrals=integrals)
+
+    def _motion(self, state: State) -> tuple[State, Determinant]:
+        x, u, _ = state
+        dx, sign, log = velocity(self.lp, self.tau, x**self.power / self.cost[:, None], x)
+        return State(dx, 0 * u, 0 * x), Determinant(sign[0], log[0])
+
+    def _determinant(self, state: State) -> Determinant:
+        return self._motion(state)[1]
 
     @np.errstate(all="ignore")
     def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
         """Z is that of the last row's tableau, and each integral is compared with its terms."""
         lp, x, t = jax.tree.map(np.asarray, self.lp), z.T, (t - t[0])[None]
-        cost, lost = (
-            np.asarray(self.cost)[:, None],
-            ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW),
-        )
+        cost = np.asarray(self.cost)[:, None]
+        lost = ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW)
         tableau = any_tableau(lp)
         weight = np.log(np.maximum(abs(x[:, -1:]), UNDERFLOW)) * self.power / 2 - np.log(cost) / 2
         order = permuted(tableau.order, heaviest(tableau, permuted(weight, tableau.order)))
@@ -76,8 +88,6 @@ class ProjectionFlow(OtherFlow):
 
     def __repr__(self) -> str:
         return printable(f"{type(self).__name__}({self.lp!r}, tau={self.tau})")
-
-    __hash__ = object.__hash__  # jax.jit(flow) needs a hash, and arrays have none
 
 
 class BarrierProjection(ProjectionFlow):

@@ -12,9 +12,9 @@ from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
 
 from flows import Equilibrium, LinearProgram
+from flows.base import BaseFlow, checked_flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import AnyFlow
 from flows.problems.coordinates import Projection
 from flows.problems.coordinates import plane as plane_of
 from flows.problems.polytope import Limits, extent
@@ -23,7 +23,6 @@ from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame, landmarks, window
 from integrators.analysis.regions import Region, region_through
 from integrators.analysis.zeros import Grid
-from integrators.batch.arguments import checked_flow
 
 from ..scene import captions, motion, plane, problem
 from ..scene.curves import Coordinates, Curve, axes_of, listed, project, worth_seeing
@@ -121,7 +120,7 @@ def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: Any) ->
 
 
 def draw_field(
-    flow: AnyFlow,
+    flow: BaseFlow,
     coordinates: Coordinates = None,
     ax: Axes | None = None,
     *,
@@ -142,7 +141,7 @@ def draw_field(
 
 
 def draw_nullclines(
-    flow: AnyFlow,
+    flow: BaseFlow,
     coordinates: Coordinates = None,
     ax: Axes | None = None,
     *,
@@ -172,7 +171,7 @@ def _curve(shapes: list[Shape], ax: Axes, look: Keywords) -> list[Artist]:
 
 
 def _sliced(
-    flow: AnyFlow, coordinates: Coordinates, ax: Axes | None, *start: ArrayLike | None
+    flow: BaseFlow, coordinates: Coordinates, ax: Axes | None, *start: ArrayLike | None
 ) -> tuple[Axes, Region, Grid]:
     lp = checked_flow(flow, *start[1:]).lp
     axes, base = plane_of(lp, coordinates), base_start(lp, *start)

@@ -13,7 +13,7 @@ from integrators import Answer
 
 from ..layers import painter, style
 from ..scene import captions, charts
-from ..scene.curves import Curve, clock, curves_in, other_of
+from ..scene.curves import Curve, clock, curves_in
 from ..scene.items import Scene
 
 
@@ -46,7 +46,7 @@ def diagnostics(path: Curve | Answer, *, legend: bool = True) -> Figure:
         if legend and k >= len(alike):
             flat = {"ncols": 3, "loc": "upper center"} if "Drift" in scene.title[0] else {}
             key(ax, scene, ax, 10, columnspacing=0.9, handlelength=1.5, **flat)
-    if other_of(curve):
+    if not curve._traits.paired:
         _stretch_time(figure.axes, clock(curve))
     first = figure.axes[0]
     figure.suptitle(captions.ending(curve), fontproperties=style.font(first, 12))

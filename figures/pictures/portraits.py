@@ -7,11 +7,10 @@ from typing import Literal
 from matplotlib.axes import Axes
 
 from flows import LinearProgram
+from flows.base import BaseFlow, checked_flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
-from flows.other import AnyFlow
-from integrators.batch.arguments import checked_flow
 
 from ..layers import painter, style, windows
 from ..scene import portraits
@@ -21,7 +20,7 @@ from ..scene.items import Scene
 
 @waiting("drawing")
 def portrait(
-    paths: Curves | AnyFlow | Sequence[Curves | AnyFlow],
+    paths: Curves | BaseFlow | Sequence[Curves | BaseFlow],
     coordinates: Coordinates = None,
     *,
     u0: ArrayLike | None = None,
@@ -55,13 +54,13 @@ def portrait(
     if field not in (True, False, "arrows"):
         raise ValueError(f"field is {field!r}; give True, False or 'arrows'.")
     given = paths if isinstance(paths, list | tuple) else [paths]
-    flows = [each for each in given if isinstance(each, AnyFlow)]
-    curves = curves_in("paths", [each for each in given if not isinstance(each, AnyFlow)])
+    flows = [each for each in given if isinstance(each, BaseFlow)]
+    curves = curves_in("paths", [each for each in given if not isinstance(each, BaseFlow)])
     if u0 is not None and not flows:
         raise ValueError("u0 is for a portrait of a flow; trajectories have their own already.")
     if not flows and not curves:
         raise ValueError("paths is empty; pass at least one trajectory, or a flow.")
-    if flows and not any(getattr(flow, "duals", True) for flow in flows):
+    if flows and not any(flow._traits.duals for flow in flows):
         checked_flow(flows[0], u0)
     lp = (flows or curves)[0].lp
     axes = axes_of(lp, coordinates)

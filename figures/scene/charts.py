@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flows import Flow
 from flows.integrals import integrals, residual, slack
 from flows.problems.coordinates import column_names
 from integrators import Run, Trajectory
 from integrators.analysis.framing import window
 
 from . import text
-from .curves import Curve, clock, other_of
+from .curves import Curve, clock
 from .items import Scene, Shape, parted
 from .roles import BLUE, GREY, INK, ORANGE, SERIES, SKY, VERMILION
 
@@ -24,11 +23,11 @@ _FLOOR = 1e-17
 
 def diagnostics(curve: Curve) -> tuple[list[Scene], list[Scene]]:
     """The charts that a curve has something for: those that share the key of x, and the rest."""
-    duals = bool(curve.v.size) or not other_of(curve)
+    duals = bool(curve.v.size) or curve._traits.paired
     alike = [components(curve, name) for name in ("xv" if duals else "x")]
     if isinstance(curve, Run):
         return [*alike, indicator(curve)], [products(curve), errors(curve), steps(curve)]
-    if not curve.other:
+    if curve._traits.paired:
         return [*alike, indicator(curve)], [products(curve), residuals(curve), drift(curve)]
     gap = [complementarity(curve)] if duals else []
     checked = [drift(curve)] if curve.drift.size else []
@@ -98,24 +97,20 @@ def residuals(path: Trajectory) -> Scene:
     """‖Ax - b‖, and ‖q‖ if the flow is the extended one, with their exact decay."""
     r = np.linalg.norm(residual(path.lp, path.x.T), axis=0)
     parts = [(r, path.tau, VERMILION, r"$\Vert Ax - b \Vert$")]
-    if not path.other:
+    if path._traits.paired:
         q = np.linalg.norm(path.v.T - slack(path.lp, path.u.T), axis=0)
         if q[0] > 1e-12 * abs(path.v[0]).max(initial=0.0):
             parts.append((q, path.alpha, SKY, r"$\Vert q \Vert = \Vert A^\top u + v - c \Vert$"))
     shapes = [_series(path, np.maximum(norm, _FLOOR), name, c) for norm, _, c, name in parts]
     span = parted(shape.points for shape in shapes)[:, 1]
     shapes += [_exact(path, norm[0], k, "exact") for norm, k, *_ in parts if norm[0] * k > 0]
-    title = "Residual" if path.other else "First integrals (2.4)"
+    title = "First integrals (2.4)" if path._traits.paired else "Residual"
     return _chart(path, title, "residual", shapes, logarithmic=True, span=span)
 
 
 def drift(path: Trajectory) -> Scene:
     """The worst component of each integral at each time."""
-    names: tuple[str, ...] = ("(2.3)", "(2.4)", "$q$")
-    if isinstance(path.other, Flow):
-        names = ("invariants",)
-    elif path.other:
-        names = (r"$Z^\top(\psi + tc)$", "$Ax - b$")
+    names = path._traits.integrals
     worst = [part.max(axis=1, initial=_FLOOR) for part in path.drifts[: len(names)]]
     each = zip(worst, names, (INK, VERMILION, SKY), strict=False)
     shapes = [_series(path, *parts, "fine series") for parts in each]
@@ -149,7 +144,7 @@ def _each(curve: Curve, values: np.ndarray) -> list[Shape]:
         return [_series(curve, part, text.plain(name), colour, role) for part, name, colour in each]
     basic = (curve.eta[-1:] > 0.5).any(axis=0)
     names = r"basic, $\eta \to 1$", r"nonbasic, $\eta \to 0$"
-    if other_of(curve):
+    if not curve._traits.paired:
         basic = abs(curve.x[-1]) > 1e-6 * abs(curve.x).max(axis=0)
         names = "$x$ stays", "$x$ vanishes"
     elif curve.fate != "converged":

@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Float
 
-from flows import Equilibrium, Flow, LinearProgram
+from flows import BarrierNewton, Equilibrium, LinearProgram
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
 from flows.state import State
-from integrators import Answer, Run, Trajectory
+from integrators import Answer, FixedSteps, Run, Trajectory
 from integrators.analysis.framing import window
 
 Coordinates = Sequence[CoordinateLike] | None
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 _MAKERS = {Trajectory: "trace", Run: "iterate", Equilibrium: "equilibria"}
 _INSTEAD: dict[type | UnionType, str] = {
     LinearProgram: "; portrait(BarrierNewton(lp)) and polytope(lp) draw a problem",
-    AnyFlow: "; portrait(flow) draws a flow",
+    BaseFlow: "; portrait(flow) draws a flow",
     Trajectory: "; draw_trajectories and portrait draw trajectories",
     Run: "; draw_iterates and portrait draw runs",
 }
@@ -86,7 +86,7 @@ def _under_way(curve: Curve) -> bool:
     if not isinstance(curve, Trajectory) or curve.fate != "unfinished":
         return False
     half = abs(curve.x[: len(curve.x) // 2 + 1]).max()
-    return not isinstance(curve.other, Flow) or bool(abs(curve.x).max() <= 10 * half)
+    return curve._traits.at_vertices or bool(abs(curve.x).max() <= 10 * half)
 
 
 def checked_limits(limits: ArrayLike, dimensions: int) -> Limits:
@@ -111,14 +111,13 @@ def start_of(curve: Curve) -> State:
     return State(x, u, v) if v.size else State.of(curve.lp, x, np.zeros(curve.lp.m))
 
 
-def other_of(curve: Curve) -> OtherFlow | None:
-    """A curve's flow, unless that is barrier-Newton's or its discrete form."""
-    return curve.other if isinstance(curve, Trajectory) else None
-
-
-def has_duals(curve: Curve) -> bool:
-    """Whether u is part of the state, and so of the start."""
-    return getattr(other_of(curve), "duals", True)
+def flow_of(curve: Curve) -> BaseFlow:
+    """That of a trajectory, or the one whose field the steps of a run follow."""
+    if isinstance(curve, Trajectory):
+        return curve.flow
+    return (
+        curve.rule.flow(curve.lp) if isinstance(curve.rule, FixedSteps) else BarrierNewton(curve.lp)
+    )
 
 
 def state_at(curve: Curve, t: float) -> State:

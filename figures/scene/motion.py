@@ -10,7 +10,7 @@ from integrators import Run
 from integrators.analysis.regions import region_through
 from integrators.analysis.slices import singular_curves
 
-from .curves import Curve, clock, divergence, diverging, inside, other_of, project, state_at
+from .curves import Curve, clock, divergence, diverging, flow_of, inside, project, state_at
 from .items import Shape, parted
 from .roles import FATE_COLOURS, Colour
 
@@ -73,10 +73,10 @@ def singular_now(
     path: Curve, axes: Projection, box: Limits, t: float, resolution: int = 160
 ) -> list[Shape]:
     """The singular set in the plane through a curve's state. Only barrier-Newton's moves."""
-    if other_of(path):
+    if not path._traits.paired:
         return []
     region = region_through(path.lp, axes, box, state_at(path, t))
-    lines = parted(singular_curves(path.lp, region, resolution) if lasts(path, t) else [])
+    lines = parted(singular_curves(flow_of(path), region, resolution) if lasts(path, t) else [])
     return [Shape("singular set now", lines, r"$\det\,M = 0$ at time $t$")]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from flows import LinearProgram
-from flows.other import AnyFlow
+from flows.base import BaseFlow
 from flows.problems.coordinates import coordinate
 from flows.problems.polytope import Limits, Points
 from flows.problems.program import users_kind
@@ -27,7 +27,7 @@ NAMED = 3
 """Under a portrait, so many vertices that are not extremes get a colour and an entry each."""
 
 
-def field(flow: AnyFlow, region: Region, grid: Grid, arrows: slice | None) -> Field:
+def field(flow: BaseFlow, region: Region, grid: Grid, arrows: slice | None) -> Field:
     """The field's direction: as streamlines, or as `arrows` at some of the nodes along each axis.
 
     The grid spans the window, evenly as it is drawn, so on a logarithmic axis too.
@@ -43,7 +43,7 @@ def field(flow: AnyFlow, region: Region, grid: Grid, arrows: slice | None) -> Fi
     return Field(role, "field at $t = 0$", (grid[0][few], grid[1][few]), directions[:, few, few])
 
 
-def nullclines(flow: AnyFlow, region: Region, grid: Grid) -> list[Shape]:
+def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[Shape]:
     """The curves on which each of the two coordinates is at rest."""
     names = [text.symbol(flow.lp, coordinate(flow.lp, str(axis))) for axis in region.axes]
     return [

@@ -5,15 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from flows import BarrierNewton, Equilibrium, Flow, LinearProgram
+from flows import BarrierNewton, Equilibrium, LinearProgram
+from flows.base import BaseFlow
 from flows.common.arrays import ArrayLike
 from flows.equilibrium import basic_points
-from flows.other import AnyFlow
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, extent
-from flows.projection import ProjectionFlow
-from flows.state import Starts, State
-from integrators import Answer, FixedSteps, Run, Trajectory, solve
+from flows.state import Starts
+from integrators import Answer, Run, Trajectory, solve
 from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame, window, with_room
 from integrators.analysis.refinement import SQUARES, Refinement
@@ -23,7 +22,7 @@ from integrators.analysis.zeros import Grid
 from integrators.discrete.rules import checked_rule
 
 from . import captions, motion, plane, problem, roles, starting, text
-from .curves import Curve, has_duals, inside, other_of, project, start_of, worth_seeing
+from .curves import Curve, flow_of, inside, project, start_of, worth_seeing
 from .items import Item, Scene, Shape
 
 MAX_EQUILIBRIA = 100
@@ -39,7 +38,7 @@ def even_grid(box: Limits) -> Grid:
 
 
 def portrait(
-    flows: Sequence[AnyFlow],
+    flows: Sequence[BaseFlow],
     curves: Sequence[Curve],
     axes: Projection,
     *,
@@ -55,7 +54,7 @@ def portrait(
     The arguments are those of the public `portrait`. `grid_of` places the field's nodes.
     """
     lp = (flows or curves)[0].lp
-    points = _equilibria(lp, [*flows, *map(other_of, curves)])
+    points = _equilibria(lp, flows, curves)
     corners = [project(lp, axes, p) for p in problem.corners(points) if p.kind != "infeasible"]
     if flows:
         base, interior = base_start(lp, u0=u0), box is None
@@ -67,22 +66,24 @@ def portrait(
     answer = solve(lp)
     if box is None:
         box = _window(answer, curves, axes, *corners)
+    duals = [start_of(curve) for curve in curves if curve._traits.duals]
     # The slice takes its u from a start that has one.
-    region = region_through(lp, axes, box, start_of(max(curves, key=has_duals)))
-    in_slice = all(_holds(lp, axes, region, start_of(c), has_duals(c)) for c in curves)
+    region = region_through(lp, axes, box, duals[0] if duals else start_of(curves[0]))
+    in_slice = all(_holds(region, axes, curve) for curve in curves)
     sliced = bool(in_slice or field or basins)
-    newton = [start_of(curve) for curve in curves if not other_of(curve)]
+    newton = [start_of(curve) for curve in curves if curve._traits.paired]
 
     items = _slice(curves[0], region, field, basins, grid_of)
     items += _curves(curves, axes, box, backward, named=False)
     items += problem.feasible(lp, axes, box, basins, region.x0 if sliced else None)
     items += problem.optimum(answer, axes, box, star=not points)
     if in_slice and len(newton) == len(curves) and lp.n + lp.m <= MAX_SINGULAR:
-        lines = (singular_curves if len(axes) == 2 else singular_surface)(lp, region)
+        lines = (singular_curves if len(axes) == 2 else singular_surface)(
+            flow_of(curves[0]), region
+        )
         items += plane.singular(lines, " at $t = 0$" if len(axes) < lp.n + lp.m else "")
     items += problem.equilibria(points, axes, box)
 
-    duals = [start_of(curve) for curve in curves if has_duals(curve)]
     shared = captions.held(lp, region, bool(duals)) if sliced else []
     notes = captions.warnings(answer, newton) + _of_slice(curves, axes, field, basins)
     return Scene(
@@ -103,14 +104,15 @@ def polytope(
         box = with_room(lp, axes, _window(answer, curves, axes))
     curves = [curve for curve in curves if inside(box, project(lp, axes, curve)).any()]
     items = problem.feasible(lp, axes, box, on_map=False) + problem.optimum(answer, axes, box, True)
-    items += _curves(curves, axes, box, backward=False, named=any(map(other_of, curves)))
+    newton = [start_of(curve) for curve in curves if curve._traits.paired]
+    items += _curves(curves, axes, box, backward=False, named=len(newton) < len(curves))
     known, notes = answer.status != "unfinished", []
     title = f"The problem is {answer.status}" if known else "No optimum was found"
     if answer.status == "optimal":
         items += problem.central(lp, axes)
         sense, value, point = captions.optimum(answer)
         title = text.minus(f"{sense.title()} {value} at {point}")
-        notes = captions.warnings(answer, [start_of(c) for c in curves if not other_of(c)])
+        notes = captions.warnings(answer, newton)
     return Scene(box, [text.symbol(lp, axis) for axis in axes], items, [title], notes)
 
 
@@ -119,12 +121,16 @@ def _window(answer: Answer, curves: Sequence[Curve], axes: Projection, *also: np
     return window([seen], size=extent(answer.path.lp, axes)[1])
 
 
-def _equilibria(lp: LinearProgram, flows: Sequence[AnyFlow | None]) -> list[Equilibrium]:
-    """With their stability, if all are projection flows. None stands for barrier-Newton."""
-    if all(isinstance(flow, Flow) for flow in flows) or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
+def _equilibria(
+    lp: LinearProgram, flows: Sequence[BaseFlow], curves: Sequence[Curve]
+) -> list[Equilibrium]:
+    """With their stability, if all are projection flows, which agree on it."""
+    traits = [flow._traits for flow in flows] + [curve._traits for curve in curves]
+    if not any(each.at_vertices for each in traits) or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
         return []
-    alike = [flow for flow in flows if isinstance(flow, ProjectionFlow)]
-    return list(basic_points(alike[0] if len(alike) == len(flows) else BarrierNewton(lp)))
+    if any(each.paired or not each.at_vertices for each in traits):
+        return list(basic_points(BarrierNewton(lp)))
+    return list(basic_points(flows[0] if flows else flow_of(curves[0])))
 
 
 def _curves(
@@ -161,8 +167,7 @@ def _slice(
     if not (field or basins):
         return items
     lp, rule = first.lp, first.rule if isinstance(first, Run) else None
-    flow = first.flow if isinstance(first, Trajectory) else BarrierNewton(lp)
-    flow = rule.flow(lp) if isinstance(rule, FixedSteps) else flow
+    flow = flow_of(first)
     region = within_state(flow, region)
     if field:
         grid, arrows = grid_of(region.limits), plane.ARROWS if field == "arrows" else None
@@ -178,12 +183,12 @@ def _slice(
 def _by_flow(curves: Sequence[Curve]) -> dict[str, list[Trajectory]]:
     """The trajectories under the names of their flows. Two `Flow`s of one name get numbers."""
     paths = [curve for curve in curves if isinstance(curve, Trajectory)]
-    mixed = any(path.other for path in paths)
+    mixed = not all(path._traits.paired for path in paths)
     names: dict[tuple[str, object], str] = {}
     groups: dict[str, list[Trajectory]] = {}
     for path in paths:
-        name, flow = captions.system(path, mixed), path.other
-        key = name, flow.field.code if isinstance(flow, Flow) and flow._has_code else None
+        name = captions.system(path, mixed)
+        key = name, path.other and path.other._identity
         if key not in names:
             twins = sum(known == name for known, _ in names)
             names[key] = f"{name} ({twins + 1})" if twins else name
@@ -199,19 +204,20 @@ def _of_slice(
     if len(names := list(_by_flow(curves))) > 1 and (field or basins):
         what = " and the ".join(["field"] * bool(field) + ["basins"] * basins)
         notes.append(f"The {what}: {names[0]}.")
-    if field and has_duals(first):
+    if field and first._traits.duals:
         notes.append(captions.SLICE.format("x" if any(a.kind in "uv" for a in axes) else "u"))
     elif field and len(first.lp.names) > 2:
         notes.append(captions.SLICE.format("x"))
     return notes
 
 
-def _holds(lp: LinearProgram, axes: Projection, region: Region, start: State, duals: bool) -> bool:
-    """Whether a start is one of a region's, but for the region's limits."""
+def _holds(region: Region, axes: Projection, curve: Curve) -> bool:
+    """Whether a curve's start is one of a region's, but for the region's limits."""
+    lp, start = curve.lp, start_of(curve)
     (found,) = region.starts(lp, start.on(lp, axes)[None]).states(lp)
-    return (
-        np.allclose(np.hstack(found), np.hstack(start)) if duals else np.allclose(found.x, start.x)
-    )
+    if curve._traits.duals:
+        return np.allclose(np.hstack(found), np.hstack(start))
+    return np.allclose(found.x, start.x)
 
 
 def _system(curves: Sequence[Curve]) -> list[str]:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from flows import LinearProgram
-from flows.other import AnyFlow, OtherFlow
+from flows.base import BaseFlow
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points
 from flows.state import Starts, State
@@ -14,17 +14,16 @@ from integrators.analysis.regions import region_through, within_state
 
 
 def from_points(
-    flow: AnyFlow, axes: Projection, box: Limits, base: State, points: Points
+    flow: BaseFlow, axes: Projection, box: Limits, base: State, points: Points
 ) -> list[Trajectory]:
     region = within_state(flow, region_through(flow.lp, axes, box, base))
     return from_starts(flow, region.starts(flow.lp, points), None)
 
 
-def from_starts(flow: AnyFlow, starts: Starts, ts: float | None) -> list[Trajectory]:
+def from_starts(flow: BaseFlow, starts: Starts, ts: float | None) -> list[Trajectory]:
     """From as much of the starts as the flow has."""
-    if isinstance(flow, OtherFlow):
-        return trace_all(flow, starts.x0, starts.u0 if flow.duals else None, ts)
-    return trace_all(flow, starts.x0, starts.u0, ts, v0s=starts.v0)
+    u0s = starts.u0 if flow._traits.duals else None
+    return trace_all(flow, starts.x0, u0s, ts, v0s=starts.v0 if flow._traits.paired else None)
 
 
 def around(

@@ -8,13 +8,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from flows import BarrierNewton, Flow, LinearProgram
+from flows.base import BaseFlow, NamedFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
-from flows.other import AnyFlow, OtherFlow
 from flows.state import Starts
 
-from ..batch.arguments import checked_flow, require_room
+from ..batch.arguments import require_room
 from ..continuous import many_fates, other_flows
 from ..continuous.samples import Samples
 from ..discrete import many_starts
@@ -24,7 +24,7 @@ from .attractors import Attractor, Catalogue, Labelled, Sinks
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .slices import singular_curves
 
-System = AnyFlow | tuple[LinearProgram, Rule]
+System = BaseFlow | tuple[LinearProgram, Rule]
 """What has basins: a flow, or a problem with a step rule."""
 
 
@@ -49,7 +49,7 @@ class BasinMap(Labelled):
     attractors: tuple[Attractor, ...]
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
-    other: OtherFlow | None = None
+    other: NamedFlow | None = None
 
     @property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +59,7 @@ class BasinMap(Labelled):
 
     def singular_set(self) -> list[Float[np.ndarray, "points 2"]]:
         """The curves of starts at which det M = 0; none are known for a `Flow`."""
-        return singular_curves(self.lp, self.region, other=self.other)
+        return singular_curves(self.other or BarrierNewton(self.lp), self.region)
 
     def _columns(self) -> Columns:
         places = zip(map(brief, self.region.axes), cells(*self.grid).T, strict=True)
@@ -124,7 +124,7 @@ def basin_map(
         attractors=attractors,
         labels=labels,
         t=t,
-        other=system if isinstance(system, OtherFlow) else None,
+        other=system if isinstance(system, NamedFlow) else None,
     )
 
 
@@ -137,21 +137,20 @@ def region_for(
 ) -> Region:
     """`make_region`, within the state that a system has."""
     region = make_region(problem_of(system), ranges, x0, u0, v0)
-    if not isinstance(system, OtherFlow):
+    if isinstance(system, tuple):
         return region
-    checked_flow(system, u0, v0)
-    return within_state(system, region)
+    return within_state(checked_flow(system, u0, v0), region)
 
 
 def problem_of(system: System) -> LinearProgram:
-    if isinstance(system, AnyFlow):
+    if isinstance(system, BaseFlow):
         return checked_flow(system).lp
     if not (isinstance(system, tuple) and len(system) == 2):
         raise TypeError(
             f"system is of type {type(system).__name__}; pass BarrierNewton(lp), or (lp, rule)."
         )
     checked_rule(system[1])
-    return BarrierNewton(system[0]).lp
+    return checked_problem(system[0])
 
 
 class Destinations:
@@ -184,7 +183,7 @@ class Destinations:
         system, work, how = self.system, (starts, total, sort), (self.executor, self.progress)
         if isinstance(system, BarrierNewton):
             many_fates.share_out(system, *work, *how, self.may_compile)
-        elif isinstance(system, OtherFlow):
+        elif isinstance(system, NamedFlow):
             other_flows.share_out(system, *work, self.max_steps, *how)
         else:
             many_starts.share_out(self.lp, system[1], *work, self.max_steps, *how)

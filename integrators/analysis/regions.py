@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import Coordinate, CoordinateLike, Projection, coordinate, plane
 from flows.problems.interior import start_at
 from flows.state import Starts, State
@@ -110,20 +110,20 @@ def region_through(lp: LinearProgram, axes: Projection, limits: np.ndarray, base
     return make_region(lp, ranges, base.x, base.u, None if follows else base.v)
 
 
-def within_state(flow: AnyFlow, region: Region) -> Region:
+def within_state(flow: BaseFlow, region: Region) -> Region:
     """A region of starts for any flow. Only barrier-Newton's has a free v, and not all have a u."""
-    if not isinstance(flow, OtherFlow):
+    traits = flow._traits
+    if traits.paired:
         return region
     for axis in region.axes:
-        kind = (
-            coordinate(flow.lp, axis).kind
-            if isinstance(axis, str)
-            else "xu"[any(axis[flow.lp.n :])]
-        )
-        if kind == "v" or (kind == "u" and not flow.duals):
-            state = "[x, u]" if flow.duals else "x alone"
+        if isinstance(axis, str):
+            kind = coordinate(flow.lp, axis).kind
+        else:
+            kind = "u" if any(axis[flow.lp.n :]) else "x"
+        if kind == "v" or (kind == "u" and not traits.duals):
+            state = "[x, u]" if traits.duals else "x alone"
             raise ValueError(
-                f"The state of {flow.name!r} is {state}, so no start varies in {kind}."
+                f"The state of {traits.name!r} is {state}, so no start varies in {kind}."
             )
     return replace(region, v0=None)
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from flows.common import checks
 from flows.common.tables import Columns, Table, Tabular, brief
-from flows.other import newton_only
+from flows.field import require_newton
 from flows.problems.general import numbered
 
 from ..continuous.trajectory import Trajectory
@@ -40,7 +40,7 @@ def lyapunov_exponents(path: Trajectory) -> Exponents:
     which it is out of float64's range are left out.
     """
     checks.instance("path", path, Trajectory, "the result of trace")
-    flow, lam = newton_only("lyapunov_exponents", path.flow), path.lam
+    flow, lam = require_newton("lyapunov_exponents", path.flow), path.lam
     x0, u0, v0 = path.start or (path.x[0], path.u[0], path.v[0])
     W0 = np.asarray(flow.W(x0, u0, v0))
     times, values = [], []

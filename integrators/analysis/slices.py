@@ -3,26 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from flows import BarrierNewton, Flow, LinearProgram, projection
-from flows.algebra.factors import NumPyLU
-from flows.algebra.newton import Pivoted
+from flows import BarrierNewton, LinearProgram
+from flows.base import BaseFlow
 from flows.common.arrays import Array, ArrayLike
 from flows.common.compiling import Mode
-from flows.field import parts, velocity
-from flows.integrals import residual, slack
-from flows.other import AnyFlow, OtherFlow
 from flows.problems.coordinates import plane
 from flows.problems.program import origin_of
-from flows.projection import ProjectionFlow
 from flows.state import State
 
 from ..batch import tasks
-from ..batch.blocks import Arrays, Stage
+from ..batch.blocks import Stage, Tree
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .zeros import Grid, contours, zero_curves
 
@@ -35,14 +30,14 @@ class Slice(NamedTuple):
     determinant: Float[np.ndarray, "rows columns"]
 
 
-def field_on(flow: AnyFlow, region: Region, grid: Grid) -> Slice:
+def field_on(flow: BaseFlow, region: Region, grid: Grid) -> Slice:
     """The field in the plane of a region."""
     rates, determinant = _rates(flow, region, cells(*grid))
     shape = len(grid[1]), len(grid[0])
     return Slice(grid, rates.reshape(2, *shape), determinant.reshape(shape))
 
 
-def nullclines(flow: AnyFlow, region: Region, grid: Grid) -> list[list[np.ndarray]]:
+def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[list[np.ndarray]]:
     """For each of a region's two coordinates, the curves on which it is at rest."""
     field = field_on(flow, region, grid)
 
@@ -56,10 +51,10 @@ def nullclines(flow: AnyFlow, region: Region, grid: Grid) -> list[list[np.ndarra
     ]
 
 
-def _rates(flow: AnyFlow, region: Region, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rates(flow: BaseFlow, region: Region, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How fast a region's two coordinates change at some points, and the flow's determinant."""
     lp = flow.lp
-    sign, logs, dx, du, dv = _at(_field, flow, within_state(flow, region), points)
+    (dx, du, dv), determinant = _at(type(flow)._motion, flow, within_state(flow, region), points)
     finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
     rates = np.full((2, len(finite)), np.nan)
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
@@ -67,7 +62,7 @@ def _rates(flow: AnyFlow, region: Region, points: np.ndarray) -> tuple[np.ndarra
         if axis.kind == "variable":
             change = origin_of(lp).direction(change)
         rates[k, finite] = change[:, axis.number]
-    return rates, _scaled(sign, logs)
+    return rates, _scaled(*determinant)
 
 
 def singular_set(
@@ -80,35 +75,35 @@ def singular_set(
 ) -> list[Float[np.ndarray, "points 2"]]:
     """The curves where det M = 0 in a plane of starts, which is given as for `basin_map`."""
     flow = BarrierNewton(lp)
-    return singular_curves(flow.lp, require_flat(make_region(flow.lp, region, x0, u0, v0)))
+    return singular_curves(flow, require_flat(make_region(flow.lp, region, x0, u0, v0)))
 
 
-def singular_curves(
-    lp: LinearProgram, region: Region, resolution: int = 160, other: OtherFlow | None = None
-) -> list[np.ndarray]:
-    """The zeros of det W, which is det M without its poles, or those of an `other` flow."""
-    if isinstance(other, Flow):
-        return []
-    grid, kernel = nodes(region, resolution), _field if other else _determinant
-    sign, logs, *_ = _at(kernel, other or BarrierNewton(lp), region, cells(*grid))
-    return contours(grid, _scaled(sign, logs).reshape(resolution, resolution))
+def singular_curves(flow: BaseFlow, region: Region, resolution: int = 160) -> list[np.ndarray]:
+    """The zeros of a flow's determinant."""
+    grid = nodes(region, resolution)
+    found = _at(type(flow)._determinant, flow, region, cells(*grid))
+    return contours(grid, _scaled(*found).reshape(resolution, resolution))
 
 
-def singular_surface(lp: LinearProgram, region: Region) -> list[Float[np.ndarray, "points 3"]]:
+def singular_surface(flow: BaseFlow, region: Region) -> list[Float[np.ndarray, "points 3"]]:
     """The singular set in a box of three coordinates, as its sections across the first and last."""
     curves, size, sections = [], 48, 17
     for across in (0, 2):
         levels = np.linspace(region.limits[:, 0], region.limits[:, 1], sections + 2)[1:-1, across]
         grid = nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
         points = np.vstack([np.insert(cells(*grid), across, level, axis=1) for level in levels])
-        found = _at(_determinant, BarrierNewton(lp), region, points)
+        found = _at(type(flow)._determinant, flow, region, points)
         for level, values in zip(levels, _scaled(*found).reshape(-1, size, size), strict=True):
             curves += [np.insert(line, across, level, axis=1) for line in contours(grid, values)]
     return curves
 
 
-def _at(kernel: Callable, flow: AnyFlow, region: Region, points: np.ndarray) -> Arrays:
-    """A kernel at some points of a region. LAPACK does the work, so compiling would gain little."""
+def _at(method: Callable[..., Tree], flow: BaseFlow, region: Region, points: np.ndarray) -> Tree:
+    """A flow's method at points of a region. LAPACK does the work, so compiling gains little."""
+
+    def kernel(flow: BaseFlow, *start: Array) -> Tree:
+        return method(flow, State.of(flow.lp, *start))
+
     entries = (flow.lp.m + flow.lp.n) ** 2
     stage = Stage(kernel, 2**18 // entries + 2, 2e-8 * entries, Mode.NUMPY)
     return tasks.run([stage], flow, region.starts(flow.lp, points))
@@ -125,27 +120,3 @@ def _scaled(sign: np.ndarray, logs: np.ndarray) -> np.ndarray:
     regular = np.isfinite(sign * logs)
     middle = np.median(logs[regular]) if regular.any() else 0.0
     return np.where(regular, sign * np.exp(np.clip(logs - middle, -200, 200)), 0.0)
-
-
-def _determinant(flow: BarrierNewton, x: Array, u: Array, v: Array | None) -> tuple[Array, Array]:
-    return _sign_and_log(Pivoted(flow.lp.A, x, State.of(flow.lp, x, u, v).v, 1.0))
-
-
-def _field(flow: AnyFlow, x: Array, u: Array, v: Array | None) -> tuple[Array, ...]:
-    """The sign and logarithm of the flow's determinant, or of 1, and then dx, du and dv."""
-    lp = flow.lp
-    if isinstance(flow, ProjectionFlow):
-        dx, sign, logs = projection.velocity(lp, flow.tau, x**flow.power / flow.cost[:, None], x)
-        return sign[0], logs[0], dx, 0 * u, 0 * x
-    if isinstance(flow, OtherFlow):
-        dz = np.asarray(flow(0.0, np.vstack([x, u]) if flow.duals else x))
-        du = dz[lp.n :] if flow.duals else 0 * u
-        return np.ones(len(x.T)), np.zeros(len(x.T)), dz[: lp.n], du, -lp.A.T @ du
-    v = State.of(lp, x, u, v).v
-    system = Pivoted(lp.A, x, v, flow.lam)
-    motion = velocity(parts(flow)[1], system, residual(lp, x), v - slack(lp, u))
-    return *_sign_and_log(system), motion.dx, motion.du, motion.dv
-
-
-def _sign_and_log(system: Pivoted) -> tuple[Array, Array]:
-    return system.sign[0], cast(NumPyLU, system.factors).log_det

@@ -7,7 +7,8 @@ from itertools import chain, repeat
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, LinearProgram
+from flows import LinearProgram
+from flows.base import checked_problem
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, Tabular, joined
@@ -85,7 +86,7 @@ def step_map(
 
     `alphas` and `taus` are the grid's values, by default 250 each up to 2.5.
     """
-    lp = BarrierNewton(lp).lp
+    lp = checked_problem(lp)
     start = arguments.one_start(lp, x0, u0, v0)
     grid = np.linspace(0.005, 2.495, 250)
     alphas = _steps("alphas", grid if alphas is None else alphas)
@@ -128,7 +129,7 @@ def orbits(
 
     `alpha` or `tau` or both are arrays of steps; `tau` defaults to `alpha`.
     """
-    lp = BarrierNewton(lp).lp
+    lp = checked_problem(lp)
     alphas, taus = _steps("alpha", alpha), _steps("tau", alpha if tau is None else tau)
     if len({len(alphas), len(taus)} - {1}) > 1:
         raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from flows.common import checks
 from flows.common.tables import Columns, Table, Tabular
-from flows.other import newton_only
+from flows.field import require_newton
 
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Fate
@@ -42,7 +42,13 @@ def check_theorem_2(path: Trajectory) -> Checks:
     its end.
     """
     checks.instance("path", path, Trajectory, "the result of trace")
-    flow, lp, x, u, v = newton_only("check_theorem_2", path.flow), path.lp, path.x, path.u, path.v
+    flow, lp, x, u, v = (
+        require_newton("check_theorem_2", path.flow),
+        path.lp,
+        path.x,
+        path.u,
+        path.v,
+    )
     signs = np.array([np.linalg.slogdet(flow.W(*row)).sign for row in zip(x, u, v, strict=True)])
     lost = (signs != signs[0]) | (signs == 0)
     # At a degenerate limit M is singular to rounding, though not in fact.

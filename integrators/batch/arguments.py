@@ -4,27 +4,14 @@ import os
 
 import numpy as np
 
-from flows import BarrierNewton, LinearProgram, default_start
+from flows import LinearProgram, default_start
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import AnyFlow, OtherFlow, newton_only
 from flows.state import Starts
 
 
 class Unstated(str):
     """The default of an argument, which can be told from the same word typed."""
-
-
-def checked_flow(flow: AnyFlow, u0: object = None, v0: object = None) -> AnyFlow:
-    """A flow that has every part of a start that was given."""
-    if not isinstance(flow, OtherFlow):
-        checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
-    elif u0 is not None and not flow.duals:
-        raise ValueError(f"The state of {flow.name!r} is x alone; leave u0 out.")
-    if v0 is not None:
-        newton_only("A free v0", flow)
-    checks.require_float64()
-    return flow
 
 
 def one_start(

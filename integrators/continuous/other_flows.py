@@ -9,10 +9,10 @@ import numpy as np
 
 from flows import Flow
 from flows.algebra.factors import lapack_batch
+from flows.base import BaseFlow, NamedFlow
 from flows.common import checks
 from flows.common.arrays import Array
 from flows.common.compiling import Mode
-from flows.other import AnyFlow, OtherFlow
 from flows.projection import ProjectionFlow
 from flows.state import Starts, State
 
@@ -30,7 +30,7 @@ from .samples import Samples
 from .trajectory import Trajectory, trajectory_of
 
 
-def march(flow: OtherFlow, options: Options, x0: Array, u0: Array, t1: float, way: float) -> March:
+def march(flow: NamedFlow, options: Options, x0: Array, u0: Array, t1: float, way: float) -> March:
     """From columns of starts. `way` is -1 to run backward."""
     if isinstance(flow, ProjectionFlow):
         return March(ProjectionChart(flow, options, way, x0), options, t1).run()
@@ -39,7 +39,7 @@ def march(flow: OtherFlow, options: Options, x0: Array, u0: Array, t1: float, wa
 
 
 def trajectory(
-    flow: OtherFlow, start: Starts, way: float, ts: np.ndarray | None, options: Options, engine: str
+    flow: NamedFlow, start: Starts, way: float, ts: np.ndarray | None, options: Options, engine: str
 ) -> Trajectory:
     """At the elapsed times `ts`, or else to its fate."""
     found = march(flow, options, start.x0.T, start.u0.T, np.inf if ts is None else ts[-1], way)
@@ -58,13 +58,13 @@ def trajectory(
     return trajectory_of(flow.lp, flow, way * t, rows, outcome, engine, int(found.steps[0]), first)
 
 
-def namer(flow: AnyFlow) -> Callable[[Array, Array], Array]:
+def namer(flow: BaseFlow) -> Callable[[Array, Array], Array]:
     """`Limits.named`, but for a user's field, whose limits need not be vertices."""
     return (lambda outcome, _: outcome) if isinstance(flow, Flow) else Limits(flow.lp).named
 
 
 def share_out(
-    flow: OtherFlow,
+    flow: NamedFlow,
     starts: Callable[[slice], Starts],
     total: int,
     keep: Callable[[slice, Samples], Kept],
@@ -79,7 +79,7 @@ def share_out(
     return tasks.share_out(stages, shared, starts, total, keep, executor, progress, 3 * flow.lp.n)
 
 
-def stage(flow: OtherFlow, options: Options, most: int = 128) -> Stage:
+def stage(flow: NamedFlow, options: Options, most: int = 128) -> Stage:
     """For sweeps and maps."""
     lp = flow.lp
     lanes = lanes_for(4 * lp.n * (lp.m + 1), most)
@@ -89,7 +89,7 @@ def stage(flow: OtherFlow, options: Options, most: int = 128) -> Stage:
 
 
 class Shared(NamedTuple):
-    flow: OtherFlow
+    flow: NamedFlow
     t1: float
     ts: np.ndarray
 

@@ -10,10 +10,11 @@ from jaxtyping import Float, Int
 
 from flows import BarrierNewton, Flow, LinearProgram
 from flows.algebra.factors import lapack_batch
+from flows.base import BaseFlow, NamedFlow, checked_flow
 from flows.common.arrays import Array, ArrayLike
 from flows.common.compiling import Mode
 from flows.common.tables import Columns, Table
-from flows.other import AnyFlow, OtherFlow, newton_only
+from flows.field import require_newton
 
 from ..batch import arguments, tasks
 from ..batch.blocks import Arrays, Stage, rows_of
@@ -59,7 +60,7 @@ class Ends(StateRows):
     xs: np.ma.MaskedArray | None = None
     us: np.ma.MaskedArray | None = None
     vs: np.ma.MaskedArray | None = None
-    other: OtherFlow | None = None
+    other: NamedFlow | None = None
     """The flow, if it is not barrier-Newton's."""
 
     @cached_property
@@ -84,7 +85,7 @@ class Ends(StateRows):
 
 
 def sweep(
-    flow: AnyFlow,
+    flow: BaseFlow,
     x0s: ArrayLike | None = None,
     u0s: ArrayLike | None = None,
     t1: float | None = None,
@@ -113,8 +114,8 @@ def sweep(
         progress: Whether to show a bar once the work has taken two seconds.
         solver, rtol, atol, max_steps: For "diffrax", as for `trace`; `max_steps` is 4,096 here.
     """
-    lp = arguments.checked_flow(flow, u0s, v0s).lp
-    if isinstance(flow, OtherFlow) and engine is _SUITABLE:
+    lp = checked_flow(flow, u0s, v0s).lp
+    if isinstance(flow, NamedFlow) and engine is _SUITABLE:
         engine = "diffrax"
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("integrals", "diffrax"), **options)
@@ -159,15 +160,15 @@ def sweep(
 
 
 def _stages(
-    flow: AnyFlow, t1: float, ts: np.ndarray, ode: Options | None
+    flow: BaseFlow, t1: float, ts: np.ndarray, ode: Options | None
 ) -> tuple[Sequence[Stage], Arrays]:
     """Those of the engine "integrals", unless there is an `ode` solver, and their shared data.
 
     They never depend on the number of starts, for NumPy and compiled code round differently.
     """
-    if ode is not None and isinstance(flow, OtherFlow):
+    if ode is not None and isinstance(flow, NamedFlow):
         return [other_flows.stage(flow, ode)], other_flows.Shared(flow, t1, ts)
-    lp, setting = flow.lp, Setting.of(newton_only("The engine 'integrals'", flow), t1, ts)
+    lp, setting = flow.lp, Setting.of(require_newton("The engine 'integrals'", flow), t1, ts)
     if ode is None:
         return roots.stages(lp, len(ts)), roots.for_leaps(setting)
     lanes = min(32, lapack_batch(2 * lp.n + 3))

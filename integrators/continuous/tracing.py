@@ -6,10 +6,11 @@ import jax
 import numpy as np
 
 from flows import BarrierNewton, Flow
+from flows.base import BaseFlow, NamedFlow, checked_flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
-from flows.other import AnyFlow, OtherFlow, newton_only
+from flows.field import require_newton
 from flows.state import Starts, State
 
 from ..batch import arguments
@@ -27,7 +28,7 @@ from .trajectory import Trajectory, trajectory_of
 
 @waiting("tracing")
 def trace(
-    flow: AnyFlow,
+    flow: BaseFlow,
     x0: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     ts: ArrayLike | None = None,
@@ -57,7 +58,7 @@ def trace(
         max_steps: When to give up; the default is 20,000, or 1,000 for a `Flow` without `ts`,
             which may never show a fate.
     """
-    lp = arguments.checked_flow(flow, u0, v0).lp
+    lp = checked_flow(flow, u0, v0).lp
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     arguments.engine_options(engine, ("diffrax", "scipy", "integrals"), **options)
     start, times = arguments.one_start(lp, x0, u0, v0), _Times.of(ts)
@@ -65,14 +66,14 @@ def trace(
     if engine != "integrals":
         steps = _most_steps(flow, times) if max_steps is None else max_steps
         ode = ode_options(engine, solver, rtol, atol, steps)
-    if ode is not None and isinstance(flow, OtherFlow):
+    if ode is not None and isinstance(flow, NamedFlow):
         path = other_flows.trajectory(flow, start, *times, ode, engine)
         if not path.steps and path.reason.startswith(
             (Outcome.SINGULAR.reason, Outcome.HALTED.reason)
         ):
             raise ValueError(f"The field of {flow.name!r} is not defined at x0; move it a little.")
         return path
-    flow = newton_only("The engine 'integrals'", flow)
+    flow = require_newton("The engine 'integrals'", flow)
     paths = _paths(flow, start, times)
     if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():  # at once
         raise ValueError(
@@ -85,7 +86,7 @@ def trace(
 
 @waiting("tracing")
 def trace_all(
-    flow: AnyFlow,
+    flow: BaseFlow,
     x0s: ArrayLike | None,
     u0s: ArrayLike | None = None,
     ts: ArrayLike | None = None,
@@ -97,13 +98,13 @@ def trace_all(
     The starts are given as for `sweep`. One on the singular set has that fate and a single row.
     Flows other than barrier-Newton's go one by one through diffrax.
     """
-    starts = arguments.many_starts(arguments.checked_flow(flow, u0s, v0s).lp, x0s, u0s, v0s)
+    starts = arguments.many_starts(checked_flow(flow, u0s, v0s).lp, x0s, u0s, v0s)
     times = _Times.of(ts)
     if not len(starts.x0):
         return []
     rows = len(starts.x0) * (ROWS if times.elapsed is None else len(times.elapsed))
     arguments.require_room(f"{rows:,} rows of trajectories", rows * 8 * 16 * flow.lp.n)
-    if isinstance(flow, OtherFlow):
+    if isinstance(flow, NamedFlow):
         ode = ode_options("diffrax", None, None, None, _most_steps(flow, times))
         each = (rows_of(starts, slice(k, k + 1)) for k in range(len(starts.x0)))
         return [other_flows.trajectory(flow, start, *times, ode, "diffrax") for start in each]
@@ -123,7 +124,7 @@ class _Times(NamedTuple):
         return cls(way, None if endless else abs(arguments.times(given, backward=True)))
 
 
-def _most_steps(flow: AnyFlow, times: _Times) -> int:
+def _most_steps(flow: BaseFlow, times: _Times) -> int:
     return 1000 if isinstance(flow, Flow) and times.elapsed is None else 20_000
 
 

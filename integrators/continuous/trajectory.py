@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
+from flows.base import BaseFlow, NamedFlow
 from flows.common.tables import Cell, Columns, Table
 from flows.integrals import Integrals, Rates, drift
-from flows.other import AnyFlow, OtherFlow
 from flows.state import State
 
 from ..fates.names import Fate, Outcome
@@ -50,13 +50,13 @@ class Trajectory(StateRows):
     steps: int | None
     start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     """x, u and v at t = 0, if that is not the first row."""
-    other: OtherFlow | None = None
+    other: NamedFlow | None = None
     """The flow, if it is not barrier-Newton's."""
     _drifts: tuple[np.ndarray, ...] | None = None
     """Its `drifts`, which a file could not compute without the code."""
 
     @property
-    def flow(self) -> AnyFlow:
+    def flow(self) -> BaseFlow:
         return self.other or BarrierNewton(self.lp, self.alpha, self.tau, self.lam)
 
     @cached_property
@@ -104,20 +104,20 @@ class FlowFields(TypedDict):
     alpha: float
     tau: float
     lam: float
-    other: OtherFlow | None
+    other: NamedFlow | None
 
 
-def fields_of(flow: AnyFlow | Rates) -> FlowFields:
+def fields_of(flow: BaseFlow | Rates) -> FlowFields:
     """How a result holds its flow."""
     alpha, tau, lam = (float(getattr(flow, name, np.nan)) for name in ("alpha", "tau", "lam"))
     return FlowFields(
-        alpha=alpha, tau=tau, lam=lam, other=flow if isinstance(flow, OtherFlow) else None
+        alpha=alpha, tau=tau, lam=lam, other=flow if isinstance(flow, NamedFlow) else None
     )
 
 
 def trajectory_of(
     lp: LinearProgram,
-    flow: AnyFlow | Rates,
+    flow: BaseFlow | Rates,
     t: Float[np.ndarray, " times"],
     rows: State,
     outcome: Outcome,
@@ -133,7 +133,7 @@ def trajectory_of(
     """
     t = t + 0.0  # a backward run would begin at -0.0
     drifts = None
-    if isinstance(flow, OtherFlow):
+    if isinstance(flow, NamedFlow):
         x, u = np.vstack([start.x, rows.x]), np.vstack([start.u, rows.u])
         z = np.hstack([x, u]) if flow.duals else x
         drifts = tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z))

@@ -5,9 +5,10 @@ from functools import partial
 import jax
 import numpy as np
 
-from flows import BarrierNewton, LinearProgram
+from flows import LinearProgram
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import any_tableau
+from flows.base import checked_problem
 from flows.common import checks
 from flows.common.arrays import ArrayLike, Number
 from flows.common.waiting import waiting
@@ -46,11 +47,9 @@ def iterate(
 
     Divergence, a singular matrix and jamming end the run with that fate; they raise nothing.
     """
-    lp = BarrierNewton(lp).lp
-    data, rule = (
-        jax.tree.map(np.asarray, bare(lp)),
-        checked_rule(SteepestDescent() if rule is None else rule),
-    )
+    lp = checked_problem(lp)
+    data = jax.tree.map(np.asarray, bare(lp))
+    rule = checked_rule(SteepestDescent() if rule is None else rule)
     max_steps = checks.count("max_steps", max_steps, least=0)
     x, u, v = State.of(data, *arguments.one_start(lp, x0, u0, v0).columns())
     point = Point.first(x, u, v)

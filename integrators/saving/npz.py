@@ -20,8 +20,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from flows import AffineScaling, BarrierProjection, Flow, GeneralForm, LinearProgram, Physarum
+from flows.base import NamedFlow
 from flows.common import checks
-from flows.other import OtherFlow, absent
+from flows.own import absent
 from flows.problems.program import assemble
 from flows.problems.standard import Origin
 
@@ -169,7 +170,7 @@ def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
     if isinstance(value, sp.sparray | sp.spmatrix):
         csr = parts(data=value.data, indices=value.indices, indptr=value.indptr, shape=value.shape)
         return {"csr": csr}
-    if isinstance(value, OtherFlow) and type(value) not in _CLASSES:
+    if isinstance(value, NamedFlow) and type(value) not in _CLASSES:
         return {"class": "Flow", "fields": parts(lp=value.lp, duals=value.duals, name=value.name)}
     if type(value) in _CLASSES and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

@@ -6,7 +6,9 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram
+from flows.base import Traits
 from flows.common.tables import Columns, Tabular, joined
+from flows.field import NEWTON
 from flows.problems.coordinates import in_users_terms
 from flows.problems.general import numbered
 
@@ -21,6 +23,12 @@ class StateRows(Saved, Tabular):
     x: Float[np.ndarray, "rows n"]
     u: Float[np.ndarray, "rows m"]
     v: Float[np.ndarray, "rows n"]
+
+    @property
+    def _traits(self) -> Traits:
+        """Those of its flow, which can be asked even where the problem is too large to have one."""
+        other = getattr(self, "other", None)
+        return other._traits if other else NEWTON
 
     @property
     def variables(self) -> Float[np.ndarray, "rows variables"]:

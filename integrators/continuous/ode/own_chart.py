@@ -12,7 +12,7 @@ from flows.algebra.logarithms import HUGE
 from flows.common.arrays import Array, jnp
 from flows.common.compiling import quick_jit
 from flows.integrals import slack
-from flows.other import Function
+from flows.own import Function
 from flows.state import State
 
 from ...fates.names import Outcome

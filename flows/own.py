@@ -1,75 +1,19 @@
-"""Flows other than barrier-Newton's: what they have in common, and one from a user's own field."""
+"""A flow from a user's own field."""
 
 import dataclasses
 import uuid
 from collections.abc import Callable
-from typing import TypeAlias
 
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Float
 
-from .common import checks
+from .base import Determinant, NamedFlow, Traits, checked_problem
 from .common.arrays import Array, ArrayLike, jnp
 from .common.tables import printable
-from .field import BarrierNewton
 from .integrals import Integrals
 from .problems.program import LinearProgram
-
-
-class OtherFlow(eqx.Module):
-    """A field on a linear program. Its state z is x, or [x, u] if it has `duals`."""
-
-    lp: LinearProgram
-    name: str = eqx.field(static=True)
-    duals: bool = eqx.field(static=True)
-
-    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
-        raise NotImplementedError
-
-    @property
-    def title(self) -> str:
-        """The name, with any rate that is not the default."""
-        tau = float(getattr(self, "tau", 1.0))
-        return self.name + f", τ = {tau:g}" * (tau != 1)
-
-    def _state(self, z: ArrayLike) -> Array:
-        """One state, or columns of them as `solve_ivp` may pass."""
-        checks.require_float64()
-        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
-        size = self.lp.n + self.lp.m * self.duals
-        if state.ndim not in (1, 2) or len(state) != size:
-            what = "[x, u]" if self.duals else "x"
-            raise ValueError(f"z has shape {state.shape}; give the {size} numbers {what}.")
-        return jnp.asarray(state, float)
-
-    def _rows(self, t: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        times = checks.numbers("t", t).ravel()
-        rows = np.atleast_2d(checks.points("z", z, self.lp.n + self.lp.m * self.duals))
-        if rows.shape[:-1] != times.shape or not times.size:
-            raise ValueError(f"t has {times.size} entries; give one for each row of states.")
-        return times, rows
-
-    def drift(self, t: ArrayLike, z: ArrayLike) -> Float[np.ndarray, "times integrals"]:
-        """`Trajectory.drift` for rows of states from any source, such as your own solver."""
-        return np.hstack(self._drifts(*self._rows(t, z)))
-
-    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
-        raise NotImplementedError
-
-
-AnyFlow: TypeAlias = BarrierNewton | OtherFlow
-
-
-def newton_only(what: str, flow: AnyFlow) -> BarrierNewton:
-    """The flow, if it is barrier-Newton's."""
-    if isinstance(flow, OtherFlow):
-        raise ValueError(
-            f"{what} needs the structure of the barrier-Newton flow, which {flow.name!r} lacks; "
-            "use it with BarrierNewton(lp)."
-        )
-    return flow
+from .state import State
 
 
 class Function(eqx.Module):
@@ -96,7 +40,7 @@ class _Code:
     key: object
 
 
-class Flow(OtherFlow):
+class Flow(NamedFlow):
     """Your own vector field on a linear program.
 
     Args:
@@ -124,10 +68,10 @@ class Flow(OtherFlow):
         invariants: Callable[[jax.Array, jax.Array], ArrayLike] | None = None,
         name: str | None = None,
     ) -> None:
-        self.lp, self.duals = BarrierNewton(lp).lp, bool(duals)
+        self.lp, self.duals = checked_problem(lp), bool(duals)
         own = getattr(field, "__name__", type(field).__name__)
         self.name = str(name) if name is not None else "flow" if own == "<lambda>" else own
-        z = jax.ShapeDtypeStruct((lp.n + lp.m * self.duals,), float)
+        z = jax.ShapeDtypeStruct((self._size,), float)
         self.field = Function(field)
         self.invariants = None if invariants is None else Function(invariants)
         if field is not absent and (shape := _shape("field(z)", self.field, z)) != z.shape:
@@ -139,12 +83,23 @@ class Flow(OtherFlow):
             _shape("invariants(t, z)", self.invariants, jax.ShapeDtypeStruct((), float), z)
 
     @property
-    def _has_code(self) -> bool:
-        return self.field.code.rest is not absent
+    def _traits(self) -> Traits:
+        return Traits(
+            self.name, self.duals, paired=False, at_vertices=False, integrals=("invariants",)
+        )
+
+    @property
+    def _identity(self) -> object:
+        return None if self.field.code.rest is absent else self.field.code
 
     def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
         """dz/dt, for diffrax and `solve_ivp`."""
-        return _each(self.field, self._state(z))
+        return _each(self.field, jnp.asarray(self._checked(z), float))
+
+    def _motion(self, state: State) -> tuple[State, Determinant]:
+        dx, du = np.split(np.asarray(self(0.0, self._z(state))), [self.lp.n])
+        du = du if self.duals else 0 * state.u
+        return State(dx, du, -self.lp.A.T @ du), self._determinant(state)
 
     def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
         """Each change over the invariant's first value, or over its terms Σ|z ∂/∂z| if larger."""
@@ -160,8 +115,6 @@ class Flow(OtherFlow):
 
     def __repr__(self) -> str:
         return printable(f"Flow({self.lp!r}, name={self.name!r})")
-
-    __hash__ = object.__hash__  # jax.jit(flow) needs a hash, and arrays have none
 
 
 def absent(z: jax.Array) -> ArrayLike:
