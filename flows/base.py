@@ -67,11 +67,13 @@ class BaseFlow(eqx.Module):
 
     def _jacobian(self, state: State) -> Array:
         """The derivative of the field in z, at one point."""
-        return _jacobian(eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp)), self._z(state))
+        return _jacobian(
+            eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp)), self._z(state.x, state.u)
+        )
 
-    def _z(self, state: State) -> Array:
+    def _z(self, x: Array, u: Array) -> Array:
         """Of one point, or of columns."""
-        return np.concatenate([state.x, state.u]) if self._traits.duals else state.x
+        return np.concatenate([x, u]) if self._traits.duals else x
 
     @property
     def _size(self) -> int:

@@ -97,7 +97,7 @@ class Flow(NamedFlow):
         return _each(self.field, jnp.asarray(self._checked(z), float))
 
     def _motion(self, state: State) -> tuple[State, Determinant]:
-        dx, du = np.split(np.asarray(self(0.0, self._z(state))), [self.lp.n])
+        dx, du = np.split(np.asarray(self(0.0, self._z(state.x, state.u))), [self.lp.n])
         du = du if self.duals else 0 * state.u
         return State(dx, du, -self.lp.A.T @ du), self._determinant(state)
 

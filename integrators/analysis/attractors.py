@@ -14,7 +14,7 @@ from flows.common.arrays import Array
 from flows.common.tables import Columns, Table, Tabular, brief
 from flows.problems.program import users_kind
 
-from ..fates.limits import Limits, Reached
+from ..fates.limits import LimitKinds, Reached
 from ..fates.names import Fate, Outcome
 from ..fates.rays import TIE
 from ..saving.npz import Saved, storable
@@ -123,7 +123,7 @@ class Catalogue:
 
     def attractors(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " numbers"]]:
         """Those found, in the order of their bases; and the label for each provisional number."""
-        limits, found, bases = Limits(self.lp), {}, {}
+        limits, found, bases = LimitKinds(self.lp), {}, {}
         for signs in sorted(self._points, key=lambda signs: self._points[signs][0]):
             support = abs(np.frombuffer(signs, np.int8)) == 1
             x, (columns,) = self._points[signs][1] * support, np.nonzero(support)

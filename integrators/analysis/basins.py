@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, Flow, LinearProgram
+from flows import BarrierNewton, LinearProgram
 from flows.base import BaseFlow, NamedFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
@@ -15,8 +15,9 @@ from flows.common.tables import Columns, brief, joined
 from flows.state import Starts
 
 from ..batch.arguments import require_room
-from ..continuous import many_fates, other_flows
-from ..continuous.samples import Samples
+from ..batch.blocks import Samples
+from ..batch.tasks import share_out
+from ..continuous.engines import engine_for
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
@@ -102,15 +103,15 @@ def basin_map(
     across, up = plane.grid(columns, rows)
     labels, t = np.empty((rows, columns), np.int32), np.empty((rows, columns))
 
-    def starts(span: slice) -> Starts:
+    def points(span: slice) -> np.ndarray:
         row, column = np.divmod(np.arange(span.start, span.stop), columns)
-        return plane.starts(lp, np.column_stack([across[column], up[row]]))
+        return np.column_stack([across[column], up[row]])
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         labels.reshape(-1)[span], t.reshape(-1)[span] = numbers, times
 
     destinations = Destinations(system, max_steps, executor, progress)
-    destinations.follow(starts, labels.size, keep)
+    destinations.follow(plane, points, labels.size, keep)
     attractors, label_of = destinations.catalogue.attractors()
     for row in np.array_split(labels, -(-labels.size // 2**20)):
         row[:] = label_of[row]
@@ -166,24 +167,27 @@ class Destinations:
     ) -> None:
         self.system, self.lp, self.max_steps = system, problem_of(system), max_steps
         self.executor, self.progress, self.may_compile = executor, progress, may_compile
-        self.catalogue = Sinks(self.lp) if isinstance(system, Flow) else Catalogue(self.lp)
+        at_vertices = isinstance(system, tuple) or system._traits.at_vertices
+        self.catalogue = Catalogue(self.lp) if at_vertices else Sinks(self.lp)
 
     def follow(
         self,
-        starts: Callable[[slice], Starts],
+        region: Region,
+        points: Callable[[slice], np.ndarray],
         total: int,
         keep: Callable[[slice, np.ndarray, Array], None],
     ) -> None:
         """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
 
-        def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
-            x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
-            keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
+        def starts(span: slice) -> Starts:
+            return region.starts(self.lp, points(span))
 
-        system, work, how = self.system, (starts, total, sort), (self.executor, self.progress)
-        if isinstance(system, BarrierNewton):
-            many_fates.share_out(system, *work, *how, self.may_compile)
-        elif isinstance(system, NamedFlow):
-            other_flows.share_out(system, *work, self.max_steps, *how)
+        def sort(span: slice, ends: Samples) -> None:
+            keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, ends.end.x), ends.t)
+
+        if isinstance(self.system, tuple):
+            job = many_starts.job(self.lp, self.system[1], self.max_steps)
         else:
-            many_starts.share_out(self.lp, system[1], *work, self.max_steps, *how)
+            extended = region.v0 is not None
+            job = engine_for(self.system).fates(total, extended, self.max_steps, self.may_compile)
+        share_out(job, starts, total, sort, self.executor, self.progress)

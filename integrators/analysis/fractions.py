@@ -11,7 +11,6 @@ from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, Table, Tabular
-from flows.state import Starts
 
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
@@ -125,15 +124,15 @@ def basin_fractions(
         )
     tallies: list[np.ndarray] = []
 
-    def starts(span: slice) -> Starts:
+    def points(span: slice) -> np.ndarray:
         (low, high), count = box.limits.T, span.stop - span.start
-        return box.starts(lp, rng.uniform(low, high, (count, len(low))))
+        return rng.uniform(low, high, (count, len(low)))
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         tallies.append(np.bincount(numbers + len(FAILURES)))
 
     destinations = Destinations(system, max_steps, executor, progress)
-    destinations.follow(starts, total, keep)
+    destinations.follow(box, points, total, keep)
     attractors, label_of = destinations.catalogue.attractors()
     places = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
     counts = np.zeros(len(attractors) + len(FAILURES), int)

@@ -53,14 +53,14 @@ class Refinement:
     def advance(self, most: int | None = None) -> None:
         """Compute those nodes, or the `most` of them that there is time for."""
         rows, columns = (index[:most] for index in np.nonzero(self._next == _UNKNOWN))
-        limits, lp = self._region.limits, self._destinations.lp
+        limits = self._region.limits
         shares = np.column_stack([columns, rows]) / (len(self._next) - 1)
         points = limits[:, 0] + (shares + _aside()) * np.ptp(limits, axis=1)
 
         def keep(span: slice, numbers: np.ndarray, _: object) -> None:
             self._next[rows[span], columns[span]] = numbers
 
-        self._destinations.follow(lambda at: self._region.starts(lp, points[at]), len(rows), keep)
+        self._destinations.follow(self._region, lambda span: points[span], len(rows), keep)
         self._computed += len(rows)
         if not self.pending:
             self._complete, self.squares = self._next, len(self._next) - 1

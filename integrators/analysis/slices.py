@@ -106,7 +106,7 @@ def _at(method: Callable[..., Tree], flow: BaseFlow, region: Region, points: np.
 
     entries = (flow.lp.m + flow.lp.n) ** 2
     stage = Stage(kernel, 2**18 // entries + 2, 2e-8 * entries, Mode.NUMPY)
-    return tasks.run([stage], flow, region.starts(flow.lp, points))
+    return tasks.run(tasks.Job([stage], flow), region.starts(flow.lp, points))
 
 
 def nodes(region: Region, resolution: int) -> Grid:

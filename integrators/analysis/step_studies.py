@@ -15,9 +15,9 @@ from flows.common.tables import Columns, Table, Tabular, joined
 from flows.problems.coordinates import in_users_terms
 from flows.state import Starts, State
 
-from ..batch import arguments
-from ..batch.blocks import rows_of, stacked
-from ..discrete.many_starts import Stops, share_out
+from ..batch import arguments, tasks
+from ..batch.blocks import Samples, rows_of, stacked
+from ..discrete import many_starts
 from ..fates.names import Outcome
 from ..saving.npz import Saved, storable
 from .attractors import Attractor, Catalogue, Labelled
@@ -95,11 +95,12 @@ def step_map(
     arguments.require_room(f"A map of {shape[1]:,} × {shape[0]:,} steps", 80 * shape[0] * shape[1])
     steps = _table(*cells(alphas, taus).T, lam=lam)
 
-    def keep(span: slice, stops: Stops) -> tuple[np.ndarray, np.ndarray]:
-        return catalogue.numbers(span, stops.outcome, stops.limit, stops.x), np.array(stops.t)
+    def keep(span: slice, stops: Samples) -> tuple[np.ndarray, np.ndarray]:
+        return catalogue.numbers(span, stops.outcome, stops.limit, stops.end.x), np.array(stops.t)
 
     rows = partial(rows_of, [*start.repeated(len(steps)), steps])
-    numbers, t = stacked(share_out(lp, None, rows, len(steps), keep, max_steps))
+    job = many_starts.job(lp, None, max_steps)
+    numbers, t = stacked(tasks.share_out(job, rows, len(steps), keep, progress=True))
     attractors, label_of = catalogue.attractors()
     return StepMap(
         lp=lp,
@@ -141,12 +142,11 @@ def orbits(
     began = starts.x0, State.of(lp, *starts.columns()).v.T
     runs, kept = np.arange(len(steps)), []
     for count in chain([transient], repeat(1, keep - 1)):
-        rows = partial(rows_of, [*starts, *rows_of((steps, *began), runs)])
-        stops = stacked(share_out(lp, None, rows, len(runs), lambda _, part: part, count))
-        state = stops.x, stops.u, stops.v
-        kept.append((runs, *state, stops.outcome == Outcome.CONVERGED))
+        rows = [*starts, *rows_of((steps, *began), runs)]
+        stops = tasks.run(many_starts.job(lp, None, count), rows, progress=True)
+        kept.append((runs, *stops.end, stops.outcome == Outcome.CONVERGED))
         going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
-        runs, starts = runs[going], Starts(*rows_of(state, going))
+        runs, starts = runs[going], Starts(*rows_of(stops.end, going))
         if not len(runs):
             break
     run, x, u, v, done = stacked(kept)

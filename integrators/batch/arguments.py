@@ -10,10 +10,6 @@ from flows.common.arrays import ArrayLike
 from flows.state import Starts
 
 
-class Unstated(str):
-    """The default of an argument, which can be told from the same word typed."""
-
-
 def one_start(
     lp: LinearProgram, x0: ArrayLike | None, u0: ArrayLike | None, v0: ArrayLike | None
 ) -> Starts:
@@ -67,17 +63,6 @@ def end_time(t1: float | None) -> float:
     if time < 0:
         raise ValueError(f"t1 is {time:g}; give a time from 0 on, or None.")
     return float(time)
-
-
-def engine_options(engine: str, known: tuple[str, ...], **ode_options: object) -> None:
-    """Refuse an unknown engine, and options that the engine would ignore."""
-    if engine not in known:
-        raise ValueError(f"engine is {engine!r}; choose from {', '.join(map(repr, known))}.")
-    for name, value in ode_options.items():
-        if engine == "integrals" and value is not None:
-            raise ValueError(
-                f"{name} is for the ODE engines; leave it out, or choose engine='diffrax'."
-            )
 
 
 def require_room(what: str, size: int) -> None:

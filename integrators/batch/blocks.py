@@ -15,10 +15,13 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Float, Int8
 
 from flows import LinearProgram
 from flows.algebra.lanes import MAX_UNROLLED
+from flows.common.arrays import Array
 from flows.common.compiling import Mode, as_one_function, effort
+from flows.state import State
 
 CALL_BYTES = 1 << 22
 """About the most results that one call of a program gives."""
@@ -32,11 +35,25 @@ Rows: TypeAlias = Sequence[np.ndarray | None]
 """The parts of some starts, each with one row per start."""
 
 
+class Samples(NamedTuple):
+    """How, when and where each start ended. For a discrete method `t` counts the steps.
+
+    `limit` has the signs of the equilibrium that a converged start reached; see `fates.limits`.
+    `at_ts` is the `State` at the times asked for, which is meaningless after a sudden end.
+    """
+
+    outcome: Int8[Array, " starts"]
+    t: Float[Array, " starts"]
+    limit: Int8[Array, "n starts"]
+    end: State
+    at_ts: tuple[Array, ...] = ()
+
+
 class Stage(NamedTuple):
     """A kernel and the size of its block.
 
-    `kernel(shared, *starts)` returns a tuple of arrays, the outcomes first. Starts that it leaves
-    `STALLED` go to the next stage, if there is one, which begins them afresh.
+    `kernel(shared, *starts)` returns arrays. If there is a next stage they are `Samples`, and that
+    stage begins afresh the starts that were left `STALLED`.
     """
 
     kernel: Callable[..., Arrays]

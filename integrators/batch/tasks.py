@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -24,25 +25,31 @@ TASK_SECONDS = 0.2
 Kept = TypeVar("Kept")
 
 
+class Job(NamedTuple):
+    """What to do with each start. Every engine and step rule makes one, for `share_out`."""
+
+    stages: Sequence[Stage]
+    shared: Arrays  # what all starts have in common
+    floats: int = 0  # in the results of one start, which limit the size of a task
+
+
 def share_out(
-    stages: Sequence[Stage],
-    shared: Arrays,
+    job: Job,
     starts: Callable[[slice], Rows],
     total: int,
     keep: Callable[[slice, Arrays], Kept],
     executor: Executor | None = None,
     progress: bool | None = None,
-    results_per_start: int = 0,
 ) -> list[Kept]:
     """What `keep` makes of the results of each span of `total` starts, in their order.
 
     `starts` makes the rows of a span, and is called in order; `keep` may run in any thread.
     """
     _refuse_fork(executor)
-    stages, shared = tuple(stages), jax.tree.map(np.asarray, shared)
+    stages, shared = tuple(job.stages), jax.tree.map(np.asarray, job.shared)
     lanes = max(stage.lanes for stage in stages)
     by_time = TASK_SECONDS / sum(stage.seconds for stage in stages)
-    size = min(by_time, CALL_BYTES / (8 * results_per_start + 1), total / (2 * cores()) + lanes)
+    size = min(by_time, CALL_BYTES / (8 * job.floats + 1), total / (2 * cores()) + lanes)
     lanes = lanes if size >= lanes else stages[-1].lanes
     size = max(int(size // lanes), 1) * lanes
 
@@ -78,11 +85,10 @@ def share_out(
     return kept
 
 
-def run(stages: Sequence[Stage], shared: Arrays, starts: Rows) -> Arrays:
+def run(job: Job, starts: Rows, progress: bool | None = None) -> Arrays:
     """The results for one or more rows of starts, as rows."""
     total = len(jax.tree.leaves(starts)[0])
-    parts = share_out(stages, shared, lambda span: rows_of(starts, span), total, lambda _, a: a)
-    return stacked(parts)
+    return stacked(share_out(job, partial(rows_of, starts), total, lambda _, a: a, None, progress))
 
 
 def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
@@ -90,8 +96,8 @@ def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
     signature = Signature.of(shared, starts)
     results = program(stages[0], signature)(shared, starts)
     for stage in stages[1:]:
-        (stalled,) = np.nonzero(results[0] == Outcome.STALLED)
-        if len(stalled) == len(results[0]):
+        (stalled,) = np.nonzero(results.outcome == Outcome.STALLED)
+        if len(stalled) == len(results.outcome):
             results = program(stage, signature)(shared, starts)
         elif len(stalled):
             again = program(stage, signature)(shared, rows_of(starts, stalled))

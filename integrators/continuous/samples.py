@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int8
+from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.lanes import choose, namespace, permuted
@@ -50,19 +50,6 @@ def later(
     q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
     u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
     return choose(t == 0, start, State(tableau.unordered(x), u, tableau.unordered(v)))
-
-
-class Samples(NamedTuple):
-    """How and where each start ended, and its states at `ts`, meaningless after a sudden end.
-
-    `limit` has the signs of the equilibrium that a converged start reached; see `fates.limits`.
-    """
-
-    outcome: Int8[Array, " starts"]
-    t: Float[Array, " starts"]
-    limit: Int8[Array, "n starts"]
-    end: State
-    at_ts: State
 
 
 def visit(

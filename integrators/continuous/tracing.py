@@ -1,29 +1,16 @@
 """Follow the flow from a start, or from a handful, and keep the way."""
 
-from typing import NamedTuple
-
-import jax
 import numpy as np
 
-from flows import BarrierNewton, Flow
-from flows.base import BaseFlow, NamedFlow, checked_flow
+from flows.base import BaseFlow, checked_flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
-from flows.field import require_newton
-from flows.state import Starts, State
 
 from ..batch import arguments
-from ..batch.blocks import rows_of
-from ..fates.limits import Limits
-from ..fates.names import Outcome
-from . import other_flows
-from .ode.choosing import ode_options
-from .ode.solutions import Solutions
-from .roots.paths import Paths, follow_paths
-from .samples import Setting
-from .smooth_times import ROWS, smooth_times
-from .trajectory import Trajectory, trajectory_of
+from .engines import Times, engine_for
+from .smooth_times import ROWS
+from .trajectory import Trajectory
 
 
 @waiting("tracing")
@@ -58,30 +45,10 @@ def trace(
         max_steps: When to give up; the default is 20,000, or 1,000 for a `Flow` without `ts`,
             which may never show a fate.
     """
-    lp = checked_flow(flow, u0, v0).lp
-    options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
-    arguments.engine_options(engine, ("diffrax", "scipy", "integrals"), **options)
-    start, times = arguments.one_start(lp, x0, u0, v0), _Times.of(ts)
-    ode = None
-    if engine != "integrals":
-        steps = _most_steps(flow, times) if max_steps is None else max_steps
-        ode = ode_options(engine, solver, rtol, atol, steps)
-    if ode is not None and isinstance(flow, NamedFlow):
-        path = other_flows.trajectory(flow, start, *times, ode, engine)
-        if not path.steps and path.reason.startswith(
-            (Outcome.SINGULAR.reason, Outcome.HALTED.reason)
-        ):
-            raise ValueError(f"The field of {flow.name!r} is not defined at x0; move it a little.")
-        return path
-    flow = require_newton("The engine 'integrals'", flow)
-    paths = _paths(flow, start, times)
-    if paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():  # at once
-        raise ValueError(
-            "x0 and u0 lie on the singular set, where the field is not defined; "
-            "move either a little."
-        )
-    found = paths if ode is None else Solutions(paths, ode).run()
-    return _trajectories(flow, paths, found, times, engine)[0]
+    start, times = arguments.one_start(checked_flow(flow, u0, v0).lp, x0, u0, v0), _times(ts)
+    steps = _usual_steps(flow, times)
+    chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, usual_steps=steps)
+    return chosen.trajectories(start, times, strict=True)[0]
 
 
 @waiting("tracing")
@@ -99,59 +66,22 @@ def trace_all(
     Flows other than barrier-Newton's go one by one through diffrax.
     """
     starts = arguments.many_starts(checked_flow(flow, u0s, v0s).lp, x0s, u0s, v0s)
-    times = _Times.of(ts)
+    times = _times(ts)
     if not len(starts.x0):
         return []
     rows = len(starts.x0) * (ROWS if times.elapsed is None else len(times.elapsed))
     arguments.require_room(f"{rows:,} rows of trajectories", rows * 8 * 16 * flow.lp.n)
-    if isinstance(flow, NamedFlow):
-        ode = ode_options("diffrax", None, None, None, _most_steps(flow, times))
-        each = (rows_of(starts, slice(k, k + 1)) for k in range(len(starts.x0)))
-        return [other_flows.trajectory(flow, start, *times, ode, "diffrax") for start in each]
-    paths = _paths(flow, starts, times)
-    return _trajectories(flow, paths, paths, times, "integrals")
+    engine = engine_for(flow, usual_steps=_usual_steps(flow, times))
+    return engine.trajectories(starts, times, strict=False)
 
 
-class _Times(NamedTuple):
-    way: float  # -1 is backward
-    elapsed: np.ndarray | None  # None leaves the choice to `smooth_times`
-
-    @classmethod
-    def of(cls, ts: ArrayLike | None) -> "_Times":
-        given = checks.numbers("ts", np.inf if ts is None else ts, infinite=True)
-        way = -1.0 if (given < 0).any() else 1.0
-        endless = given.ndim == 0 and np.isinf(given)
-        return cls(way, None if endless else abs(arguments.times(given, backward=True)))
+def _times(ts: ArrayLike | None) -> Times:
+    given = checks.numbers("ts", np.inf if ts is None else ts, infinite=True)
+    way = -1.0 if (given < 0).any() else 1.0
+    endless = given.ndim == 0 and np.isinf(given)
+    return Times(way, None if endless else abs(arguments.times(given, backward=True)))
 
 
-def _most_steps(flow: BaseFlow, times: _Times) -> int:
-    return 1000 if isinstance(flow, Flow) and times.elapsed is None else 20_000
-
-
-def _paths(flow: BarrierNewton, starts: Starts, times: _Times) -> Paths:
-    t1 = np.inf if times.elapsed is None else times.elapsed[-1]
-    setting = Setting.of(flow, t1, np.empty(0), times.way)
-    return follow_paths(setting, *starts.columns())
-
-
-def _trajectories(
-    flow: BarrierNewton, paths: Paths, found: Paths | Solutions, times: _Times, engine: str
-) -> list[Trajectory]:
-    way, elapsed = times
-    ts = smooth_times(found) if elapsed is None else np.outer(elapsed, np.ones_like(found.t))
-    # The rows are the times that a trajectory reached, and its end unless it outlasted them all.
-    whole = found.outcome == Outcome.CONVERGED
-    kept = np.vstack([(whole | (ts < found.t)) & (np.diff(ts, axis=0, prepend=-1.0) > 0), ~whole])
-    states = jax.tree.map(lambda rows, end: np.vstack([rows, end[None]]), found.at(ts), found.end)
-    ts = np.vstack([ts, found.t])
-    eta, outcomes = paths.eta(ts, states), Limits(flow.lp).named(found.outcome, paths.limit.T)
-
-    def trajectory(k: int) -> Trajectory:
-        t, own_eta = way * ts[kept[:, k], k], eta[kept[:, k], :, k]
-        rows = State(*(part[kept[:, k], :, k] for part in states))
-        start = State(*(np.array(part[:, k]) for part in paths.start))
-        steps = int(found.steps[k]) if isinstance(found, Solutions) else None
-        outcome = Outcome(outcomes[k])
-        return trajectory_of(flow.lp, flow, t, rows, outcome, engine, steps, start, own_eta)
-
-    return [trajectory(k) for k in range(len(outcomes))]
+def _usual_steps(flow: BaseFlow, times: Times) -> int:
+    """A flow that may rest anywhere, or nowhere, may never show a fate."""
+    return 1000 if times.elapsed is None and not flow._traits.at_vertices else 20_000

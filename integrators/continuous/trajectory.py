@@ -101,23 +101,23 @@ class Trajectory(StateRows):
 
 
 class FlowFields(TypedDict):
+    """How a result holds its flow."""
+
+    lp: LinearProgram
     alpha: float
     tau: float
     lam: float
     other: NamedFlow | None
 
 
-def fields_of(flow: BaseFlow | Rates) -> FlowFields:
-    """How a result holds its flow."""
+def fields_of(flow: BaseFlow) -> FlowFields:
     alpha, tau, lam = (float(getattr(flow, name, np.nan)) for name in ("alpha", "tau", "lam"))
-    return FlowFields(
-        alpha=alpha, tau=tau, lam=lam, other=flow if isinstance(flow, NamedFlow) else None
-    )
+    other = flow if isinstance(flow, NamedFlow) else None
+    return FlowFields(lp=flow.lp, alpha=alpha, tau=tau, lam=lam, other=other)
 
 
 def trajectory_of(
-    lp: LinearProgram,
-    flow: BaseFlow | Rates,
+    flow: FlowFields,
     t: Float[np.ndarray, " times"],
     rows: State,
     outcome: Outcome,
@@ -127,19 +127,14 @@ def trajectory_of(
     eta: Float[np.ndarray, "times n"] | None = None,
     reason: str | None = None,
 ) -> Trajectory:
-    """The result of any engine, from its states as rows and its `start` at t = 0.
-
-    Rates alone stand for barrier-Newton's flow on a problem that has to stay sparse.
-    """
+    """The result of any engine, from its states as rows and its `start` at t = 0."""
     t = t + 0.0  # a backward run would begin at -0.0
     drifts = None
-    if isinstance(flow, NamedFlow):
-        x, u = np.vstack([start.x, rows.x]), np.vstack([start.u, rows.u])
-        z = np.hstack([x, u]) if flow.duals else x
-        drifts = tuple(part[1:] for part in flow._drifts(np.append(0.0, t), z))
+    if other := flow["other"]:
+        z = other._z(np.vstack([start.x, rows.x]).T, np.vstack([start.u, rows.u]).T).T
+        drifts = tuple(part[1:] for part in other._drifts(np.append(0.0, t), z))
     return Trajectory(
-        lp=lp,
-        **fields_of(flow),
+        **flow,
         t=t,
         **rows._asdict(),
         eta=rows.x[:, :0] if eta is None else eta,

@@ -1,10 +1,9 @@
 """Run the discrete method from many starts, or with many steps, through the batched path."""
 
 import uuid
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar, cast
+from functools import partial
+from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -19,41 +18,19 @@ from flows.common.compiling import Mode
 from flows.problems.program import bare
 from flows.state import State
 
-from ..batch import tasks
-from ..batch.blocks import Rows, gram_stage, pivoted_stage
+from ..batch.blocks import Samples, gram_stage, pivoted_stage
+from ..batch.tasks import Job
 from ..fates.iterates import Criteria
 from ..fates.names import Outcome, mark
 from . import stepping
-from .rules import FixedSteps, InteriorRule, Rule, StepRule, skew
+from .rules import FixedSteps, InteriorRule, Iterate, Rule, StepRule, skew
 from .stepping import Point
 
 BURST = 6
 
-Kept = TypeVar("Kept")
 
-
-class Stops(NamedTuple):
-    """How and where each start's run ended; `t` is its number of steps."""
-
-    outcome: Array
-    t: Array
-    limit: Array
-    x: Array
-    u: Array
-    v: Array
-
-
-def share_out(
-    lp: LinearProgram,
-    rule: Rule | None,
-    starts: Callable[[slice], Rows],
-    total: int,
-    keep: Callable[[slice, Stops], Kept],
-    max_steps: int,
-    executor: Executor | None = None,
-    progress: bool = True,
-) -> list[Kept]:
-    """`tasks.share_out` for a rule. Without one, each start has a row α, τ, λτ/α of fixed steps.
+def job(lp: LinearProgram, rule: Rule | None, max_steps: int) -> Job:
+    """That of a rule. Without one, each start has a row α, τ, λτ/α of fixed steps.
 
     Two more rows, the x and v at which a run began, resume that run: its fate is judged by them.
     """
@@ -65,14 +42,7 @@ def share_out(
     if rule is not None and type(rule).__module__ != StepRule.__module__:
         fast = fast._replace(mode=Mode.PLAIN)  # the user's code may call anything
     stages = fast, pivoted_stage(_RuleKernel(Pivoted, key, code), lp)
-    shared = _Shared(bare(lp), any_tableau(lp), values, max_steps)
-    try:
-        return tasks.share_out(stages, shared, starts, total, keep, executor, progress, 3 * lp.n)
-    except jax.errors.JAXTypeError as error:
-        raise TypeError(
-            "rule cannot be compiled for many starts; write it with jax.numpy, "
-            "and jnp.where in place of if, min and max."
-        ) from error
+    return Job(stages, _Shared(bare(lp), any_tableau(lp), values, max_steps), 3 * lp.n)
 
 
 class _Shared(NamedTuple):
@@ -98,7 +68,7 @@ class _RuleKernel:
         v: Array | None,
         fixed: Array | None = None,
         *began: Array,
-    ) -> Stops:
+    ) -> Samples:
         lp, tableau, values, max_steps = shared
         point = Point.first(*State.of(lp, x, u, v))
         x0, v0 = began or (x, point.v)
@@ -111,7 +81,7 @@ class _RuleKernel:
         # Only W itself can tell a singular point from one that M fails to describe.
         irregular = Outcome.SINGULAR if self.method is Pivoted else Outcome.STALLED
 
-        chosen = jax.vmap(lambda at: jnp.array(rule(at), float), -1, -1)
+        chosen = jax.vmap(partial(_steps_of, rule), -1, -1)
 
         def running(point: Point) -> Array:
             return point.outcome == Outcome.RUNNING
@@ -132,7 +102,17 @@ class _RuleKernel:
         if self.method is Gram and fixed is not None:
             point = _in_bursts(lp, criteria, point, fixed, max_steps)
         point = until_done(running, step, point, max_steps + 1)
-        return Stops(point.outcome[0], point.k[0], point.limit, point.x, point.u, point.v)
+        return Samples(point.outcome[0], point.k[0], point.limit, State(point.x, point.u, point.v))
+
+
+def _steps_of(rule: Rule, at: Iterate) -> Array:
+    try:
+        return jnp.array(rule(at), float)
+    except jax.errors.JAXTypeError as error:
+        raise TypeError(
+            "rule cannot be compiled for many starts; write it with jax.numpy, "
+            "and jnp.where in place of if, min and max."
+        ) from error
 
 
 def _in_bursts(

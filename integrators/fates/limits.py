@@ -44,7 +44,7 @@ class Reached(NamedTuple):
         return cls([key.tobytes() for key in found], starts[heads[first]], starts, which)
 
 
-class Limits:
+class LimitKinds:
     """The kinds of one problem's limits, each worked out once."""
 
     def __init__(self, lp: LinearProgram) -> None:

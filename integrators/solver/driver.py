@@ -7,10 +7,9 @@ import numpy as np
 from flows import LinearProgram
 from flows.common import checks
 from flows.common.waiting import waiting
-from flows.integrals import Rates
 from flows.state import State
 
-from ..continuous.trajectory import trajectory_of
+from ..continuous.trajectory import FlowFields, trajectory_of
 from ..fates.names import Outcome
 from .answer import Answer, Status
 from .elastic import elastic, violation
@@ -172,10 +171,8 @@ def _answer(search: Search, run: Attempt, status: Status, reason: str) -> Answer
     escaped = run.farkas is not None or run.ray is not None
     unsolved = Outcome.ESCAPED if escaped else Outcome.RUNNING
     outcome = Outcome.CONVERGED if status == "optimal" else unsolved
-    rates = Rates(alpha=1.0, tau=1.0, lam=1.0)
-    rows, start = State(x, u, v), State(x[0], u[0], v[0])
-    path = trajectory_of(
-        search.lp, rates, t, rows, outcome, "solve", len(t) - 1, start, eta, reason
-    )
+    # The problem has to stay sparse, so no `BarrierNewton` is made of it.
+    flow, rows = FlowFields(lp=search.lp, alpha=1.0, tau=1.0, lam=1.0, other=None), State(x, u, v)
+    path = trajectory_of(flow, t, rows, outcome, "solve", len(t) - 1, rows.part(0), eta, reason)
     names, steps = search.lp.names, search.steps
     return Answer(status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1])

@@ -16,8 +16,8 @@ from flows.algebra.lanes import Tree, picked
 from flows.common.arrays import Array
 from flows.state import State
 
+from ...batch.blocks import Samples
 from ...fates.names import Outcome
-from ..samples import Samples
 
 
 class Problem(Protocol):

@@ -28,10 +28,11 @@ from flows.algebra.tableau import (
 from flows.common.arrays import Array
 from flows.state import State
 
+from ...batch.blocks import Samples
 from ...fates.limits import signs_of
 from ...fates.names import Outcome, mark
 from ...fates.rays import TIE
-from ..samples import Samples, Setting, dual_residual, later, visit
+from ..samples import Setting, dual_residual, later, visit
 from . import corrector
 from .corrector import EXACT, FOLD, Walk
 

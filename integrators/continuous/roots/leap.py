@@ -17,10 +17,11 @@ from flows.algebra.tableau import Tableau, coupled, snapped
 from flows.common.arrays import Array, jnp
 from flows.state import State
 
+from ...batch.blocks import Samples
 from ...fates.limits import signs_of
 from ...fates.names import Outcome, mark
 from ...fates.rays import CONTRACTION, DEPTH, NEAR
-from ..samples import Samples, Setting, dual_residual, later, visit
+from ..samples import Setting, dual_residual, later, visit
 
 DAMPING = 0.9999
 """The share of the way to the boundary that a step may go."""
