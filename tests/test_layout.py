@@ -68,14 +68,22 @@ def test_libraries_stay_where_they_belong(package, forbidden):
     assert "numpy" in libraries and not libraries & forbidden
 
 
-def test_a_class_name_means_one_thing_in_the_core():
-    names = Counter(
-        node.name
-        for module, file in FILES.items()
-        for node in ast.parse(file.read_text(encoding="utf-8")).body
-        if module[0] != "figures" and isinstance(node, ast.ClassDef)
-    )
-    assert {name for name, count in names.items() if count > 1} <= {"State"}
+def types_in(file):
+    """The classes and type aliases that a file defines, but not its type variables."""
+    for node in ast.parse(file.read_text(encoding="utf-8")).body:
+        match node:
+            case ast.ClassDef(name=name):
+                yield name
+            case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
+                camel_case = name[0].isupper() and not name.isupper()
+                if camel_case and not ast.unparse(node.value).startswith("TypeVar"):
+                    yield name
+
+
+def test_the_name_of_a_type_means_one_thing():
+    names = Counter(name for file in FILES.values() for name in types_in(file))
+    assert {"State", "Limits", "Scene"} <= names.keys()
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_each_folder_says_what_lives_there():

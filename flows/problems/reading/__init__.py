@@ -1,6 +1,6 @@
 """Linear programs from MPS and CPLEX LP files.
 
-`text` decodes a file, `mps` or `lp` parses it into a `Model`, and that gives the arrays.
+`text` decodes a file, `mps` or `lp` parses it into a `FileModel`, and that gives the arrays.
 """
 
 from .reader import read

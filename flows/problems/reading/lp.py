@@ -6,14 +6,14 @@ import re
 from .lp_names import check_name, looks_like_arithmetic
 from .lp_sections import sections
 from .lp_tokens import Tokens
-from .model import Model, Row
+from .model import FileModel, Row
 from .words import Fault, limit, quoted
 
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _FOREIGN_COMMENT = re.compile(r"(?:^|\s)(//|[#%!](?=\s))|^\s*([#%!*])")
 
 
-def parse(text: str) -> Model:
+def parse(text: str) -> FileModel:
     parser = _LpParser()
     model = parser.model
     statements = {
@@ -60,7 +60,7 @@ class _LpParser:
     """The statements of an LP file. Each public method takes one from the tokens."""
 
     def __init__(self) -> None:
-        self.model = Model()
+        self.model = FileModel()
         self.binaries: set[str] = set()
         self.first_lines: dict[str, int] = {}
 

@@ -23,7 +23,7 @@ class Row:
 
 
 @dataclass
-class Model:
+class FileModel:
     """Everything is kept by name. `variables` numbers them in the order in which they appear.
 
     `line` is the line being read, and `doubts` has the line and text of each warning, by kind.

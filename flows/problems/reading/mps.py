@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from .model import Model, Row
+from .model import FileModel, Row
 from .mps_bounds import complete_bounds, parse_bound
 from .mps_lines import commented_sense, records
 from .words import Fault, limit, maximizes, not_linear, number, quoted
 
 
-def parse(text: str) -> Model:
+def parse(text: str) -> FileModel:
     """Only names with spaces need the fixed columns, so the free format is tried first."""
     faults = []
     for fixed in (False, True):
@@ -28,7 +28,7 @@ class _MpsParser:
     """The tables of an MPS file, checked as they fill."""
 
     def __init__(self) -> None:
-        self.model = Model()
+        self.model = FileModel()
         self.maximize: bool | None = None
         self.objective: str | None = None
         self.kinds: dict[str, str] = {}
@@ -172,7 +172,7 @@ class _MpsParser:
                     line,
                 )
 
-    def finish(self, text: str) -> Model:
+    def finish(self, text: str) -> FileModel:
         model, rhs, ranges = self.model, self.vectors["RHS"], self.vectors["RANGES"]
         self._check_later_sets()
         if self.objective is not None and self.kinds.get(self.objective) != "N":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
-from .model import Model
+from .model import FileModel
 from .words import Fault, is_number, not_linear, number, quoted
 
 _WITH_VALUE = {
@@ -54,7 +54,7 @@ def parse_bound(fields: list[str], columns: Container[str]) -> Bound:
     )
 
 
-def complete_bounds(model: Model) -> None:
+def complete_bounds(model: FileModel) -> None:
     """Apply the defaults that depend on the whole section."""
     for name, upper in model.upper.items():
         if upper < 0 and name not in model.lower:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..program import LinearProgram, assemble
 from ..standard import standardise
 from . import lp, mps, text
-from .model import Model
+from .model import FileModel
 from .mps_lines import END
 from .words import Fault, maximizes, quoted
 
@@ -53,7 +53,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
     return assemble(*standardise(model.general_form()))
 
 
-def _parse(content: str, relax: bool) -> Model:
+def _parse(content: str, relax: bool) -> FileModel:
     model = mps.parse(content) if _is_mps(content) else lp.parse(content)
     if not model.variables:
         raise Fault("the model has no variables.")
