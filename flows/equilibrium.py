@@ -17,7 +17,7 @@ from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .common.waiting import waiting
 from .problems.coordinates import column_names, in_users_terms
-from .problems.program import LinearProgram, users_kind
+from .problems.program import LinearProgram, on_numpy, users_kind
 from .state import State
 
 MAX_BASES = 20_000
@@ -172,7 +172,7 @@ def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
 @np.errstate(all="ignore")
 def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
     """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
-    lp, order = jax.tree.map(np.asarray, lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
+    lp, order = on_numpy(lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
     B, costs = lp.A[:, order[: lp.m]], lp.c[order[: lp.m]]
     tableau = tableau_of(lp, order[:, None])
     inverse = tableau.inverse[..., 0]

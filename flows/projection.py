@@ -13,16 +13,16 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from .algebra.lanes import namespace, permuted, solve
+from .algebra.lanes import namespace, solve
 from .algebra.newton import gram_matrix
-from .algebra.tableau import any_tableau, heaviest, tableau_of
+from .algebra.tableau import any_tableau, heaviest_tableau
 from .base import Determinant, NamedFlow, Traits, checked_problem
 from .common import checks
 from .common.arrays import Array, ArrayLike, Number, jnp
 from .common.tables import printable
 from .integrals import UNDERFLOW, Integrals, primal_drift, residual, slack
 from .problems.coordinates import column_names
-from .problems.program import LinearProgram, bare
+from .problems.program import LinearProgram, bare, on_numpy
 from .state import State
 
 
@@ -71,14 +71,12 @@ class ProjectionFlow(NamedFlow):
     @np.errstate(all="ignore")
     def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
         """Z is that of the last row's tableau, and each integral is compared with its terms."""
-        lp, x, t = jax.tree.map(np.asarray, self.lp), z.T, (t - t[0])[None]
+        lp, x, t = on_numpy(self.lp), z.T, (t - t[0])[None]
         cost = np.asarray(self.cost)[:, None]
         lost = ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW)
-        tableau = any_tableau(lp)
         weight = np.log(np.maximum(abs(x[:, -1:]), UNDERFLOW)) * self.power / 2 - np.log(cost) / 2
-        order = permuted(tableau.order, heaviest(tableau, permuted(weight, tableau.order)))
-        tableau = tableau_of(lp, order)
-        Z = np.hstack([-tableau.T[..., 0].T, np.eye(lp.n - lp.m)])[:, order[:, 0].argsort()]
+        tableau = heaviest_tableau(lp, any_tableau(lp), weight)
+        Z = tableau.null_space()
         psi = np.where(lost, 0.0, cost * (np.log(abs(x / x[:, :1])) if self.power == 1 else -1 / x))
         moved, drive = psi - psi[:, :1], t * tableau.limit[lp.m :]
         terms = abs(Z) @ (abs(psi) + (cost if self.power == 1 else abs(psi[:, :1]))) + abs(drive)

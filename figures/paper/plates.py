@@ -59,7 +59,7 @@ def trajectories(number: int) -> list[Trajectory]:
 def first_iterate(number: int) -> Iterate:
     """The point behind one of Figs. 3 to 6."""
     x0, u0, _ = STEPS[number]
-    return iterate_at(iterate(examples.paper(), x0, u0, max_steps=0), 0)
+    return iterate_at(examples.paper(), x0, u0)
 
 
 def paper_figure(number: int) -> Figure:

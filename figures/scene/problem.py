@@ -178,8 +178,7 @@ def in_sight(answer: Answer, axes: Projection) -> Points:
     points, primal = landmarks(lp, axes), all(axis.kind in ("x", "variable") for axis in axes)
     if answer.x is None or not (primal or answer.status == "optimal"):
         return points
-    u = answer.path.u[-1]
-    found = np.array([axis.of(lp, lp.to_standard(answer.x), u, lp.c - u @ lp.A) for axis in axes])
+    found = State.of(lp, lp.to_standard(answer.x), answer.path.u[-1]).on(lp, axes)
     nearest = found.clip(points.min(axis=0), points.max(axis=0))
     # The solver's error must not give a flat set a width.
     beyond = abs(found - nearest) > 1e-6 * extent(lp, axes)[1]

@@ -5,8 +5,7 @@ from jaxtyping import Float
 
 from ..problems.polytope import Support
 from ..problems.program import LinearProgram, densified, origin_of
-from .lanes import permuted
-from .tableau import Tableau, any_tableau, heaviest, tableau_of
+from .tableau import Tableau, any_tableau, heaviest_tableau, tableau_of
 
 
 def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
@@ -30,9 +29,8 @@ def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
 @np.errstate(all="ignore")
 def tableau_on(lp: LinearProgram, support: Support) -> Tableau:
     """The tableau of a basis that holds as much of the support as is independent."""
-    tableau = any_tableau(lp := densified(lp))
-    places = heaviest(tableau, 1e6 * support[tableau.order])
-    return tableau_of(lp, permuted(tableau.order, places))
+    lp = densified(lp)
+    return heaviest_tableau(lp, any_tableau(lp), 1e6 * support[:, None])
 
 
 def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimensions n"]:
@@ -41,8 +39,7 @@ def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimens
     twice = np.bincount(origin.source, support & origin.free) == 2
     support = support & ~(twice[origin.source] & origin.free & (origin.sign < 0))
     tableau = tableau_on(lp, support)
-    order, T = tableau.order[:, 0], tableau.T[..., 0]
-    return np.hstack([-T.T, np.eye(lp.n - lp.m)])[support[order[lp.m :]]][:, order.argsort()]
+    return tableau.null_space()[support[tableau.order[lp.m :, 0]]]
 
 
 @np.errstate(all="ignore")

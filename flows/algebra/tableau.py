@@ -89,6 +89,11 @@ class Tableau(NamedTuple):
         of_x_N = (T * per[:m, None]).max(axis=0, initial=0.0)
         return xp.concatenate([of_v_B, of_x_N])
 
+    def null_space(self) -> Float[np.ndarray, "n-m n"]:
+        """Of one basis, in A's order: the change of x as each nonbasic column grows by 1."""
+        T = self.T[..., 0]
+        return np.hstack([-T.T, np.eye(len(T.T))])[:, self.order[:, 0].argsort()]
+
     def residual(self, large: Array, small: Array) -> tuple[Array, Array]:
         """The left sides less the right ones, and the sizes of their terms."""
         terms = abs(large) + coupled(self.T_terms, abs(small), 1) + self.limit_terms
@@ -215,3 +220,8 @@ def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "
         return places
     # Each exchange gains, so none repeats. The limit only guards against a T spoilt by rounding.
     return until_done(_Exchange.pays, pivot, _Exchange.at(tableau.T, weight, places), 10 * m).places
+
+
+def heaviest_tableau(lp: LinearProgram, old: Tableau, weight: Float[Array, "n points"]) -> Tableau:
+    """That of the `heaviest` basis, by pivots from an `old` one. `weight` is in A's order."""
+    return tableau_of(lp, permuted(old.order, heaviest(old, permuted(weight, old.order))))

@@ -182,6 +182,11 @@ def bare(lp: LinearProgram) -> LinearProgram:
     return assemble(lp.A, lp.b, lp.c)
 
 
+def on_numpy(lp: LinearProgram) -> LinearProgram:
+    """The `bare` numbers of a dense problem as NumPy's arrays, should they be JAX's."""
+    return assemble(np.asarray(lp.A), np.asarray(lp.b), np.asarray(lp.c))
+
+
 def densified(lp: LinearProgram) -> LinearProgram:
     """`lp` with a dense A, for the engines that work with the matrix W."""
     if lp.n + lp.m > MAX_DENSE:

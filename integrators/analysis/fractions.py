@@ -46,10 +46,8 @@ class Counted(Saved, Tabular):
         raise NotImplementedError
 
     def _columns(self) -> Columns:
-        (low, high), ends = (
-            self.intervals.reshape(-1, 2).T,
-            np.resize(self._names(), self.counts.size),
-        )
+        low, high = self.intervals.reshape(-1, 2).T
+        ends = np.resize(self._names(), self.counts.size)
         counts, fractions = self.counts.ravel(), self.fractions.ravel()
         return {"end": ends, "count": counts, "fraction": fractions, "low": low, "high": high}
 

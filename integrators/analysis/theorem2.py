@@ -42,13 +42,8 @@ def check_theorem_2(path: Trajectory) -> Checks:
     its end.
     """
     checks.instance("path", path, Trajectory, "the result of trace")
-    flow, lp, x, u, v = (
-        require_newton("check_theorem_2", path.flow),
-        path.lp,
-        path.x,
-        path.u,
-        path.v,
-    )
+    flow = require_newton("check_theorem_2", path.flow)
+    lp, x, u, v = path.lp, path.x, path.u, path.v
     signs = np.array([np.linalg.slogdet(flow.W(*row)).sign for row in zip(x, u, v, strict=True)])
     lost = (signs != signs[0]) | (signs == 0)
     # At a degenerate limit M is singular to rounding, though not in fact.

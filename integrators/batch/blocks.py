@@ -11,14 +11,14 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int8
 
 from flows import LinearProgram
-from flows.algebra.lanes import MAX_UNROLLED
+from flows.algebra.lanes import MAX_UNROLLED, Tree
 from flows.common.arrays import Array
 from flows.common.compiling import Mode, as_one_function, effort
 from flows.state import State
@@ -26,7 +26,6 @@ from flows.state import State
 CALL_BYTES = 1 << 22
 """About the most results that one call of a program gives."""
 
-Tree = TypeVar("Tree")
 
 Arrays: TypeAlias = Any
 """A pytree of arrays, such as a named tuple of them."""

@@ -1,7 +1,7 @@
 """Which engine follows a flow, and what each does for `trace`, `sweep` and the maps.
 
-Barrier-Newton's flow has a root to follow, which also tells an ODE solver how far to go. Any other
-is integrated leg by leg in a chart, which judges it on the way.
+Barrier-Newton's flow has a root to follow, which also tells an ODE solver how far to go. The others
+are integrated leg by leg in a chart, which judges them on the way.
 """
 
 from collections.abc import Callable

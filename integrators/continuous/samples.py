@@ -1,22 +1,20 @@
 """What every engine takes and gives. Within an engine, starts are the last axis of all of these."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
-from flows.algebra.lanes import choose, namespace, permuted
+from flows.algebra.lanes import Tree, choose, namespace, permuted
 from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common.arrays import Array
 from flows.integrals import slack
-from flows.problems.program import bare
+from flows.problems.program import on_numpy
 from flows.state import State
-
-Carry = TypeVar("Carry")
 
 
 class Setting(NamedTuple):
@@ -31,8 +29,7 @@ class Setting(NamedTuple):
     @classmethod
     def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
         """`way` is -1 to run backward."""
-        lp, decay = bare(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
-        lp = jax.tree.map(np.asarray, lp)
+        lp, decay = on_numpy(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
         return cls(lp, decay, any_tableau(lp), t1, ts)
 
 
@@ -53,8 +50,8 @@ def later(
 
 
 def visit(
-    advance: Callable[[Carry, Array], tuple[Carry, State]], carry: Carry, times: Array
-) -> tuple[Carry, State, State]:
+    advance: Callable[[Tree, Array], tuple[Tree, State]], carry: Tree, times: Array
+) -> tuple[Tree, State, State]:
     """`advance` to each of `times`: the last carry, the last state, and the states before it."""
     if len(times) == 1:
         carry, end = advance(carry, times[0])

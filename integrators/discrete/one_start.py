@@ -12,7 +12,7 @@ from flows.base import checked_problem
 from flows.common import checks
 from flows.common.arrays import ArrayLike, Number
 from flows.common.waiting import waiting
-from flows.problems.program import bare
+from flows.problems.program import on_numpy
 from flows.state import State
 
 from ..batch import arguments
@@ -48,7 +48,7 @@ def iterate(
     Divergence, a singular matrix and jamming end the run with that fate; they raise nothing.
     """
     lp = checked_problem(lp)
-    data = jax.tree.map(np.asarray, bare(lp))
+    data = on_numpy(lp)
     rule = checked_rule(SteepestDescent() if rule is None else rule)
     max_steps = checks.count("max_steps", max_steps, least=0)
     x, u, v = State.of(data, *arguments.one_start(lp, x0, u0, v0).columns())
@@ -89,10 +89,10 @@ def iterate(
     )
 
 
-def iterate_at(run: Run, k: int) -> Iterate:
-    """What the rule saw at row `k` of a run."""
-    point = Point.first(*jax.tree.map(lambda a: a[k][:, None], (run.x, run.u, run.v)))
-    return _survey(jax.tree.map(np.asarray, bare(run.lp)), point, 1.0).at._replace(k=k)
+def iterate_at(lp: LinearProgram, x0: ArrayLike, u0: ArrayLike) -> Iterate:
+    """What a rule sees at a start."""
+    point = Point.first(*State.of(lp, *arguments.one_start(lp, x0, u0, None).columns()))
+    return _survey(lp, point, 1.0).at._replace(k=0)
 
 
 @np.errstate(all="ignore")

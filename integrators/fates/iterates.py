@@ -11,7 +11,14 @@ import numpy as np
 from flows import LinearProgram
 from flows.algebra.lanes import every, largest, namespace, permuted, total
 from flows.algebra.newton import in_units
-from flows.algebra.tableau import ROUNDING, Tableau, coupled, heaviest, spread, tableau_of, weights
+from flows.algebra.tableau import (
+    ROUNDING,
+    Tableau,
+    coupled,
+    heaviest_tableau,
+    spread,
+    weights,
+)
 from flows.common.arrays import Array
 
 from .limits import signs_of
@@ -58,9 +65,9 @@ class Criteria(NamedTuple):
         self, lp: LinearProgram, tableau: Tableau, x: Array, v: Array
     ) -> tuple[Array, Array]:
         """Whether each point has converged, and the signs of its limit if so."""
-        xp, tableau = namespace(x), spread(tableau, x)
-        weight = permuted(weights(xp.log(abs(x)), xp.log(abs(v))), tableau.order)
-        tableau = tableau_of(lp, permuted(tableau.order, heaviest(tableau, weight)))
+        xp = namespace(x)
+        weight = weights(xp.log(abs(x)), xp.log(abs(v)))
+        tableau = heaviest_tableau(lp, spread(tableau, x), weight)
         large, small = tableau.swapped(permuted(x, tableau.order), permuted(v, tableau.order))
         fallen = tableau.swapped(*(permuted(a, tableau.order) for a in self.fallen(x, v)))
         # A start near the limit has less far to fall, and is measured against the data instead.

@@ -39,23 +39,15 @@ defaults of these fields serve the files of format 1.
 MAX_BYTES = 8_000_000_000
 """The most that `load` unpacks unless it is told otherwise; a small file may hold gigabytes."""
 
-_MAKERS: dict[str, Callable[..., object]] = {
-    "LinearProgram": assemble,
-    "GeneralForm": GeneralForm,
-    "Origin": Origin,
-    "BarrierProjection": lambda lp, tau, **_: BarrierProjection(lp, tau),
-    "AffineScaling": lambda lp, tau, **_: AffineScaling(lp, tau),
-    "Physarum": lambda lp, u0, **_: Physarum(lp, u0=u0),
-    "Flow": partial(Flow, field=absent),
+_MAKERS: dict[type, Callable[..., object]] = {
+    LinearProgram: assemble,
+    GeneralForm: GeneralForm,
+    Origin: Origin,
+    BarrierProjection: lambda lp, tau, **_: BarrierProjection(lp, tau),
+    AffineScaling: lambda lp, tau, **_: AffineScaling(lp, tau),
+    Physarum: lambda lp, u0, **_: Physarum(lp, u0=u0),
 }
-_CLASSES: set[type] = {
-    LinearProgram,
-    GeneralForm,
-    Origin,
-    BarrierProjection,
-    AffineScaling,
-    Physarum,
-}
+"""How each class that is saved with all its fields is made of them again."""
 
 Node: TypeAlias = "bool | int | float | str | list[Node] | Mapping[str, Node] | None"
 """A part of the layout."""
@@ -65,8 +57,7 @@ T = TypeVar("T", bound=type)
 
 def storable(cls: T) -> T:
     """Let a dataclass into files, under its name."""
-    _MAKERS[cls.__name__] = cls
-    _CLASSES.add(cls)
+    _MAKERS[cls] = cls
     return cls
 
 
@@ -170,9 +161,9 @@ def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
     if isinstance(value, sp.sparray | sp.spmatrix):
         csr = parts(data=value.data, indices=value.indices, indptr=value.indptr, shape=value.shape)
         return {"csr": csr}
-    if isinstance(value, NamedFlow) and type(value) not in _CLASSES:
+    if isinstance(value, NamedFlow) and type(value) not in _MAKERS:
         return {"class": "Flow", "fields": parts(lp=value.lp, duals=value.duals, name=value.name)}
-    if type(value) in _CLASSES and dataclasses.is_dataclass(value):
+    if type(value) in _MAKERS and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"class": type(value).__name__, "fields": parts(**fields)}
     return repr(value)
@@ -198,5 +189,7 @@ def _decode(node: Node, arrays: dict[str, np.ndarray]) -> object:
             matrix.check_format()
             return matrix
         case {"class": str(kind), "fields": dict(named)}:
-            return _MAKERS[kind](**parts(named))
+            makers = {cls.__name__: make for cls, make in _MAKERS.items()}
+            makers["Flow"] = partial(Flow, field=absent)
+            return makers[kind](**parts(named))
     return node

@@ -13,10 +13,10 @@ from jaxtyping import Float
 
 from flows.algebra.lanes import largest, namespace, permuted, picked, some, total
 from flows.algebra.logarithms import HUGE
-from flows.algebra.tableau import Tableau, any_tableau, heaviest, spread, tableau_of
+from flows.algebra.tableau import Tableau, any_tableau, heaviest_tableau, spread
 from flows.algebra.weighted import Motion, Weighted
 from flows.common.arrays import Array, jnp
-from flows.problems.program import bare
+from flows.problems.program import on_numpy
 from flows.projection import ProjectionFlow
 from flows.state import State
 
@@ -67,15 +67,14 @@ class ProjectionChart:
         x0: Float[np.ndarray, "n starts"],
         before: tuple[Tableau, np.ndarray, np.ndarray] | None = None,
     ) -> None:
-        self.given, self.lp = (flow, options, way, x0), jax.tree.map(np.asarray, bare(flow.lp))
+        self.given, self.lp = (flow, options, way, x0), on_numpy(flow.lp)
         old, grown, t = before or (spread(any_tableau(self.lp), x0), 0 * x0, 0 * x0[0])
         self.grown: np.ndarray = grown
         self.t: np.ndarray = t
         cost = np.asarray(flow.cost)[:, None] + 0 * x0
         log_g = np.maximum(flow.power * (np.log(abs(x0)) + self.grown) - np.log(cost), -1e300)
-        order = permuted(old.order, heaviest(old, permuted(log_g / 2, old.order)))
-        self.tableau = tableau_of(self.lp, order)
-        x0, grown, cost = (permuted(a, order) for a in (x0, self.grown, cost))
+        self.tableau = heaviest_tableau(self.lp, old, log_g / 2)
+        x0, grown, cost = (permuted(a, self.tableau.order) for a in (x0, self.grown, cost))
         tau, t = way * float(flow.tau), self.t[None]
         self.equations = Weighted.at(self.tableau, x0, grown, cost, flow.power, tau, t)
 

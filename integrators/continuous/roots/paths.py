@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from flows.algebra.lanes import permuted, picked, some
+from flows.algebra.lanes import Tree, permuted, picked, some
 from flows.algebra.logarithms import solve_coupled
 from flows.algebra.tableau import Tableau, tableau_of
 from flows.common.arrays import Array
@@ -19,8 +19,6 @@ from ...fates.names import Outcome
 from ..samples import Setting
 from .continuation import Branch, advance, begin, equations_of, limit_of, state_of
 from .corrector import Walk
-
-Tree = TypeVar("Tree")
 
 ENTRIES = 1 << 20
 """About how many entries the tableaus of one batch of times have."""
