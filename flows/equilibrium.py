@@ -98,7 +98,8 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
 
     def _columns(self) -> Columns:
-        own: Columns = {"basis": [_named_basis(e) for e in self]}
+        names = column_names(self[0].lp) if self else []
+        own: Columns = {"basis": [tuple(names[j] for j in e.basis) for e in self]}
         keys = ["kind", *["stability"] * any(e.stability for e in self), "eigenvalues"]
         own |= {key: [getattr(e, key) for e in self] for key in keys}
         if not self:
@@ -223,17 +224,12 @@ def _spectrum(flow: BaseFlow, point: Equilibrium) -> np.ndarray:
 _HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 
 
-def _named_basis(e: Equilibrium) -> tuple[str, ...]:
-    names = column_names(e.lp)
-    return tuple(names[j] for j in e.basis)
-
-
 def _row(e: Equilibrium) -> list[Cell]:
-    values = [brief(value, 5) for value in e.eigenvalues]
+    names, values = column_names(e.lp), [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
     return [
-        _named_basis(e),
+        tuple(names[j] for j in e.basis),
         f"{e.kind}, {e.stability}" if e.stability else e.kind,
         brief(x, 4),
         brief(u, 4),
