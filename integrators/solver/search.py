@@ -38,12 +38,12 @@ class Search:
     def __init__(self, lp: LinearProgram, tol: float, max_steps: int) -> None:
         self.lp, self.origin, self.tol = lp, origin_of(lp), tol
         self.steps, self.max_steps = 0, max_steps
-        general = lp.general
-        self.A = sp.csr_array(lp.A)
+        general, converted = lp.general, lp.origin is not None
+        self.A = sp.csr_array(lp.A) if converted else general.A  # which is sparse already
         self.b, self.c = np.asarray(lp.b), np.asarray(lp.c)
         self.offset = general.sense * general.c @ self.origin.shift  # the objective at x = 0
         self.scales = equilibrate(self.A)
-        user_scales = self.scales if lp.origin is None else equilibrate(general.A)
+        user_scales = equilibrate(general.A) if converted else self.scales
         self.system = NewtonSystem(self.A)
         self.verifier = Verifier(general, *user_scales, tol)
         self.certifier = Certifier(general, *user_scales)
