@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flows import BarrierNewton, LinearProgram
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import OtherFlow, newton_only
+from flows.field import require_newton
 from flows.problems.coordinates import plane
 from flows.problems.interior import start_at
 from integrators.analysis.base_start import base_start
@@ -34,9 +35,9 @@ class Model:
     """A session with its history. Changes in a row that share a `gesture` are one step to undo."""
 
     def __init__(self, problem: LinearProgram | BarrierNewton) -> None:
-        if not isinstance(problem, BarrierNewton | OtherFlow):
+        if not isinstance(problem, BaseFlow):
             problem = BarrierNewton(problem)
-        flow = newton_only("explore", problem)
+        flow = require_newton("explore", problem)
         lp, general = flow.lp, flow.lp.general
         base, axes = base_start(lp), plane(lp, None)
         alpha, tau, lam = float(flow.alpha), float(flow.tau), float(flow.lam)

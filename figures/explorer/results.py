@@ -142,7 +142,7 @@ class Results:
             return problem.equilibria(self.equilibria, setup.axes, box, _tip)
 
         def singular() -> list[Shape]:
-            return plane.singular(singular_curves(lp, setup.region, fine), " at $t = 0$")
+            return plane.singular(singular_curves(setup.flow, setup.region, fine), " at $t = 0$")
 
         def central() -> list[Shape]:
             if any(axis.name not in lp.names for axis in setup.axes):

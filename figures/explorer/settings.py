@@ -10,6 +10,7 @@ from flows import BarrierNewton, LinearProgram
 from flows.problems.coordinates import Projection, plane
 from flows.problems.program import assemble, densified
 from flows.problems.standard import FAR, standardise
+from flows.state import State
 from integrators import (
     CappedDamping,
     FixedSteps,
@@ -22,7 +23,6 @@ from integrators import (
     iterate,
     trace_all,
 )
-from integrators.analysis.base_start import State
 from integrators.analysis.regions import Region, make_region
 from integrators.discrete.rules import InteriorRule
 
