@@ -5,23 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .algebra.faces import kind_of
 from .algebra.tableau import tableau_of
+from .base import BaseFlow, checked_flow
 from .common import checks
-from .common.arrays import Array, ArrayLike
-from .common.compiling import quick_jit
+from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .common.waiting import waiting
-from .field import BarrierNewton, jacobian, parts
-from .other import Flow
 from .problems.coordinates import column_names, in_users_terms
-from .problems.program import LinearProgram, bare, users_kind
-from .projection import ProjectionFlow
+from .problems.program import LinearProgram, on_numpy, users_kind
+from .state import State
 
 MAX_BASES = 20_000
 
@@ -74,7 +71,8 @@ class Equilibrium(Tabular):
         lp = self.lp
         x0 = checks.vector("x0", x0, lp.n, "column of A")
         u0 = checks.vector("u0", u0, lp.m, "row of A")
-        v0 = lp.c - lp.A.T @ u0 if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
+        given = None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
+        v0 = State.of(lp, x0, u0, given).v
 
         def fits(end: np.ndarray, start: np.ndarray, partner: np.ndarray) -> bool:
             free = (partner == 0) & (start != 0)
@@ -100,7 +98,8 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
 
     def _columns(self) -> Columns:
-        own: Columns = {"basis": [_named_basis(e) for e in self]}
+        names = column_names(self[0].lp) if self else []
+        own: Columns = {"basis": [tuple(names[j] for j in e.basis) for e in self]}
         keys = ["kind", *["stability"] * any(e.stability for e in self), "eigenvalues"]
         own |= {key: [getattr(e, key) for e in self] for key in keys}
         if not self:
@@ -116,9 +115,7 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
 
 
 @waiting("listing equilibria")
-def equilibria(
-    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
-) -> Equilibria:
+def equilibria(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
     """Every equilibrium of the flow, or those of the given `bases`.
 
     Args:
@@ -128,23 +125,18 @@ def equilibria(
 
     The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
     """
-    if isinstance(flow, Flow):
+    if not checked_flow(flow)._traits.at_vertices:
         raise ValueError(
-            f"equilibria needs a flow that rests at the vertices, which {flow.name!r} need not; "
-            "basin_map finds the sinks of your own field."
+            f"equilibria needs a flow that rests at the vertices, which {flow._traits.name!r} "
+            "need not; basin_map finds the sinks of your own field."
         )
-    if not isinstance(flow, ProjectionFlow):
-        checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
-    checks.require_float64()
     return Equilibria(
-        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e.x, e.u, e.v))
+        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e))
         for e in basic_points(flow, bases)
     )
 
 
-def basic_points(
-    flow: BarrierNewton | ProjectionFlow, bases: Iterable[Iterable[int]] | None = None
-) -> Equilibria:
+def basic_points(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
     """The equilibria without their eigenvalues, which alone need compiling. For pictures."""
     lp, listed = flow.lp, []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
@@ -166,7 +158,7 @@ def basic_points(
                 degenerate=bool(((x == 0) & (v == 0)).any()),
                 eigenvalues=np.empty(0),
                 lp=lp,
-                stability=_stability(lp, x, v) if isinstance(flow, ProjectionFlow) else None,
+                stability=None if flow._traits.paired else _stability(lp, x, v),
             )
         )
     return Equilibria(listed)
@@ -181,7 +173,7 @@ def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
 @np.errstate(all="ignore")
 def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
     """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
-    lp, order = jax.tree.map(np.asarray, lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
+    lp, order = on_numpy(lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
     B, costs = lp.A[:, order[: lp.m]], lp.c[order[: lp.m]]
     tableau = tableau_of(lp, order[:, None])
     inverse = tableau.inverse[..., 0]
@@ -222,19 +214,8 @@ def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tupl
     return given
 
 
-@quick_jit
-def _projection_jacobian(flow: ProjectionFlow, x: Array) -> Array:
-    return jax.jacfwd(flow, argnums=1)(0.0, x)
-
-
-def _spectrum(
-    flow: BarrierNewton | ProjectionFlow, x: np.ndarray, u: np.ndarray, v: np.ndarray
-) -> np.ndarray:
-    if isinstance(flow, ProjectionFlow):
-        matrix = _projection_jacobian(eqx.tree_at(lambda f: f.lp, flow, bare(flow.lp)), x)
-    else:
-        matrix = jacobian(*parts(flow), x, u, v)
-    spectrum = np.linalg.eigvals(jax.device_get(matrix))
+def _spectrum(flow: BaseFlow, point: Equilibrium) -> np.ndarray:
+    spectrum = np.linalg.eigvals(jax.device_get(flow._jacobian(State(point.x, point.u, point.v))))
     # Rounding splits a repeated eigenvalue into a complex cluster.
     real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
     return np.sort(spectrum.real if real else spectrum)
@@ -243,17 +224,12 @@ def _spectrum(
 _HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 
 
-def _named_basis(e: Equilibrium) -> tuple[str, ...]:
-    names = column_names(e.lp)
-    return tuple(names[j] for j in e.basis)
-
-
 def _row(e: Equilibrium) -> list[Cell]:
-    values = [brief(value, 5) for value in e.eigenvalues]
+    names, values = column_names(e.lp), [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
     x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
     return [
-        _named_basis(e),
+        tuple(names[j] for j in e.basis),
         f"{e.kind}, {e.stability}" if e.stability else e.kind,
         brief(x, 4),
         brief(u, 4),

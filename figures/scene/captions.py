@@ -12,8 +12,8 @@ from flows.common.tables import brief
 from flows.problems.coordinates import Coordinate, coordinate
 from flows.problems.polytope import variable_sizes
 from flows.problems.program import users_kind
+from flows.state import State
 from integrators import Answer, Run, Trajectory
-from integrators.analysis.base_start import State
 from integrators.analysis.regions import Region
 from integrators.discrete.rules import Rule, StepRule
 
@@ -63,8 +63,9 @@ def ending(curve: Curve) -> str:
 def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:
     """The part of the start that is the same all over a region."""
     varied = [coordinate(lp, axis) for axis in region.axes if isinstance(axis, str)]
-    slacks = lp.origin is not None and any(axis.kind == "x" for axis in varied)
-    kind = "x" if slacks or lp.origin is None else "variable"
+    own = coordinate(lp, 0).kind  # of the user's variables
+    slacks = own != "x" and any(axis.kind == "x" for axis in varied)
+    kind = "x" if slacks else own
     values = region.x0 if kind == "x" else lp.to_user(region.x0)
     rest = sorted({*range(len(values))} - {axis.number for axis in varied if axis.kind == kind})
     if slacks or len(rest) > 3 or len(rest) == len(values):
@@ -140,8 +141,7 @@ def _rounded(lp: LinearProgram, variables: np.ndarray) -> tuple[np.ndarray, np.n
 
 def corners(lp: LinearProgram, region: Region) -> list[State]:
     """The starts at a region's corners, where v is least since it is linear."""
-    x, u, v = region.starts(lp, np.array(list(product(*region.limits))))
-    return list(map(State, x, u, lp.c - u @ lp.A if v is None else v))
+    return region.starts(lp, np.array(list(product(*region.limits)))).states(lp)
 
 
 def _vector(name: str, values: np.ndarray, varied: Sequence[Coordinate]) -> list[str]:

@@ -9,10 +9,9 @@ from flows import Equilibrium, LinearProgram
 from flows.algebra.faces import directions
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points, extent, feasible_set, halfspaces
-from flows.problems.program import users_kind
-from flows.problems.standard import FREE
+from flows.problems.program import origin_of, users_kind
+from flows.state import State
 from integrators import Answer, central_path
-from integrators.analysis.base_start import State
 from integrators.analysis.framing import landmarks
 
 from .curves import inside, project
@@ -154,11 +153,10 @@ def corners(points: Sequence[Equilibrium]) -> list[Equilibrium]:
 
     A set that holds a line has no corners, and there any optimal basis marks the optimum.
     """
-    origin = points[0].lp.origin if points else None
-    if origin is None:
-        return list(points)
-    free = origin.role == FREE
-    needed = {*origin.source[free]}
+    if not points:
+        return []
+    origin = origin_of(points[0].lp)
+    free, needed = origin.free, {*origin.source[origin.free]}
 
     def holds_each(point: Equilibrium) -> bool:
         """Either half would do, so the one that is not negative is taken."""
@@ -180,8 +178,7 @@ def in_sight(answer: Answer, axes: Projection) -> Points:
     points, primal = landmarks(lp, axes), all(axis.kind in ("x", "variable") for axis in axes)
     if answer.x is None or not (primal or answer.status == "optimal"):
         return points
-    u = answer.path.u[-1]
-    found = np.array([axis.of(lp, lp.to_standard(answer.x), u, lp.c - u @ lp.A) for axis in axes])
+    found = State.of(lp, lp.to_standard(answer.x), answer.path.u[-1]).on(lp, axes)
     nearest = found.clip(points.min(axis=0), points.max(axis=0))
     # The solver's error must not give a flat set a width.
     beyond = abs(found - nearest) > 1e-6 * extent(lp, axes)[1]

@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, Flow, LinearProgram
+from flows import BarrierNewton, LinearProgram
+from flows.base import BaseFlow, NamedFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
-from flows.other import AnyFlow, OtherFlow
+from flows.state import Starts
 
-from ..batch.arguments import Starts, checked_flow, require_room
-from ..continuous import many_fates, other_flows
-from ..continuous.samples import Samples
+from ..batch.arguments import require_room
+from ..batch.blocks import Samples
+from ..batch.tasks import share_out
+from ..continuous.engines import engine_for
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..saving.npz import storable
@@ -23,7 +25,7 @@ from .attractors import Attractor, Catalogue, Labelled, Sinks
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .slices import singular_curves
 
-System = AnyFlow | tuple[LinearProgram, Rule]
+System = BaseFlow | tuple[LinearProgram, Rule]
 """What has basins: a flow, or a problem with a step rule."""
 
 
@@ -48,7 +50,7 @@ class BasinMap(Labelled):
     attractors: tuple[Attractor, ...]
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
-    other: OtherFlow | None = None
+    other: NamedFlow | None = None
 
     @property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +60,7 @@ class BasinMap(Labelled):
 
     def singular_set(self) -> list[Float[np.ndarray, "points 2"]]:
         """The curves of starts at which det M = 0; none are known for a `Flow`."""
-        return singular_curves(self.lp, self.region, other=self.other)
+        return singular_curves(self.other or BarrierNewton(self.lp), self.region)
 
     def _columns(self) -> Columns:
         places = zip(map(brief, self.region.axes), cells(*self.grid).T, strict=True)
@@ -101,15 +103,15 @@ def basin_map(
     across, up = plane.grid(columns, rows)
     labels, t = np.empty((rows, columns), np.int32), np.empty((rows, columns))
 
-    def starts(span: slice) -> Starts:
+    def points(span: slice) -> np.ndarray:
         row, column = np.divmod(np.arange(span.start, span.stop), columns)
-        return plane.starts(lp, np.column_stack([across[column], up[row]]))
+        return np.column_stack([across[column], up[row]])
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         labels.reshape(-1)[span], t.reshape(-1)[span] = numbers, times
 
     destinations = Destinations(system, max_steps, executor, progress)
-    destinations.follow(starts, labels.size, keep)
+    destinations.follow(plane, points, labels.size, keep)
     attractors, label_of = destinations.catalogue.attractors()
     for row in np.array_split(labels, -(-labels.size // 2**20)):
         row[:] = label_of[row]
@@ -123,7 +125,7 @@ def basin_map(
         attractors=attractors,
         labels=labels,
         t=t,
-        other=system if isinstance(system, OtherFlow) else None,
+        other=system if isinstance(system, NamedFlow) else None,
     )
 
 
@@ -136,21 +138,20 @@ def region_for(
 ) -> Region:
     """`make_region`, within the state that a system has."""
     region = make_region(problem_of(system), ranges, x0, u0, v0)
-    if not isinstance(system, OtherFlow):
+    if isinstance(system, tuple):
         return region
-    checked_flow(system, u0, v0)
-    return within_state(system, region)
+    return within_state(checked_flow(system, u0, v0), region)
 
 
 def problem_of(system: System) -> LinearProgram:
-    if isinstance(system, AnyFlow):
+    if isinstance(system, BaseFlow):
         return checked_flow(system).lp
     if not (isinstance(system, tuple) and len(system) == 2):
         raise TypeError(
             f"system is of type {type(system).__name__}; pass BarrierNewton(lp), or (lp, rule)."
         )
     checked_rule(system[1])
-    return BarrierNewton(system[0]).lp
+    return checked_problem(system[0])
 
 
 class Destinations:
@@ -166,24 +167,27 @@ class Destinations:
     ) -> None:
         self.system, self.lp, self.max_steps = system, problem_of(system), max_steps
         self.executor, self.progress, self.may_compile = executor, progress, may_compile
-        self.catalogue = Sinks(self.lp) if isinstance(system, Flow) else Catalogue(self.lp)
+        at_vertices = isinstance(system, tuple) or system._traits.at_vertices
+        self.catalogue = Catalogue(self.lp) if at_vertices else Sinks(self.lp)
 
     def follow(
         self,
-        starts: Callable[[slice], Starts],
+        region: Region,
+        points: Callable[[slice], np.ndarray],
         total: int,
         keep: Callable[[slice, np.ndarray, Array], None],
     ) -> None:
         """Give `keep` the provisional numbers and end times of each span; see `Catalogue`."""
 
-        def sort(span: slice, ends: Samples | many_starts.Stops) -> None:
-            x = ends.x if isinstance(ends, many_starts.Stops) else ends.end.x
-            keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, x), ends.t)
+        def starts(span: slice) -> Starts:
+            return region.starts(self.lp, points(span))
 
-        system, work, how = self.system, (starts, total, sort), (self.executor, self.progress)
-        if isinstance(system, BarrierNewton):
-            many_fates.share_out(system, *work, *how, self.may_compile)
-        elif isinstance(system, OtherFlow):
-            other_flows.share_out(system, *work, self.max_steps, *how)
+        def sort(span: slice, ends: Samples) -> None:
+            keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, ends.end.x), ends.t)
+
+        if isinstance(self.system, tuple):
+            job = many_starts.job(self.lp, self.system[1], self.max_steps)
         else:
-            many_starts.share_out(self.lp, system[1], *work, self.max_steps, *how)
+            extended = region.v0 is not None
+            job = engine_for(self.system).fates(total, extended, self.max_steps, self.may_compile)
+        share_out(job, starts, total, sort, self.executor, self.progress)

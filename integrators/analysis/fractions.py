@@ -12,7 +12,6 @@ from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, Table, Tabular
 
-from ..batch.arguments import Starts
 from ..saving.npz import Saved, storable
 from .attractors import FAILURES, Attractor, name_of
 from .basins import Destinations, System, problem_of, region_for
@@ -47,10 +46,8 @@ class Counted(Saved, Tabular):
         raise NotImplementedError
 
     def _columns(self) -> Columns:
-        (low, high), ends = (
-            self.intervals.reshape(-1, 2).T,
-            np.resize(self._names(), self.counts.size),
-        )
+        low, high = self.intervals.reshape(-1, 2).T
+        ends = np.resize(self._names(), self.counts.size)
         counts, fractions = self.counts.ravel(), self.fractions.ravel()
         return {"end": ends, "count": counts, "fraction": fractions, "low": low, "high": high}
 
@@ -125,15 +122,15 @@ def basin_fractions(
         )
     tallies: list[np.ndarray] = []
 
-    def starts(span: slice) -> Starts:
+    def points(span: slice) -> np.ndarray:
         (low, high), count = box.limits.T, span.stop - span.start
-        return box.starts(lp, rng.uniform(low, high, (count, len(low))))
+        return rng.uniform(low, high, (count, len(low)))
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
         tallies.append(np.bincount(numbers + len(FAILURES)))
 
     destinations = Destinations(system, max_steps, executor, progress)
-    destinations.follow(starts, total, keep)
+    destinations.follow(box, points, total, keep)
     attractors, label_of = destinations.catalogue.attractors()
     places = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
     counts = np.zeros(len(attractors) + len(FAILURES), int)

@@ -7,16 +7,17 @@ from itertools import chain, repeat
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, LinearProgram
+from flows import LinearProgram
+from flows.base import checked_problem
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, Tabular, joined
-from flows.integrals import slack
 from flows.problems.coordinates import in_users_terms
+from flows.state import Starts, State
 
-from ..batch import arguments
-from ..batch.blocks import rows_of, stacked
-from ..discrete.many_starts import Stops, share_out
+from ..batch import arguments, tasks
+from ..batch.blocks import Samples, rows_of, stacked
+from ..discrete import many_starts
 from ..fates.names import Outcome
 from ..saving.npz import Saved, storable
 from .attractors import Attractor, Catalogue, Labelled
@@ -85,7 +86,7 @@ def step_map(
 
     `alphas` and `taus` are the grid's values, by default 250 each up to 2.5.
     """
-    lp = BarrierNewton(lp).lp
+    lp = checked_problem(lp)
     start = arguments.one_start(lp, x0, u0, v0)
     grid = np.linspace(0.005, 2.495, 250)
     alphas = _steps("alphas", grid if alphas is None else alphas)
@@ -94,11 +95,12 @@ def step_map(
     arguments.require_room(f"A map of {shape[1]:,} × {shape[0]:,} steps", 80 * shape[0] * shape[1])
     steps = _table(*cells(alphas, taus).T, lam=lam)
 
-    def keep(span: slice, stops: Stops) -> tuple[np.ndarray, np.ndarray]:
-        return catalogue.numbers(span, stops.outcome, stops.limit, stops.x), np.array(stops.t)
+    def keep(span: slice, stops: Samples) -> tuple[np.ndarray, np.ndarray]:
+        return catalogue.numbers(span, stops.outcome, stops.limit, stops.end.x), np.array(stops.t)
 
     rows = partial(rows_of, [*start.repeated(len(steps)), steps])
-    numbers, t = stacked(share_out(lp, None, rows, len(steps), keep, max_steps))
+    job = many_starts.job(lp, None, max_steps)
+    numbers, t = stacked(tasks.share_out(job, rows, len(steps), keep, progress=True))
     attractors, label_of = catalogue.attractors()
     return StepMap(
         lp=lp,
@@ -128,7 +130,7 @@ def orbits(
 
     `alpha` or `tau` or both are arrays of steps; `tau` defaults to `alpha`.
     """
-    lp = BarrierNewton(lp).lp
+    lp = checked_problem(lp)
     alphas, taus = _steps("alpha", alpha), _steps("tau", alpha if tau is None else tau)
     if len({len(alphas), len(taus)} - {1}) > 1:
         raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")
@@ -137,15 +139,14 @@ def orbits(
     transient, keep = checks.count("transient", transient, 0), checks.count("keep", keep)
     arguments.require_room(f"{keep * len(steps):,} iterates", 48 * lp.n * keep * len(steps))
     # The method stops at each kept iterate, and resumes with its start as the measure of its fate.
-    began = starts.x0, slack(lp, starts.u0.T).T if starts.v0 is None else starts.v0
+    began = starts.x0, State.of(lp, *starts.columns()).v.T
     runs, kept = np.arange(len(steps)), []
     for count in chain([transient], repeat(1, keep - 1)):
-        rows = partial(rows_of, [*starts, *rows_of((steps, *began), runs)])
-        stops = stacked(share_out(lp, None, rows, len(runs), lambda _, part: part, count))
-        state = stops.x, stops.u, stops.v
-        kept.append((runs, *state, stops.outcome == Outcome.CONVERGED))
+        rows = [*starts, *rows_of((steps, *began), runs)]
+        stops = tasks.run(many_starts.job(lp, None, count), rows, progress=True)
+        kept.append((runs, *stops.end, stops.outcome == Outcome.CONVERGED))
         going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
-        runs, starts = runs[going], arguments.Starts(*rows_of(state, going))
+        runs, starts = runs[going], Starts(*rows_of(stops.end, going))
         if not len(runs):
             break
     run, x, u, v, done = stacked(kept)

@@ -1,43 +1,13 @@
 """Check the starts, times and sizes that the verbs of this package take."""
 
 import os
-from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from flows import BarrierNewton, LinearProgram, default_start
+from flows import LinearProgram, default_start
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.other import AnyFlow, OtherFlow, newton_only
-
-
-class Starts(NamedTuple):
-    """One row per start. `v0` is None for the paper's flow, where it is c - Aᵀu0."""
-
-    x0: np.ndarray
-    u0: np.ndarray
-    v0: np.ndarray | None
-
-    def repeated(self, count: int) -> "Starts":
-        """Parts with a single row stretched to `count` rows, without copying."""
-        return jax.tree.map(lambda a: np.broadcast_to(a, (count, a.shape[1])), self)
-
-
-class Unstated(str):
-    """The default of an argument, which can be told from the same word typed."""
-
-
-def checked_flow(flow: AnyFlow, u0: object = None, v0: object = None) -> AnyFlow:
-    """A flow that has every part of a start that was given."""
-    if not isinstance(flow, OtherFlow):
-        checks.instance("flow", flow, BarrierNewton, "BarrierNewton(lp)")
-    elif u0 is not None and not flow.duals:
-        raise ValueError(f"The state of {flow.name!r} is x alone; leave u0 out.")
-    if v0 is not None:
-        newton_only("A free v0", flow)
-    checks.require_float64()
-    return flow
+from flows.state import Starts
 
 
 def one_start(
@@ -93,17 +63,6 @@ def end_time(t1: float | None) -> float:
     if time < 0:
         raise ValueError(f"t1 is {time:g}; give a time from 0 on, or None.")
     return float(time)
-
-
-def engine_options(engine: str, known: tuple[str, ...], **ode_options: object) -> None:
-    """Refuse an unknown engine, and options that the engine would ignore."""
-    if engine not in known:
-        raise ValueError(f"engine is {engine!r}; choose from {', '.join(map(repr, known))}.")
-    for name, value in ode_options.items():
-        if engine == "integrals" and value is not None:
-            raise ValueError(
-                f"{name} is for the ODE engines; leave it out, or choose engine='diffrax'."
-            )
 
 
 def require_room(what: str, size: int) -> None:

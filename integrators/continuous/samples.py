@@ -1,21 +1,20 @@
 """What every engine takes and gives. Within an engine, starts are the last axis of all of these."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int8
+from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
-from flows.algebra.lanes import choose, namespace, permuted
+from flows.algebra.lanes import Tree, choose, namespace, permuted
 from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common.arrays import Array
 from flows.integrals import slack
-from flows.problems.program import bare
-
-Carry = TypeVar("Carry")
+from flows.problems.program import on_numpy
+from flows.state import State
 
 
 class Setting(NamedTuple):
@@ -30,53 +29,29 @@ class Setting(NamedTuple):
     @classmethod
     def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
         """`way` is -1 to run backward."""
-        lp, decay = bare(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
-        lp = jax.tree.map(np.asarray, lp)
+        lp, decay = on_numpy(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
         return cls(lp, decay, any_tableau(lp), t1, ts)
 
 
-class State(NamedTuple):
-    x: Float[Array, "n starts"]
-    u: Float[Array, "m starts"]
-    v: Float[Array, "n starts"]
+def dual_residual(lp: LinearProgram, u0: Array, v0: Array | None) -> Float[Array, "n starts"]:
+    """q of some starts. It is exactly zero in the paper's flow, whatever the rounding of v."""
+    return namespace(u0).zeros((lp.n, u0.shape[1])) if v0 is None else v0 - slack(lp, u0)
 
 
-class Start(NamedTuple):
-    state: State
-    q: Float[Array, "n starts"]
-
-    @classmethod
-    def of(cls, lp: LinearProgram, x0: Array, u0: Array, v0: Array | None) -> "Start":
-        """Without `v0` it starts the paper's flow, in which q is zero."""
-        v = slack(lp, u0)
-        q = namespace(v).zeros_like(v) if v0 is None else v0 - v
-        return cls(State(x0, u0, v if v0 is None else v0), q)
-
-    def later(self, setting: Setting, tableau: Tableau, t: Array, x: Array, v: Array) -> State:
-        """The state at time `t`, from x and v in the order of a tableau."""
-        xp, basis = namespace(x), tableau.order[: len(tableau.T)]
-        q = permuted(self.q, basis)
-        q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
-        u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
-        return choose(t == 0, self.state, State(tableau.unordered(x), u, tableau.unordered(v)))
-
-
-class Samples(NamedTuple):
-    """How and where each start ended, and its states at `ts`, meaningless after a sudden end.
-
-    `limit` has the signs of the equilibrium that a converged start reached; see `fates.limits`.
-    """
-
-    outcome: Int8[Array, " starts"]
-    t: Float[Array, " starts"]
-    limit: Int8[Array, "n starts"]
-    end: State
-    at_ts: State
+def later(
+    setting: Setting, start: State, q: Array, tableau: Tableau, t: Array, x: Array, v: Array
+) -> State:
+    """The state at time `t` after a start and its `q`, from x and v in the order of a tableau."""
+    xp, basis = namespace(x), tableau.order[: len(tableau.T)]
+    q = permuted(q, basis)
+    q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
+    u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
+    return choose(t == 0, start, State(tableau.unordered(x), u, tableau.unordered(v)))
 
 
 def visit(
-    advance: Callable[[Carry, Array], tuple[Carry, State]], carry: Carry, times: Array
-) -> tuple[Carry, State, State]:
+    advance: Callable[[Tree, Array], tuple[Tree, State]], carry: Tree, times: Array
+) -> tuple[Tree, State, State]:
     """`advance` to each of `times`: the last carry, the last state, and the states before it."""
     if len(times) == 1:
         carry, end = advance(carry, times[0])
@@ -89,4 +64,4 @@ def visit(
         states = jax.tree.map(lambda *each: np.stack(each), *found)
     else:
         carry, states = jax.lax.scan(advance, carry, times)
-    return carry, State(*(a[-1] for a in states)), State(*(a[:-1] for a in states))
+    return carry, states.part(-1), states.part(slice(-1))

@@ -5,18 +5,19 @@ from functools import partial
 import jax
 import numpy as np
 
-from flows import BarrierNewton, LinearProgram
+from flows import LinearProgram
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import any_tableau
+from flows.base import checked_problem
 from flows.common import checks
 from flows.common.arrays import ArrayLike, Number
 from flows.common.waiting import waiting
-from flows.integrals import slack
-from flows.problems.program import bare
+from flows.problems.program import on_numpy
+from flows.state import State
 
 from ..batch import arguments
 from ..fates.iterates import Criteria
-from ..fates.limits import Limits
+from ..fates.limits import LimitKinds
 from ..fates.names import Outcome
 from . import stepping
 from .result import Run
@@ -46,23 +47,17 @@ def iterate(
 
     Divergence, a singular matrix and jamming end the run with that fate; they raise nothing.
     """
-    lp = BarrierNewton(lp).lp
-    data, rule = (
-        jax.tree.map(np.asarray, bare(lp)),
-        checked_rule(SteepestDescent() if rule is None else rule),
-    )
+    lp = checked_problem(lp)
+    data = on_numpy(lp)
+    rule = checked_rule(SteepestDescent() if rule is None else rule)
     max_steps = checks.count("max_steps", max_steps, least=0)
-    x, u, v = jax.tree.map(np.transpose, arguments.one_start(lp, x0, u0, v0))
-    point = Point.first(x, u, slack(data, u) if v is None else v)
-    criteria = Criteria.of(data, x, point.v, checks.positive("tol", tol))
+    x, u, v = State.of(data, *arguments.one_start(lp, x0, u0, v0).columns())
+    point = Point.first(x, u, v)
+    criteria = Criteria.of(data, x, v, checks.positive("tol", tol))
     judged = np.errstate(all="ignore")(partial(stepping.judged, data, any_tableau(data), criteria))
     point = judged(point)
     outcome = Outcome(point.outcome.item())
-    if (
-        isinstance(rule, InteriorRule)
-        and outcome == Outcome.RUNNING
-        and min(x.min(), point.v.min()) <= 0
-    ):
+    if isinstance(rule, InteriorRule) and outcome == Outcome.RUNNING and min(x.min(), v.min()) <= 0:
         raise ValueError(
             f"x0 and u0 are not interior, as {type(rule).__name__} needs; "
             "give x0 > 0 with c - Aᵀu0 > 0 or a v0 > 0, or use FixedSteps."
@@ -85,7 +80,7 @@ def iterate(
             steps.append((alpha, tau))
 
     outcome = Outcome.OUT_OF_STEPS if outcome == Outcome.RUNNING else outcome
-    outcome = Outcome(Limits(lp).named(np.array([outcome], np.int8), point.limit.T)[0])
+    outcome = Outcome(LimitKinds(lp).named(np.array([outcome], np.int8), point.limit.T)[0])
     x, u, v = (np.hstack([getattr(point, name) for point in points]).T for name in "xuv")
     alphas, taus = np.array(steps, float).reshape(-1, 2).T
     eta, fate, reason = np.reshape(etas, (len(etas), lp.n)), outcome.fate, outcome.reason
@@ -94,10 +89,10 @@ def iterate(
     )
 
 
-def iterate_at(run: Run, k: int) -> Iterate:
-    """What the rule saw at row `k` of a run."""
-    point = Point.first(*jax.tree.map(lambda a: a[k][:, None], (run.x, run.u, run.v)))
-    return _survey(jax.tree.map(np.asarray, bare(run.lp)), point, 1.0).at._replace(k=k)
+def iterate_at(lp: LinearProgram, x0: ArrayLike, u0: ArrayLike) -> Iterate:
+    """What a rule sees at a start."""
+    point = Point.first(*State.of(lp, *arguments.one_start(lp, x0, u0, None).columns()))
+    return _survey(lp, point, 1.0).at._replace(k=0)
 
 
 @np.errstate(all="ignore")
