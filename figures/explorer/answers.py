@@ -8,7 +8,7 @@ import numpy as np
 from flows.problems.coordinates import coordinate
 from flows.problems.interior import slack_lifts
 from flows.problems.polytope import NO_LIMIT, Limits
-from flows.problems.standard import FREE, standardise
+from flows.problems.program import origin_of
 
 from ..scene import roles
 from ..scene.curves import clock, project
@@ -72,9 +72,9 @@ def _problem(results: Results) -> Parts:
     names: Parts = {"names": lp.names, "rowNames": general.row_names, "sense": general.sense}
     if not (setup.has_preview or setup.is_polygon):
         return names
-    origin, sides = lp.origin or standardise(general)[3], [general.row_lower, general.row_upper]
+    origin, sides = origin_of(lp), [general.row_lower, general.row_upper]
     offsets = np.where(np.abs(sides) < NO_LIMIT, sides - np.array(setup.settings.b), np.nan)
-    columns = zip(origin.source, origin.sign, origin.role == FREE, slack_lifts(lp), strict=True)
+    columns = zip(origin.source, origin.sign, origin.free, slack_lifts(lp), strict=True)
     equal = np.append(general.row_lower == general.row_upper, False)[origin.rows]
     return names | {
         "coordinates": [coordinate(lp, name) for name in sorted(used)],

@@ -118,8 +118,7 @@ class Setup:
     @cached_property
     def base(self) -> State:
         """The start that the plane passes through."""
-        u0 = np.array(self.settings.u0)
-        return State(self.x0, u0, self.lp.c - u0 @ self.lp.A if self.v0 is None else self.v0)
+        return State.of(self.lp, self.x0, np.array(self.settings.u0), self.v0)
 
     @property
     def is_dual_interior(self) -> bool:
@@ -137,8 +136,7 @@ class Setup:
             return self.base
         ranges = {name: (0, 1) for name, _ in click}
         region = make_region(self.lp, ranges, self.x0, self.base.u, self.v0)
-        (x,), (u,), v = region.starts(self.lp, np.array([[value for _, value in click]]))
-        return State(x, u, self.lp.c - u @ self.lp.A if v is None else v[0])
+        return region.starts(self.lp, np.array([[value for _, value in click]])).states(self.lp)[0]
 
     def follow(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory | Run | None]:
         """A result for each start; None where the rule needs an interior one and lacks it.

@@ -1,5 +1,6 @@
 """The explorer as a matplotlib figure: the portrait, its legend, and three panels."""
 
+import math
 from itertools import zip_longest
 
 import numpy as np
@@ -9,39 +10,55 @@ from matplotlib.figure import Figure
 from ..layers import painter, style
 from ..pictures.panels import draw_chart, key
 from ..pictures.portraits import finish
-from ..scene.items import Shape
+from ..scene.items import Scene, Shape
 from . import scenes
 from .results import Results
 
-SIZE = 8.2, 6.4
+SIZE, LETTERS = (8.2, 6.4), 160
+"""In inches; and how many of the legend's letters fit across that."""
+
+MOMENT = 0.3
+"""The seconds, roughly, that the map of a figure may take unless it is saved."""
 
 
 class Sheet:
     """The portrait's axes are kept, and with them whatever the user has drawn there."""
 
-    def __init__(self, figure: Figure) -> None:
+    def __init__(self, figure: Figure | None = None) -> None:
+        figure = figure or style.Journal(SIZE, layout="constrained")
         self.figure, grid = figure, figure.add_gridspec(3, 2, width_ratios=[2.2, 1])
         self.ax = figure.add_subplot(grid[:, 0])
         self.panels = [figure.add_subplot(grid[row, 1]) for row in range(3)]
         self._drawn: list[Artist] = []
+        self._shown: object = None
 
-    def draw(self, results: Results) -> None:
+    def draw(self, results: Results) -> Figure:
+        """Only the user's own calls come here: matplotlib is not safe beside their other cells."""
+        shown = results.finish(MOMENT).state, [cells.labels.shape for cells in results.map.items]
+        if shown != self._shown:
+            self._draw_portrait(scenes.portrait(results))
+            self._draw_panels(scenes.panels(results), results.t)
+            self._shown = shown
+        return self.figure
+
+    def _draw_portrait(self, scene: Scene) -> None:
         for artist in self._drawn:
             artist.remove()
-        scene, ax, before = scenes.portrait(results), self.ax, set(self.ax.get_children())
+        ax, before = self.ax, set(self.ax.get_children())
         style.label(ax, *scene.axes)
         finish(scene, ax, title=None, legend=False)
         self._drawn = [artist for artist in ax.get_children() if artist not in before]
-        names = list(dict.fromkeys(str(h.get_label()) for h in painter.entries(scene.items, ax)))
-        letters = style.room(ax, style.font(ax, 9)) * self.figure.bbox.width / ax.bbox.width
-        columns = -(-len(names) // style.legend_rows(names, letters)) if names else 1
+        names = {str(handle.get_label()): None for handle in painter.entries(scene.items, ax)}
+        columns = math.ceil(len(names) / style.legend_rows([*names] or [""], LETTERS))
         key(self.figure, scene, ax, 9, loc="outside lower center", ncols=columns, columnspacing=1.2)
         self._drawn += self.figure.legends[-1:] if names else []
-        for panel, chart in zip_longest(self.panels, scenes.panels(results)):
+
+    def _draw_panels(self, charts: list[Scene], t: float) -> None:
+        for panel, chart in zip_longest(self.panels, charts):
             panel.clear()
             panel.set_visible(chart is not None)
             if chart is not None:
-                cursor = Shape("cursor", np.column_stack([[results.t] * 2, chart.limits[1]]))
+                cursor = Shape("cursor", np.column_stack([[t] * 2, chart.limits[1]]))
                 across = chart.axes[0] if panel is self.panels[-1] else ""
                 draw_chart(chart._replace(axes=[across, ""], items=[*chart.items, cursor]), panel)
                 panel.title.set_fontsize(10)

@@ -14,7 +14,6 @@ from flows.common.arrays import ArrayLike
 from integrators import BasinMap, Run, Trajectory
 from integrators.saving.atomic import PathLike
 
-from ..layers.style import Journal
 from ..pictures.saving import save_figure
 from . import words
 from .mapping import PATIENCE
@@ -22,12 +21,9 @@ from .model import Model
 from .page import write_page
 from .results import Results
 from .settings import Settings
-from .sheet import SIZE, Sheet, portrait_alone
+from .sheet import Sheet, portrait_alone
 
 RESOLUTION = 128
-
-MOMENT = 0.3
-"""The seconds, roughly, that the map of a figure may take unless it is saved."""
 
 
 class Explorer:
@@ -40,7 +36,6 @@ class Explorer:
     def __init__(self, model: Model, figure: Figure | None = None) -> None:
         self.model, self.t = model, 0.0
         self._sheet = None if figure is None else Sheet(figure)
-        self._painted: object = None
         self._results = Results(model.session, self.t)
         # JupyterLab may answer the browser on a thread beside the cells.
         self._lock = threading.RLock()
@@ -76,7 +71,9 @@ class Explorer:
     @property
     def figure(self) -> Figure:
         """The matplotlib figure of the present state."""
-        return self._paint()
+        with self._present() as results:
+            self._sheet = self._sheet or Sheet()
+            return self._sheet.draw(results)
 
     def launch(self, point: ArrayLike) -> None:
         """Start a trajectory at a point of the plane."""
@@ -129,7 +126,8 @@ class Explorer:
     def update(self) -> None:
         """Draw the present state."""
         if self._sheet is not None:  # somebody holds the figure, so it must keep up
-            self._paint()
+            with self._present() as results:
+                self._sheet.draw(results)
 
     def redraw(self, resolution: int = RESOLUTION) -> None:
         """Draw the present state, with a map of this resolution in which every cell is computed."""
@@ -142,20 +140,7 @@ class Explorer:
         """Let go of the widget and the figure. The results can still be read and saved."""
         if self._sheet is not None:
             plt.close(self._sheet.figure)
-        self._sheet = self._painted = None
-
-    def _paint(self) -> Figure:
-        """Only the user's own calls come here: matplotlib is not safe beside their other cells."""
-        with self._present() as results:
-            self._sheet = self._sheet or Sheet(Journal(SIZE, layout="constrained"))
-            shown = (
-                dict(results.finish(MOMENT).state),
-                [item.labels.shape for item in results.map.items],
-            )
-            if shown != self._painted:
-                self._sheet.draw(results)
-                self._painted = shown
-            return self._sheet.figure
+        self._sheet = None
 
     @contextmanager
     def _present(self) -> Iterator[Results]:

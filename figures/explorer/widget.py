@@ -9,17 +9,17 @@ import io
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html import escape
 from typing import TypedDict
 
 from anywidget import AnyWidget
 from IPython.display import DisplayHandle, display
 from traitlets import Dict, Unicode
 
-from ..layers.style import Journal
 from . import answers, page
 from .model import Model
-from .sheet import SIZE, Sheet
-from .view import MOMENT, Explorer
+from .sheet import Sheet
+from .view import Explorer
 
 _STILL = """<style>
 .jp-OutputArea-child:has(+ * .{name}):not(:has(.barrier-newton)),
@@ -78,7 +78,7 @@ class LiveExplorer(Explorer):
 
     def _hear(self, question: Question) -> None:
         if "still" in question:
-            return self._post(base64.b64decode(question["still"], validate=True))
+            return self._post(question["still"])
         with self._lock:
             self._asked = question["id"]
             self._error = "" if question["actions"] else self._error
@@ -124,19 +124,16 @@ class LiveExplorer(Explorer):
         except Exception as error:
             self._error = str(error) if isinstance(error, ValueError) else repr(error)
 
-    def _painted_still(self) -> bytes:
-        sheet, png = Sheet(Journal(SIZE, layout="constrained")), io.BytesIO()
+    def _painted_still(self) -> str:
         with self._present() as results:
-            sheet.draw(results.finish(MOMENT))
-        sheet.figure.savefig(png, format="png", dpi=100)
-        return png.getvalue()
+            Sheet().draw(results).savefig(png := io.BytesIO(), format="png", dpi=100)
+        return base64.b64encode(png.getvalue()).decode()
 
-    def _bundle(self, png: bytes) -> dict[str, str]:
-        text = base64.b64encode(png).decode()
-        html = _STILL.format(name=self._name, png=text)
-        return {"text/html": html, "image/png": text, "text/plain": repr(self)}
+    def _bundle(self, png: str) -> dict[str, str]:
+        html = _STILL.format(name=self._name, png=escape(png))
+        return {"text/html": html, "image/png": png, "text/plain": repr(self)}
 
-    def _post(self, png: bytes) -> None:
+    def _post(self, png: str) -> None:
         for still in self._stills:
             still.update(self._bundle(png), raw=True)
 

@@ -27,7 +27,7 @@ def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
 
 
 @np.errstate(all="ignore")
-def tableau_on(lp: LinearProgram, support: Support) -> Tableau:
+def _tableau_on(lp: LinearProgram, support: Support) -> Tableau:
     """The tableau of a basis that holds as much of the support as is independent."""
     lp = densified(lp)
     return heaviest_tableau(lp, any_tableau(lp), 1e6 * support[:, None])
@@ -38,14 +38,14 @@ def directions(lp: LinearProgram, support: Support) -> Float[np.ndarray, "dimens
     origin = origin_of(lp)
     twice = np.bincount(origin.source, support & origin.free) == 2
     support = support & ~(twice[origin.source] & origin.free & (origin.sign < 0))
-    tableau = tableau_on(lp, support)
+    tableau = _tableau_on(lp, support)
     return tableau.null_space()[support[tableau.order[lp.m :, 0]]]
 
 
 @np.errstate(all="ignore")
 def _is_optimal(lp: LinearProgram, support: Support, sense: int) -> bool:
     """Whether the points of a face minimise sense · cᵀx, by simplex pivots that do not move."""
-    tableau, m = tableau_on(lp, support), lp.m
+    tableau, m = _tableau_on(lp, support), lp.m
     while True:
         order, T, v = np.array(tableau.order[:, 0]), tableau.T[..., 0], sense * tableau.limit[m:, 0]
         if v[support[order[m:]]].any():

@@ -4,9 +4,8 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram, default_start
-from flows.algebra.faces import tableau_on
 from flows.algebra.logarithms import Decay
-from flows.algebra.tableau import any_tableau
+from flows.algebra.tableau import any_tableau, snapped
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified, origin_of
@@ -30,17 +29,12 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     lp, nowhere = densified(lp), np.empty((0, len(lp.names)))
     if not lp.n or origin_of(lp).conflict is not None:
         return nowhere
-    # A free variable has no barrier. Pivot as many as can be into the basis, and drop their rows:
-    # what remains is a problem in the other columns, and those rows give the free ones back.
     free = origin_of(lp).free
-    tableau = tableau_on(lp, free)
-    order, T = tableau.order[:, 0], tableau.T[..., 0]
-    x_limit, v_limit = np.split(tableau.limit[:, 0], [lp.m])
-    kept = ~free[order]
-    if not kept.any() or v_limit[~kept[lp.m :]].any():  # or free variables alone improve for ever
+    table, pivots = _solved_for(lp, free)
+    if free.all() or table[-1, :-1][free].any():  # or free variables alone improve for ever
         return nowhere
-    rows, costs = np.hstack([np.eye(lp.m), T])[:, kept], np.append(np.zeros(lp.m), v_limit)
-    data = assemble(rows[kept[: lp.m]], x_limit[kept[: lp.m]], costs[kept])
+    rest = np.delete(table, list(pivots.values()), axis=0)
+    data = assemble(rest[:-1, :-1][:, ~free], rest[:-1, -1], rest[-1, :-1][~free])
 
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
@@ -58,8 +52,28 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     )
     if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
         raise ValueError("lp is so near to degenerate that rounding hides its central path.")
-    times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240))
-    x, whole = forth.at(times).x[..., 0], np.zeros((len(times), lp.n))
-    whole[:, order[: lp.m]] = x_limit - x @ rows.T  # right for the free ones
-    whole[:, order[kept]] = x
-    return lp.to_user(whole)
+    # The end itself is extrapolated along a ray, and so is less exact than the roots before it.
+    times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240), endpoint=False)
+    x = np.zeros((len(times), lp.n))
+    x[:, ~free] = forth.at(times).x[..., 0]
+    for column, row in pivots.items():
+        x[:, column] = table[row, -1] - x @ table[row, :-1]
+    return lp.to_user(x)
+
+
+def _solved_for(lp: LinearProgram, free: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
+    """[A b; cᵀ 0] with a row solved for each free column, and those rows by their columns.
+
+    A free variable has no barrier, so the path is that of the other rows and columns. A column that
+    the earlier ones can replace gets no row, and stays zero.
+    """
+    table, pivots = np.block([[lp.A, lp.b[:, None]], [lp.c, 0.0]]), dict[int, int]()
+    for column in np.flatnonzero(free).tolist():
+        rows = np.setdiff1d(np.flatnonzero(table[:-1, column]), list(pivots.values()))
+        if rows.size:
+            # The nearest limit, for a far one would cost the other rows their digits.
+            row = pivots[column] = rows[abs(table[rows, -1] / table[rows, column]).argmin()]
+            solved = table[row] / table[row, column]
+            table = snapped(table - np.outer(table[:, column], solved), abs(table))
+            table[row] = solved
+    return table, pivots

@@ -59,7 +59,9 @@ function attachRow(row, session) {
     if (first instanceof HTMLSelectElement && !first.value) {
       first.add(new Option(`${value}`, `${value}`, true, true));
     }
-    if (box && !typing) box.value = `${Number(Number(value).toPrecision(5))}`;
+    const rounded = `${Number(Number(value).toPrecision(5))}`;
+    // Writing even the same text would undo the user's selection.
+    if (box && !typing && box.value !== rounded) box.value = rounded;
   };
 }
 

@@ -24,7 +24,8 @@ export function mount(parent, send, ...first) {
   session.take(...first);
   const root = parent.appendChild(document.createElement("div"));
   Object.assign(root, { className: "barrier-newton", innerHTML: session.answer.controls });
-  root.dataset.lmSuppressShortcuts = "true"; // or JupyterLab would take the keys for its commands
+  // Or JupyterLab would take the arrows and Enter for its own commands.
+  for (const each of all(root, "input, select, button")) each.dataset.lmSuppressShortcuts = "true";
   const [area, tip, error, words, listing, table] = all(
     root,
     ".bn-picture, [role=tooltip], [role=status] > *, details, details > div",
