@@ -133,7 +133,8 @@ class View:
         return np.array([left + across * width, top + (1 - up) * height])
 
     def middle(self, locator):
-        box = locator.bounding_box()
+        """Found and measured in one call, since the next frame may replace the element."""
+        box = locator.evaluate_all("([node]) => node.getBoundingClientRect().toJSON()")
         return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
     def dial(self):
@@ -151,10 +152,9 @@ class View:
         return [np.array([place, box["y"] + box["height"] / 2]) for place in places]
 
     def glide(self, *stops, seconds=0.3):
-        """Move the mouse through some places at an even pace, 60 times a second."""
+        """Move the mouse through some places at an even pace. A move waits for a frame."""
         begun, share = time.monotonic(), 0.0
         while share < 1:
-            time.sleep(1 / 60 - (time.monotonic() - begun) % (1 / 60))
             share = min((time.monotonic() - begun) / seconds, 1)
             times = np.linspace(0, 1, len(stops))
             self.page.mouse.move(*(np.interp(share, times, part) for part in np.transpose(stops)))

@@ -21,11 +21,11 @@ from .settings import METHODS
 Parts = dict[str, object]
 
 
-def answer(results: Results, live: bool = True, panels: bool = True) -> str:
-    """All but the map, which is large and seldom changes."""
-    setup, table = results.setup, words.table(results)
+def answer(results: Results) -> str:
+    """What every question gets, during a drag too."""
+    box = results.setup.limits
     layers = {
-        name: {"needs": layer.needs, "items": _items(results.items(name), setup.limits)}
+        name: {"needs": layer.needs, "items": _items(results.items(name), box)}
         for name, layer in results.layers.items()
     }
     parts = {
@@ -34,23 +34,26 @@ def answer(results: Results, live: bool = True, panels: bool = True) -> str:
         "frame": _scene(scenes.frame(results)),
         "layers": layers,
         "starts": [_start(results, k) for k in range(len(results.starts))],
-        "charts": list(map(_scene, scenes.panels(results))) if panels else None,
         "status": words.status(results),
         "spectrum": words.spectrum(results),
-        "table": table.html() if table else "",
-        "controls": controls.markup(setup, live),
         "needs": SYSTEM,
-        "methods": {name: reads for name, (reads, _) in METHODS.items()},
-        "roles": {name: look._asdict() for name, look in roles.ROLES.items()},
     }
     return _json(parts)
 
 
-def basins(results: Results) -> str:
-    """The map as a layer; without items, if the first is still to come."""
-    items = _items(results.map.items, results.setup.limits)
-    coming = not items and results.map.can_refine()
-    return _json({"needs": MAP, "items": None if coming else items})
+def detail(results: Results, live: bool = True, panels: bool = True) -> str:
+    """What is large, or never changes, and so is sent only at rest."""
+    cells, table = _items(results.map.items, results.setup.limits), words.table(results)
+    parts = {
+        "state": results.state,
+        "basins": {"needs": MAP, "items": cells or (None if results.map.can_refine() else [])},
+        "charts": list(map(_scene, scenes.panels(results))) if panels else None,
+        "table": table.html() if table else "",
+        "controls": controls.markup(results.setup, live),
+        "methods": {name: reads for name, (reads, _) in METHODS.items()},
+        "roles": {name: look._asdict() for name, look in roles.ROLES.items()},
+    }
+    return _json(parts)
 
 
 def _start(results: Results, k: int) -> Parts:

@@ -25,7 +25,7 @@ def style() -> str:
 
 
 def write_page(results: Results, path: PathLike, panels: bool) -> None:
-    parts = [answers.answer(results, live=False, panels=panels), answers.basins(results)]
+    parts = [answers.answer(results), answers.detail(results, live=False, panels=panels)]
     data = json.dumps(parts).replace("<", r"\u003c")  # so that no name can end the script
     page = Template((_FOLDER / "page.html").read_text(encoding="utf-8"))
     with replacing(path) as scratch:

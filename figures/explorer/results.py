@@ -19,7 +19,7 @@ from flows.equilibrium import basic_points
 from integrators import Answer, Trajectory, solve
 from integrators.analysis.slices import nodes, singular_curves
 
-from ..scene import captions, motion, plane, problem
+from ..scene import motion, plane, problem
 from ..scene.curves import Curve, clock, start_of
 from ..scene.items import Item, Shape
 from ..scene.roles import FATE_COLOURS
@@ -207,7 +207,7 @@ class Results:
 
 def _tip(point: Equilibrium) -> str:
     """The browser adds the spectrum, which is the same at every point that has one."""
-    place, value = captions.point(point.lp, point.lp.to_user(point.x)), point.lp.objective(point.x)
+    place, value = brief(point.lp.to_user(point.x), 4, 5), point.lp.objective(point.x)
     tip = f"{point.kind} at {place}\nobjective {brief(value)}\n"
     return tip + "degenerate, so it has no spectrum" if point.degenerate else tip
 

@@ -46,7 +46,7 @@ class Screen(AnyWidget):
     _esm, _css = page.script(), page.style()
 
     answer = Unicode().tag(sync=True)
-    basins = Unicode().tag(sync=True)
+    detail = Unicode().tag(sync=True)
     receipt = Dict().tag(sync=True)
 
     def __repr__(self) -> str:
@@ -85,7 +85,7 @@ class LiveExplorer(Explorer):
             for action in question["actions"]:
                 with self._reporting():
                     self._act(action)
-            self._answer(advance=not question["actions"])
+            self._answer(moving=bool(question["actions"]), advance=not question["actions"])
 
     def _act(self, action: Action) -> None:
         model, gesture = self.model, action["gesture"]
@@ -102,7 +102,7 @@ class LiveExplorer(Explorer):
                 getattr(model, name)()
                 self.t = 0.0 if name == "reset" else self.t
 
-    def _answer(self, advance: bool = False) -> None:
+    def _answer(self, moving: bool = False, advance: bool = False) -> None:
         """Whatever goes wrong, the browser gets a receipt, without which it would wait for ever."""
         if (screen := self._screen) is None:
             return
@@ -111,8 +111,9 @@ class LiveExplorer(Explorer):
             with self._reporting(), self._present() as results:
                 if advance and results.has_more():
                     results.advance()
-                screen.basins, screen.answer = answers.basins(results), answers.answer(results)
-                more = results.has_more()
+                screen.answer = answers.answer(results)
+                screen.detail = screen.detail if moving else answers.detail(results)
+                more = moving or results.has_more()
             count = screen.receipt.get("count", 0) + 1
             screen.receipt = {"id": self._asked, "error": self._error, "more": more, "count": count}
 

@@ -1,11 +1,12 @@
 /**
  * Tie the inputs and buttons that controls.py has written to a session.
  *
- * @import {Vector} from "./types.js"
+ * @import {State, Vector} from "./types.js"
  * @import {Picture} from "./picture.js"
  * @import {Session} from "./session.js"
  */
 import { zoom } from "./hand.js";
+import { fill } from "./markup.js";
 import { unique } from "./session.js";
 
 const PLAY_TIME = 1e4; // milliseconds, for a whole trajectory
@@ -14,11 +15,11 @@ const PLAY_TIME = 1e4; // milliseconds, for a whole trajectory
 export const all = (root, selector) => Array.from(root.querySelectorAll(selector));
 
 /** Returns a function that brings the control up to date. `row` has one input, or a slider's two.
- * @type {(row: HTMLElement, session: Session) => () => void} */
+ * @type {(row: HTMLElement, session: Session) => (state: State) => void} */
 function attachRow(row, session) {
   const { setting: name = "", entry = "" } = row.dataset, inputs = all(row, "input, select");
-  const isRate = Object.values(session.answer.methods).flat().includes(name);
-  let gesture = unique(), typing = false;
+  const isRate = Object.values(session.detail.methods).flat().includes(name);
+  let gesture = unique(), typing = false, showing = "";
 
   /** @type {(input: HTMLInputElement) => void} */
   function choose({ type, checked, value: text, valueAsNumber }) {
@@ -40,16 +41,20 @@ function attachRow(row, session) {
     input.oninput = () => input.type === "number" ? typing = true : choose(input);
     input.onchange = () => { // the end of a drag, or of typing
       if (input.type === "number") choose(input);
-      [gesture, typing] = [unique(), false];
+      [gesture, typing, showing] = [unique(), false, ""];
     };
   }
 
-  return () => {
-    const { state } = session.local, [first, box] = inputs;
+  return (state) => {
+    const [first, box] = inputs;
     const whole = state[name] ?? state.alpha / state.tau;
     const value = entry ? /** @type {unknown[]} */ (whole)[Number(entry)] : whole;
     const onPlane = name === "held" && state.coordinates.includes(`${first.ariaLabel}`);
-    row.hidden = onPlane || (isRate && !session.answer.methods[state.method].includes(name));
+    row.hidden = onPlane || (isRate && !session.detail.methods[state.method].includes(name));
+    // Writing even the same value would cost a layout, and undo the user's selection.
+    const now = `${value} ${state.lam === null} ${first.min} ${first.max}`;
+    if (now === showing) return;
+    showing = now;
     if (first.type === "checkbox") first.checked = name === "lam" ? state.lam === null : !!value;
     if (first.type === "range" && name !== "t") { // its range grows to hold the value
       first.min = `${Math.min(Number(first.min), Number(value))}`;
@@ -59,9 +64,7 @@ function attachRow(row, session) {
     if (first instanceof HTMLSelectElement && !first.value) {
       first.add(new Option(`${value}`, `${value}`, true, true));
     }
-    const rounded = `${Number(Number(value).toPrecision(5))}`;
-    // Writing even the same text would undo the user's selection.
-    if (box && !typing && box.value !== rounded) box.value = rounded;
+    if (box && !typing) box.value = `${Number(Number(value).toPrecision(5))}`;
   };
 }
 
@@ -99,10 +102,11 @@ export function attachControls(root, session, picture) {
     button.onclick = () => press(`${button.dataset.action}`);
   }
   return (times = [0]) => {
-    const step = session.local.state.method === "flow" ? "any" : 1;
+    const { state } = session.local, step = state.method === "flow" ? "any" : 1;
     Object.assign(time, { min: times[0], max: times.at(-1), step });
-    rows.forEach((update) => update());
+    rows.forEach((update) => update(state));
     tick(); // which asks for the next frame
-    [play.textContent, play.ariaLabel] = playing ? ["❚❚", "Pause"] : ["▶", "Play"];
+    fill(play, playing ? "❚❚" : "▶");
+    play.ariaLabel = playing ? "Pause" : "Play";
   };
 }

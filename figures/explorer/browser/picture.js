@@ -1,10 +1,10 @@
 /**
  * The picture as one SVG: a heading, the portrait with the objective's dial, a legend, and charts.
  *
- * @import {Box, Cells, Look, Scene, Shape, Shown, Vector} from "./types.js"
+ * @import {Box, Look, Scene, Shape, Shown, Vector} from "./types.js"
  * @import {Session} from "./session.js"
  */
-import { fill, tags, written } from "./markup.js";
+import { fillEach, setAll, tags, written } from "./markup.js";
 import { arrowhead, imageOf, paintShape, pixelOf } from "./paint.js";
 import { planeOf } from "./polygon.js";
 
@@ -38,10 +38,9 @@ function paintAxes(box, { axes, log }) {
     <text transform="rotate(-90)" x="${-height / 2}" y="${12 - left}">${axes[1]}</text></g></g>`;
 }
 
-/** @type {(box: Box, name: string, content: unknown) => unknown} What is cut to a window. */
-function windowed({ left, top, width, height }, name, content) {
-  return tags`<svg data-window="${name}" x="${left}" y="${top}" width="${width}"
-    height="${height}">${content}</svg>`;
+/** @type {(box: Box, content: unknown) => unknown} What is cut to a window. */
+function windowed({ left, top, width, height }, content) {
+  return tags`<svg x="${left}" y="${top}" width="${width}" height="${height}">${content}</svg>`;
 }
 
 /** Each name once, in lines of some width.
@@ -83,7 +82,7 @@ function paintDial(better, box) {
 function paintChart({ items, axes, log, title }, roles, box, last) {
   const shapes = items.map((shape) => paintShape(shape, roles[shape.role], box));
   const frame = paintAxes(box, { axes: [last ? axes[0] : "", ""], log });
-  return tags`${windowed(box, "chart", shapes)}${frame}
+  return tags`${windowed(box, shapes)}${frame}
     <g transform="translate(${box.left - 34} ${box.top - 15})">
     <text y="-4" font-weight="bold">${title}</text>${paintLegend(items, roles, Infinity)[0]}</g>`;
 }
@@ -92,74 +91,68 @@ export class Picture {
   box = /** @type {Box} */ ({});
   /** @type {[unknown, number]} The legend never gives room back, so the portrait cannot jump. */
   #legend = ["", 2 * ROW];
-  /** @type {Cells | undefined} What the image and the charts were last made from. */
-  #cells;
-  /** @type {unknown[]} */
-  #charted = [];
+  /** @type {WeakMap<object, {key: string, made: unknown}>} */
+  #kept = new WeakMap();
 
   /** @param {SVGSVGElement} node */
   constructor(node) {
     this.node = node;
-    node.innerHTML = `<svg><image width="1" height="1" preserveAspectRatio="none"/></svg>
-      <g></g><g></g>`;
+    node.innerHTML = `<svg data-window="portrait"><g><image width="1" height="1"
+      preserveAspectRatio="none"/></g><g></g></svg><g></g><g></g>`;
+  }
+
+  /** What was made of a large thing, unless something small that it needs has changed.
+   * @type {(source: object, needs: unknown, make: () => unknown) => unknown} */
+  #keep(source, needs, make) {
+    const key = JSON.stringify(needs);
+    if (this.#kept.get(source)?.key !== key) this.#kept.set(source, { key, made: make() });
+    return this.#kept.get(source)?.made;
   }
 
   /** @type {(session: Session, shown: Shown, size: Vector) => void} */
-  draw({ answer, sent }, { state, shapes, cells, opacity }, [width, height]) {
-    const { frame, roles, charts } = answer, [map, moving, charted] = this.node.children;
+  draw({ answer, detail, behind }, { state, shapes, cells, opacity }, [width, height]) {
+    const { frame, problem } = answer, { roles, charts } = detail, { limits } = state;
+    const [portrait, around, beside] = this.node.children, [map, content] = portrait.children;
     const side = charts && width > 480 ? Math.round(0.3 * width) : 0;
-    if (!sent.length) { // during a drag the legend keeps still
+    if (!behind) { // during a drag the legend keeps still
       const swatches = (opacity.map && cells?.basins || []).map(({ name, colour, strength }) => {
         return { role: "swatch", points: [], name, colour, opacity: strength };
       });
       const [legend, tall] = paintLegend([...shapes, ...swatches], roles, width - 16);
       this.#legend = [legend, Math.max(tall, this.#legend[1])];
     }
-    const floor = height - this.#legend[1], tall = floor - TOP - 38, { limits } = state;
+    const floor = height - this.#legend[1], tall = floor - TOP - 38;
     const box = this.box = { left: 62, top: TOP, width: width - side - 72, height: tall, limits };
-    const boxes = (side ? charts ?? [] : []).map(({ limits }, k) => {
-      const each = (tall + 22) / 3, top = TOP + each * k + 30;
-      return { left: width - side + 44, top, width: side - 52, height: each - 52, limits };
-    });
-    this.#drawMap(map, cells, opacity.map);
+    setAll(portrait, { x: box.left, y: TOP, width: box.width, height: tall });
 
-    const inOrder = shapes.toSorted((a, b) => roles[a.role].z - roles[b.role].z);
-    const content = inOrder.map((shape) => paintShape(shape, roles[shape.role], box));
-    const better = planeOf(answer.problem, state).map((j) => -answer.problem.sense * state.c[j]);
-    const dial = better.length ? paintDial(better, box) : "";
-    const cursors = boxes.map((box) => {
-      const points = box.limits[1].map((y) => [state.t, y]);
-      return windowed(box, "time", paintShape({ role: "cursor", points }, roles.cursor, box));
-    });
-    const markup = tags`${windowed(box, "portrait", [content, dial])}${paintAxes(box, frame)}
-      <g transform="translate(8 ${floor + 2})">${this.#legend[0]}</g>
-      <g opacity="${opacity.heading}"><text x="8" y="13" font-size="12">${frame.title.join("; ")}
-      </text><text x="8" y="26" fill="#D1446F">${frame.notes}</text></g>
-      <g opacity="${opacity.charts}">${cursors}</g>`;
-    fill(moving, markup);
-
-    // The charts have the most points, and change only with an answer.
-    charted.setAttribute("opacity", `${opacity.charts}`);
-    if ([answer, width, tall].every((part, k) => part === this.#charted[k])) return;
-    fill(
-      charted,
-      tags`${boxes.map((box, k) => charts && paintChart(charts[k], roles, box, k > 1))}`,
-    );
-    this.#charted = [answer, width, tall];
-  }
-
-  /** The image stays in place, since a new one would flicker while it is decoded.
-   * @type {(window: Element, cells: Cells | undefined, opacity: number) => void} */
-  #drawMap(window, cells, opacity) {
-    const { left: x, top: y, width, height } = this.box, [image] = window.children;
-    for (const [name, value] of Object.entries({ x, y, width, height, opacity })) {
-      window.setAttribute(name, `${value}`);
+    // The image stays in place, since a new one would flicker while it is decoded.
+    setAll(map, { opacity: cells ? opacity.map : 0 });
+    if (cells) {
+      const [[x0, y0], [x1, y1]] = [0, 1].map((k) => pixelOf(box, cells.limits.map((a) => a[k])));
+      const transform = `matrix(${[x1 - x0, 0, 0, y1 - y0, x0, y0]})`;
+      setAll(map.children[0], { transform, href: this.#keep(cells, 0, () => imageOf(cells)) });
     }
-    if (!cells) return image.setAttribute("transform", "scale(0)");
-    if (cells !== this.#cells) image.setAttribute("href", imageOf(this.#cells = cells));
-    const [xs, ys] = cells.limits;
-    const [[x0, y0], [x1, y1]] = [0, 1].map((k) => pixelOf(this.box, [xs[k], ys[k]]));
-    image.setAttribute("transform", `matrix(${[x1 - x0, 0, 0, y1 - y0, x0, y0]})`);
+    const painted = shapes.toSorted((a, b) => roles[a.role].z - roles[b.role].z).map((shape) => {
+      const { points, ...rest } = shape;
+      return this.#keep(points, [rest, box], () => paintShape(shape, roles[shape.role], box));
+    });
+    const better = planeOf(problem, state).map((j) => -problem.sense * state.c[j]);
+    fillEach(content, [...painted, better.length ? paintDial(better, box) : ""]);
+
+    const legend = tags`<g transform="translate(8 ${floor + 2})">${this.#legend[0]}</g>`;
+    const heading = tags`<g opacity="${opacity.heading}"><text x="8" y="13" font-size="12">
+      ${frame.title.join("; ")}</text><text x="8" y="26" fill="#D1446F">${frame.notes}</text></g>`;
+    fillEach(around, [paintAxes(box, frame), legend, heading]);
+
+    const panels = (side ? charts ?? [] : []).flatMap((chart, k) => {
+      const each = (tall + 22) / 3, top = TOP + each * k + 30, { limits } = chart;
+      const box = { left: width - side + 44, top, width: side - 52, height: each - 52, limits };
+      const cursor = { role: "cursor", points: limits[1].map((y) => [state.t, y]) };
+      const made = this.#keep(chart, box, () => paintChart(chart, roles, box, k === 2));
+      return [made, windowed(box, paintShape(cursor, roles.cursor, box))];
+    });
+    setAll(beside, { opacity: opacity.charts });
+    fillEach(beside, panels);
   }
 
   /** The picture as it stands, as the address of a file: "svg", or "png" at some magnification. */

@@ -118,7 +118,7 @@ export function sceneOf(session) {
       opacity: {
         map: opacity("basins"),
         heading: strength(answer.needs),
-        charts: strength([...needs, "clicks"]),
+        charts: strength([...needs, "clicks"], session.detail.state),
       },
       times: starts.at(-1)?.orbit?.t,
     };

@@ -4,8 +4,11 @@
  * One question is under way at a time. Actions wait for the next one, and of a drag only the newest
  * waits. On a saved page there is nobody to ask, so they wait for ever.
  *
- * @import {Action, Answer, Layer, Receipt, State, Vector} from "./types.js"
+ * @import {Action, Answer, Detail, Layer, Receipt, State, Vector} from "./types.js"
  */
+
+/** Milliseconds: from an answer to the next question of a drag, unless the hand pauses so long. */
+const BETWEEN = 400, PAUSE = 60;
 
 /** A name for a question, or for a drag. Two views of one widget must not share any. */
 export const unique = () => Math.random().toString(36).slice(2);
@@ -18,6 +21,7 @@ export function holds(needs, then, now) {
 
 export class Session {
   answer = /** @type {Answer} */ ({});
+  detail = /** @type {Detail} */ ({});
   /** @type {Record<string, Layer & {state: State}>} The newest items of each, and their state. */
   layers = {};
   /** @type {Action[]} Those of the question that is under way. */
@@ -29,7 +33,9 @@ export class Session {
   refusal = "";
   error = "";
   #more = false;
-  #basins = { text: "", layer: {} };
+  #answered = 0;
+  #timer = 0;
+  #detail = ""; // as text, since parsing the same again would have it painted again
 
   /**
    * @param {((question: object) => void)?} send
@@ -38,6 +44,11 @@ export class Session {
   constructor(send, changed) {
     this.send = send;
     this.changed = changed;
+  }
+
+  /** Whether Python has yet to answer something that the user did. */
+  get behind() {
+    return Boolean(this.send && this.sent.length + this.waiting.length);
   }
 
   /** The settings and the starts as the user has left them. */
@@ -70,28 +81,37 @@ export class Session {
     this.#ask();
   }
 
-  /** @type {(answer: string, basins: string, receipt?: Receipt) => void} Both are JSON. */
-  take(answer, basins, receipt) {
+  /** @type {(answer: string, detail: string, receipt?: Receipt) => void} Both are JSON. */
+  take(answer, detail, receipt) {
     const { state, layers } = this.answer = JSON.parse(answer), old = this.layers;
-    // Parsing the same map again would have it painted again.
-    if (basins !== this.#basins.text) this.#basins = { text: basins, layer: JSON.parse(basins) };
-    layers.basins = this.#basins.layer;
+    if (detail !== this.#detail) this.detail = JSON.parse(this.#detail = detail);
+    layers.basins = { ...this.detail.basins, state: this.detail.state };
     this.layers = {};
-    for (const [name, layer] of Object.entries(layers)) {
-      const samePlane = old[name] && holds(["coordinates"], old[name].state, state);
-      if (layer.items) this.layers[name] = { state, ...layer };
-      else if (samePlane) this.layers[name] = old[name];
+    for (const name in layers) {
+      // Until a layer has come the last one stays, if it is of this plane.
+      const layer = layers[name].items ? { state, ...layers[name] } : old[name];
+      if (layer && holds(["coordinates"], layer.state, state)) this.layers[name] = layer;
     }
     if (receipt?.id === this.asked) [this.asked, this.sent] = ["", []];
     this.error = receipt?.error ?? "";
+    this.#answered = Date.now();
     this.#more = receipt?.more ?? false;
     this.#ask();
   }
 
-  #ask() {
+  /** Where a preview stands in, Python's answers can be rare, which leaves the browser the processor. */
+  #ask(paused = false) {
+    const previewed = this.answer.problem.A && this.answer.state.method === "flow";
+    const dragging = previewed && !paused && this.waiting.at(-1)?.gesture;
+    const rest = dragging === "time" ? BETWEEN / 4 : dragging ? BETWEEN : 0;
+    clearTimeout(this.#timer);
     if (this.send && !this.asked && (this.waiting.length || this.#more)) {
-      [this.asked, this.sent, this.waiting] = [unique(), this.waiting, []];
-      this.send({ id: this.asked, actions: this.sent });
+      if (Date.now() < this.#answered + rest) {
+        this.#timer = setTimeout(() => this.#ask(true), PAUSE);
+      } else {
+        [this.asked, this.sent, this.waiting] = [unique(), this.waiting, []];
+        this.send({ id: this.asked, actions: this.sent });
+      }
     }
     this.changed();
   }

@@ -61,12 +61,16 @@
  * @property {Scene} frame
  * @property {Record<string, Layer>} layers
  * @property {Start[]} starts
- * @property {Scene[]?} charts
  * @property {string} status
  * @property {string} spectrum
+ * @property {string[]} needs What the trajectories need.
+ *
+ * @typedef {object} Detail What comes only at rest, and so may be of an earlier state.
+ * @property {State} state
+ * @property {Layer} basins
+ * @property {Scene[]?} charts
  * @property {string} table As HTML, like the next.
  * @property {string} controls
- * @property {string[]} needs What the trajectories need.
  * @property {Record<string, string[]>} methods The settings that each one reads.
  * @property {Record<string, Look>} roles
  *

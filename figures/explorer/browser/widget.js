@@ -2,13 +2,13 @@
  * The explorer put together, in a notebook or on a saved page.
  *
  * @import {Receipt} from "./types.js"
- * @typedef {{get(name: "answer" | "basins"): string, get(name: "receipt"): Receipt,
+ * @typedef {{get(name: "answer" | "detail"): string, get(name: "receipt"): Receipt,
  *   send(question: object): void, on(event: string, listener: () => void): void,
  *   off(event: string, listener: () => void): void}} Model The part of anywidget's that is used.
  */
 import { all, attachControls } from "./controls.js";
 import { attachHand } from "./hand.js";
-import { fill } from "./markup.js";
+import { fill, tags } from "./markup.js";
 import { basinAt } from "./paint.js";
 import { Picture } from "./picture.js";
 import { sceneOf } from "./scene.js";
@@ -23,9 +23,8 @@ export function mount(parent, send, ...first) {
   const session = new Session(send, () => frame ||= requestAnimationFrame(draw));
   session.take(...first);
   const root = parent.appendChild(document.createElement("div"));
-  Object.assign(root, { className: "barrier-newton", innerHTML: session.answer.controls });
-  // Or JupyterLab would take the arrows and Enter for its own commands.
-  for (const each of all(root, "input, select, button")) each.dataset.lmSuppressShortcuts = "true";
+  Object.assign(root, { className: "barrier-newton", innerHTML: session.detail.controls });
+  root.onkeydown = (event) => event.stopPropagation(); // or JupyterLab takes the arrows and Enter
   const [area, tip, error, words, listing, table] = all(
     root,
     ".bn-picture, [role=tooltip], [role=status] > *, details, details > div",
@@ -49,16 +48,18 @@ export function mount(parent, send, ...first) {
     const { answer } = session;
     picture.draw(session, shown = scene(), size);
     update(shown.times);
-    error.textContent = session.refusal || session.error;
-    words.textContent = send
+    const status = send
       ? answer.status
       : `${shown.opacity.charts ? answer.status : ""} ${PREVIEWS}`;
-    words.style.opacity = send && shown.opacity.charts < 1 ? "0.6" : "";
-    fill(table, answer.table); // Python has escaped the names in it
-    listing.hidden = !answer.table || !shown.opacity.heading;
-    root.ariaBusy = `${Boolean(session.asked)}`;
+    fill(error, tags`${session.refusal || session.error}`);
+    fill(words, tags`${status}`);
+    words.style.opacity = session.behind ? "0.6" : "";
+    fill(table, session.detail.table); // Python has escaped the names in it
+    listing.hidden = !session.detail.table || !shown.opacity.heading;
+    const busy = session.behind || Boolean(session.asked);
+    root.ariaBusy = `${busy}`;
     clearTimeout(resting);
-    if (send && !session.asked) resting = setTimeout(sendStill, STILL_AFTER);
+    if (send && !busy) resting = setTimeout(sendStill, STILL_AFTER);
   }
 
   async function sendStill() {
@@ -76,7 +77,7 @@ export default {
   /** @param {{model: Model, el: HTMLElement}} widget */
   render({ model, el }) {
     /** @type {() => Parameters<Session["take"]>} */
-    const newest = () => [model.get("answer"), model.get("basins"), model.get("receipt")];
+    const newest = () => [model.get("answer"), model.get("detail"), model.get("receipt")];
     const session = mount(el, (question) => model.send(question), ...newest());
     const take = () => session.take(...newest());
     model.on("change:receipt", take);

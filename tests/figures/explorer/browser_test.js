@@ -44,16 +44,16 @@ Deno.test("clipping keeps a flat set, and leaves nothing of an empty one", () =>
 
 Deno.test("one question is under way at a time, and only the newest of a drag waits", () => {
   const asked = [], session = new Session((question) => asked.push(question), () => {});
-  const answer = (alpha) => JSON.stringify({ state: { alpha }, starts: [], layers: {} });
-  session.take(answer(1), "{}", { id: "", more: false });
+  const answer = (alpha) => JSON.stringify({ state: { alpha }, problem: {}, starts: [], layers: {} });
+  session.take(answer(1), '{"basins": {}}', { id: "", more: false });
   for (const alpha of [2, 3, 4]) session.act("set", { alpha }, "a drag");
   assert.equal(asked.length, 1);
-  session.take(answer(2), "{}", { id: asked[0].id, more: true });
+  session.take(answer(2), '{"basins": {}}', { id: asked[0].id, more: true });
   assert.equal(session.local.state.alpha, 4);
   assert.deepEqual(asked[1].actions.map((action) => action.value), [{ alpha: 4 }]);
-  session.take(answer(4), "{}", { id: asked[1].id, more: true });
+  session.take(answer(4), '{"basins": {}}', { id: asked[1].id, more: true });
   assert.deepEqual(asked[2].actions, []); // at rest it asks for detail
-  session.take(answer(4), "{}", { id: asked[2].id, more: false });
+  session.take(answer(4), '{"basins": {}}', { id: asked[2].id, more: false });
   assert.equal(asked.length, 3);
 });
 

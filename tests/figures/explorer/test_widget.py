@@ -27,7 +27,7 @@ def ask(view, *actions, gesture=None):
     listed = [{"do": name, "value": value, "gesture": gesture} for name, value in actions]
     screen._handle_custom_msg({"id": "question", "actions": listed}, [])
     assert screen.receipt["id"] == "question"
-    return json.loads(screen.answer) | screen.receipt | {"map": json.loads(screen.basins)["items"]}
+    return json.loads(screen.detail) | json.loads(screen.answer) | screen.receipt
 
 
 def test_a_drag_is_one_step_to_undo_and_redo(lp):
@@ -56,16 +56,16 @@ def test_detail_comes_at_rest_without_a_thread_a_compiler_or_matplotlib(compilat
         sys.setprofile(watch)
         answer = ask(view, ("set", {"b": [21, 22, 16, 7]}))
         sys.setprofile(None)
-        assert answer["layers"]["central path"]["items"] is None and answer["map"] is None
+        assert answer["layers"]["central path"]["items"] is None
         assert_allclose(answer["starts"][0]["orbit"]["points"][-1], [3, 6.5], atol=1e-5)
         sizes = []
         while answer["more"]:
             answer = ask(view)
-            sizes += [cells["size"] for cells in answer["map"] or []]
+            sizes += [cells["size"] for cells in answer["basins"]["items"] or []]
     assert sorted(set(sizes)) == [33, 65, 129, 257, 513] and sizes == sorted(sizes)
     assert_allclose(answer["layers"]["central path"]["items"][0]["points"][-1], [3, 6.5], atol=1e-5)
     assert not seen and not drawing and threading.active_count() == threads
-    assert not ask(view, ("launch", [1, 1]))["more"]  # a new start keeps every layer
+    assert ask(view, ("launch", [1, 1]))["more"] and not ask(view)["more"]  # only its charts
 
 
 def test_redraw_reaches_the_browser_and_stays(lp):
@@ -73,7 +73,7 @@ def test_redraw_reaches_the_browser_and_stays(lp):
     view.redraw(200)
     while (answer := ask(view))["more"]:
         pass
-    (cells,) = answer["map"]
+    (cells,) = answer["basins"]["items"]
     assert cells["size"] == 200 and sum(count for _, count in cells["runs"]) == 200**2
 
 
@@ -102,7 +102,7 @@ def test_every_answer_is_strict_json_with_known_roles(settings):
     while answer["more"]:
         answer = ask(view)
     assert not answer["error"]
-    json.loads(view._screen.answer, parse_constant=pytest.fail)
+    json.loads(f"[{view._screen.answer}, {view._screen.detail}]", parse_constant=pytest.fail)
     parts = [*answer["layers"].values(), *answer["starts"], *answer["charts"]]
     assert {item["role"] for part in parts for item in part["items"]} <= {*answer["roles"]}
 
