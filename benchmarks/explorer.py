@@ -10,7 +10,7 @@ import numpy as np
 from . import timing
 from .cases import Row
 
-SECONDS = 3.0
+SECONDS = 2.0
 
 
 def explorer() -> Iterator[Row]:
@@ -38,9 +38,9 @@ def _rows() -> list[Row]:
             drags = {
                 "the time": _out_and_back(view.slider("time"), 0.3),
                 "α": _out_and_back(view.slider("α"), 0.95),
-                "u₀": _out_and_back(view.slider("u1"), 0.05),
-                "a cost": _out_and_back(view.slider(cost), 0.95),
-                "a constraint": view.pixel(np.array(edge)) + np.array([(0, 0), (-50, 40), (-5, 4)]),
+                "u₀": _out_and_back(view.slider("u1"), 0.95),
+                "a cost": _out_and_back(view.slider(cost), 0.05),
+                "a constraint": view.pixel(np.array(edge)) + np.array([(0, 0), (-90, 70), (-5, 4)]),
                 "the objective": view.dial() + np.array([(-20, -20), (25, 15), (5, -25)]),
             }
             rows += [_row(view, f"`{name}`: {what}", stops) for what, stops in drags.items()]

@@ -4,7 +4,7 @@
 `browser/controls.js` reads them. A saved page has only the controls that work without Python.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 
 import numpy as np
@@ -45,15 +45,10 @@ def markup(setup: Setup, live: bool) -> str:
     return _LAYOUT.format(side=side, tools="".join(tools), time=_slider("t", "time", 0, 1))
 
 
-def _axis_names(setup: Setup) -> list[str]:
-    names = [*setup.lp.names[:MAX_AXES], *numbered("u", min(setup.lp.m, MAX_AXES))]
-    return list(dict.fromkeys([*names, *setup.settings.coordinates]))
-
-
 def _side(setup: Setup, live: bool) -> Iterable[str]:
     lp = setup.lp
     if live:
-        yield _menu("method", "method", list(METHODS))
+        yield _menu("method", "method", METHODS)
     for name, (letter, low, high) in _RATES.items():
         yield _slider(name, letter, low, high, step=0.01)
     yield _switch("lam", "λ = α/τ")
@@ -69,8 +64,9 @@ def _side(setup: Setup, live: bool) -> Iterable[str]:
         for k, label in enumerate(labels[:MAX_SLIDERS]):
             yield _slider(name, label, *_range(name, values, k), entry=k)
         yield "</section>"
+    axes = dict.fromkeys([*lp.names[:MAX_AXES], *numbered("u", min(lp.m, MAX_AXES))])
     for k, label in enumerate(("across", "up") if live else ()):
-        yield _menu("coordinates", label, _axis_names(setup), entry=k)
+        yield _menu("coordinates", label, axes, entry=k)
 
 
 def _range(name: str, values: np.ndarray, k: int) -> tuple[float, float]:
@@ -93,7 +89,7 @@ def _slider(
     return _row(name, entry, label, inputs)
 
 
-def _menu(name: str, label: str, choices: Sequence[str], entry: int | str = "") -> str:
+def _menu(name: str, label: str, choices: Iterable[str], entry: int | str = "") -> str:
     options = "".join(f'<option value="{text}">{text}</option>' for text in map(escape, choices))
     return _row(name, entry, label, f'<select aria-label="{label}">{options}</select>')
 

@@ -34,13 +34,12 @@ class Map:
         found, before = self._refinement, self._refinement.squares
         found.advance(max(int(seconds / self._per_node), 64))  # a call costs as much as so many
         if found.squares > before:
-            self.items = [plane.underlay(self._setup.lp, found)]
+            self.items = [plane.underlay(self._setup.lp, *found.labelled())]
 
     def fix(self, resolution: int) -> None:
         """Show the map with every cell computed, and keep to it."""
         found = self.whole(resolution)
-        place = found.attractors, found.labels, found.region.limits
-        self.items = [plane.faint(plane.basins(found.lp, *place, most=plane.NAMED))]
+        self.items = [plane.underlay(found.lp, found.attractors, found.labels, found.region.limits)]
         self._fixed = True
 
     def _whole(self, resolution: int) -> BasinMap:

@@ -13,8 +13,8 @@ from flows.common.arrays import ArrayLike
 from flows.field import require_newton
 from flows.problems.coordinates import plane
 from flows.problems.interior import start_at
-from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame
+from integrators.batch.arguments import base_start
 
 from ..scene.curves import checked_limits
 from .settings import Click, Settings, Setup, Vector, restated, right_sides

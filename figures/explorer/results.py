@@ -16,7 +16,7 @@ import numpy as np
 from flows import Equilibria, Equilibrium
 from flows.common.tables import brief
 from flows.equilibrium import basic_points
-from integrators import Answer, Trajectory, solve
+from integrators import Trajectory, solve
 from integrators.analysis.slices import nodes, singular_curves
 
 from ..scene import motion, plane, problem
@@ -57,6 +57,7 @@ class Results:
         starts, paths, pasts: One for each click. A path is None if the rule cannot begin there.
         orbits: The paths, with any pasts before them; the last is `selected`.
         span, t: The times of that one, and the present time within them.
+        answer: That of `solve`.
         layers: Those that are switched on, but for the `map` and the `curves`.
     """
 
@@ -71,12 +72,9 @@ class Results:
         self.selected = self.orbits[-1] if self.orbits else None
         self.span = np.zeros(2) if self.selected is None else clock(self.selected)[[0, -1]]
         self.t = self.state["t"] = float(np.clip(t, *self.span))
+        self.answer = self._keep("answer", PROBLEM, partial(solve, self.setup.lp))
         self.map = self._keep("map", MAP, partial(Map, self.setup))
         self.layers = self._layers()
-
-    @property
-    def answer(self) -> Answer:
-        return self._keep("answer", PROBLEM, partial(solve, self.setup.lp))
 
     @property
     def equilibria(self) -> Equilibria:
@@ -134,9 +132,6 @@ class Results:
         factoring = 2e-8 * (lp.m + lp.n) ** 2 * (1 + lp.n / 200)  # and for a determinant
         fine, coarse = (int(np.clip((s / factoring) ** 0.5, 24, 160)) for s in (PIECE, QUICK / 20))
 
-        def optimum() -> list[Shape]:
-            return problem.optimum(self.answer, *place, star=bases > MAX_BASES)
-
         def equilibria() -> list[Shape]:
             box = problem.past_the_edge(setup.limits)
             return problem.equilibria(self.equilibria, setup.axes, box, _tip)
@@ -155,6 +150,7 @@ class Results:
             return [plane.field(setup.flow, setup.region, nodes(setup.region, 20), slice(1, -1))]
 
         feasible = partial(problem.feasible, lp, *place, settings.basins, setup.x0)
+        optimum = partial(problem.optimum, self.answer, *place, star=bases > MAX_BASES)
         clipping = 0.0 if setup.is_polygon else 20 * solving
         listing = bases * solving / 3 if bases <= MAX_BASES else 0.0
         layers = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from integrators import Run
 
-from ..scene import charts, motion, problem, text
+from ..scene import captions, charts, motion, problem, text
 from ..scene.items import Item, Scene, Shape
 from . import words
 from .results import Results
@@ -12,10 +12,12 @@ from .results import Results
 
 def frame(results: Results) -> Scene:
     """The portrait's window and words, without its items."""
-    setup = results.setup
+    setup, flow = results.setup, results.setup.flow
+    rates = captions.rates(float(flow.alpha), float(flow.tau), float(flow.lam))
+    title = [captions.method(setup.rule) if setup.rule else rates]
     axes = [text.symbol(setup.lp, axis) for axis in setup.axes]
     notes = [text.plain(note, 200) for note in words.notes(results)]
-    return Scene(setup.limits, axes, [], words.heading(results), notes)
+    return Scene(setup.limits, axes, [], title + captions.held(setup.lp, setup.region), notes)
 
 
 def portrait(results: Results) -> Scene:

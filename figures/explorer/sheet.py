@@ -1,21 +1,19 @@
 """The explorer as a matplotlib figure: the portrait, its legend, and three panels."""
 
-import math
 from itertools import zip_longest
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ..layers import painter, style
+from ..layers import style
 from ..pictures.panels import draw_chart, key
 from ..pictures.portraits import finish
 from ..scene.items import Scene, Shape
 from . import scenes
 from .results import Results
 
-SIZE, LETTERS = (8.2, 6.4), 160
-"""In inches; and how many of the legend's letters fit across that."""
+SIZE = 8.2, 6.4
 
 MOMENT = 0.3
 """The seconds, roughly, that the map of a figure may take unless it is saved."""
@@ -48,10 +46,8 @@ class Sheet:
         style.label(ax, *scene.axes)
         finish(scene, ax, title=None, legend=False)
         self._drawn = [artist for artist in ax.get_children() if artist not in before]
-        names = {str(handle.get_label()): None for handle in painter.entries(scene.items, ax)}
-        columns = math.ceil(len(names) / style.legend_rows([*names] or [""], LETTERS))
-        key(self.figure, scene, ax, 9, loc="outside lower center", ncols=columns, columnspacing=1.2)
-        self._drawn += self.figure.legends[-1:] if names else []
+        key(self.figure, scene, ax, 9, loc="outside lower center", ncols=4, columnspacing=1.2)
+        self._drawn += self.figure.legends
 
     def _draw_panels(self, charts: list[Scene], t: float) -> None:
         for panel, chart in zip_longest(self.panels, charts):

@@ -1,7 +1,7 @@
 """The explorer as its user holds it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -77,39 +77,32 @@ class Explorer:
 
     def launch(self, point: ArrayLike) -> None:
         """Start a trajectory at a point of the plane."""
-        with self._changing():
-            self.model.launch(point)
+        self._change(self.model.launch, point)
 
     def set(self, **settings: object) -> None:
         """Change any fields of `settings`."""
-        with self._changing():
-            self.model.change(**settings)
+        self._change(self.model.change, **settings)
 
     def select(self, number: int) -> None:
         """Show one launch in the panels, which moves it to the end of the list."""
-        with self._changing():
-            self.model.select(number)
+        self._change(self.model.select, number)
 
     def undo(self) -> None:
         """Take back the last launch, change, drag, clearing or reset."""
-        with self._changing():
-            self.model.undo()
+        self._change(self.model.undo)
 
     def redo(self) -> None:
         """Take back the last undo."""
-        with self._changing():
-            self.model.redo()
+        self._change(self.model.redo)
 
     def reset(self) -> None:
         """Go back to the state in which the explorer opened."""
-        with self._changing():
-            self.model.reset()
-            self.t = 0.0
+        self.t = 0.0
+        self._change(self.model.reset)
 
     def clear(self) -> None:
         """Remove every trajectory."""
-        with self._changing():
-            self.model.clear()
+        self._change(self.model.clear)
 
     def save(self, path: PathLike, *, panels: bool = True) -> None:
         """Write the figure as `save_figure` does, or to .html a live page that needs no kernel.
@@ -132,9 +125,10 @@ class Explorer:
     def redraw(self, resolution: int = RESOLUTION) -> None:
         """Draw the present state, with a map of this resolution in which every cell is computed."""
         resolution = checks.count("resolution", resolution)
-        with self._changing(), self._present() as results:
+        with self._present() as results:
             if self.settings.basins:
                 results.map.fix(resolution)
+            self.update()
 
     def close(self) -> None:
         """Let go of the widget and the figure. The results can still be read and saved."""
@@ -148,10 +142,9 @@ class Explorer:
             self._results = Results(self.model.session, self.t, self._results)
             yield self._results
 
-    @contextmanager
-    def _changing(self) -> Iterator[None]:
+    def _change(self, step: Callable[..., None], /, *given: object, **named: object) -> None:
         with self._lock:
-            yield
+            step(*given, **named)
             self.update()
 
     def __repr__(self) -> str:

@@ -61,6 +61,8 @@ class LiveExplorer(Explorer):
         self._stills: list[DisplayHandle] = []
         self._name, self._asked, self._error = f"still-{uuid.uuid4().hex[:8]}", "", ""
         self._answer()
+        if self._error:  # there is no picture yet to show it in
+            raise ValueError(self._error)
 
     def update(self) -> None:
         super().update()

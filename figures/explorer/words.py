@@ -1,4 +1,4 @@
-"""The results in words: the heading, the status and the table of equilibria."""
+"""The results in words: the status, its notes, and the table of equilibria."""
 
 from collections import Counter
 from dataclasses import replace
@@ -9,16 +9,8 @@ from flows import Equilibria
 from flows.common.tables import Table, brief
 from integrators import FixedSteps, Run
 
-from ..scene import captions
+from ..scene import captions, problem
 from .results import Results
-
-
-def heading(results: Results) -> list[str]:
-    """The method, and what the starts of the plane share, in a scene's markup."""
-    setup, flow = results.setup, results.setup.flow
-    rates = captions.rates(float(flow.alpha), float(flow.tau), float(flow.lam))
-    system = rates if setup.rule is None else captions.method(setup.rule)
-    return [system, *captions.held(setup.lp, setup.region)]
 
 
 def status(results: Results) -> str:
@@ -78,9 +70,7 @@ def _optimum(results: Results) -> list[str]:
     if results.answer.status != "optimal":
         return []
     sense, value, point = captions.optimum(results.answer)
-    face = any(
-        getattr(item, "role", "") == "optimal set" for item in results.items("optimum") or []
-    )
+    face = problem.optimal_face(results.answer, results.setup.axes, results.setup.limits)
     return [f"The {sense} is {value}, {'on a whole face' if face else f'at {point}'}."]
 
 

@@ -19,10 +19,10 @@ from flows.problems.coordinates import Projection
 from flows.problems.coordinates import plane as plane_of
 from flows.problems.polytope import Limits, extent
 from integrators import Run, Trajectory
-from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame, landmarks, window
 from integrators.analysis.regions import Region, region_through
 from integrators.analysis.zeros import Grid
+from integrators.batch.arguments import base_start
 
 from ..scene import captions, motion, plane, problem
 from ..scene.curves import Coordinates, Curve, axes_of, listed, project, worth_seeing

@@ -136,7 +136,10 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
     prop, entries = font(ax, size, mpl.rcParams["legend.fontsize"]), list(once.values())
     if not (ours(ax) or ax.figure.get_layout_engine()):
         return ax.legend(entries, list(once))
-    rows, figure = legend_rows(list(once), room(ax, prop)), ax.figure
+    widths, columns = [length(name) + 7 for name in once], min(len(once), 4)
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room(ax, prop):
+        columns -= 1
+    rows, figure = math.ceil(len(once) / columns), ax.figure
     if rows > LEGEND_ROWS and ours(ax) and size > 8:
         return legend(ax, handles, size - 1)
     if isinstance(figure, Journal) and figure.get_layout_engine() and not ax.get_legend():
@@ -155,14 +158,6 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) 
         columnspacing=1.0,
         handletextpad=0.7,
     )
-
-
-def legend_rows(names: Sequence[str], letters: float) -> int:
-    """The fewest rows in which a legend of up to four columns is no more than some letters wide."""
-    widths, columns = [length(name) + 7 for name in names], min(len(names), 4)
-    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > letters:
-        columns -= 1
-    return math.ceil(len(names) / columns)
 
 
 def room(ax: Axes, prop: FontProperties) -> float:

@@ -29,9 +29,12 @@ def diagnostics(curve: Curve) -> tuple[list[Scene], list[Scene]]:
         return [*alike, indicator(curve)], [products(curve), errors(curve), steps(curve)]
     if curve._traits.paired:
         return [*alike, indicator(curve)], [products(curve), residuals(curve), drift(curve)]
-    gap = [complementarity(curve)] if duals else []
+    rest = [_chart(curve, "Objective", "objective", [_series(curve, curve.objective)])]
+    if duals:
+        gap = [_series(curve, abs(curve.x * curve.v).sum(axis=1))]
+        rest.append(_chart(curve, "Complementarity", r"$\Sigma\,|x\,v|$", gap, logarithmic=True))
     checked = [drift(curve)] if curve.drift.size else []
-    return alike, [objective(curve), *gap, residuals(curve), *checked]
+    return alike, [*rest, residuals(curve), *checked]
 
 
 def components(curve: Curve, name: str) -> Scene:
@@ -65,15 +68,6 @@ def indicator(curve: Curve) -> Scene:
     reach = 9 if curve.lp.n <= FEW else 1  # η is unbounded near the singular set and far starts
     span = np.append(np.clip(curve.eta, -reach, 1 + reach), [0, 1])
     return _chart(curve, "Indicator (1.5)", r"$\eta$", _each(curve, curve.eta), span=span)
-
-
-def objective(path: Trajectory) -> Scene:
-    return _chart(path, "Objective", "objective", [_series(path, path.objective)])
-
-
-def complementarity(path: Trajectory) -> Scene:
-    shapes = [_series(path, abs(path.x * path.v).sum(axis=1))]
-    return _chart(path, "Complementarity", r"$\Sigma\,|x\,v|$", shapes, logarithmic=True)
 
 
 @np.errstate(all="ignore")

@@ -11,7 +11,6 @@ from flows.problems.polytope import Limits, Points
 from flows.problems.program import users_kind
 from integrators.analysis import slices
 from integrators.analysis.attractors import FAILURES, SINK, Attractor
-from integrators.analysis.refinement import Refinement
 from integrators.analysis.regions import Region
 from integrators.analysis.zeros import Grid
 
@@ -59,12 +58,11 @@ def singular(lines: Sequence[Points], when: str = "") -> list[Shape]:
     return [Shape(role[line.shape[1]], line, name) for line in lines]
 
 
-def underlay(lp: LinearProgram, found: Refinement) -> Cells:
+def underlay(
+    lp: LinearProgram, attractors: Sequence[Attractor], labels: np.ndarray, limits: Limits
+) -> Cells:
     """A faint map to draw on."""
-    return faint(basins(lp, *found.labelled(), found.region.limits, most=NAMED))
-
-
-def faint(cells: Cells) -> Cells:
+    cells = basins(lp, attractors, labels, limits, most=NAMED)
     paler = [b._replace(name=f"basin: {b.name}", strength=b.strength / 2) for b in cells.basins]
     return cells._replace(basins=paler)
 

@@ -13,12 +13,12 @@ from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, extent
 from flows.state import Starts
 from integrators import Answer, Run, Trajectory, solve
-from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame, window, with_room
 from integrators.analysis.refinement import SQUARES, Refinement
 from integrators.analysis.regions import Region, region_through, within_state
 from integrators.analysis.slices import singular_curves, singular_surface
 from integrators.analysis.zeros import Grid
+from integrators.batch.arguments import base_start
 from integrators.discrete.rules import checked_rule
 
 from . import captions, motion, plane, problem, roles, starting, text
@@ -176,7 +176,7 @@ def _slice(
         found = Refinement(flow if rule is None else (lp, checked_rule(rule)), region)
         while found.squares < SQUARES:
             found.advance()
-        items.append(plane.underlay(lp, found))
+        items.append(plane.underlay(lp, *found.labelled()))
     return items
 
 

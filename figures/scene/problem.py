@@ -33,16 +33,12 @@ def feasible(
     """
     box = past_the_edge(box)
     whole = feasible_set(lp, axes, box, closed=False)  # where the window cuts it, it stays open
-    if x0 is None or not has_section(lp, axes):
+    # Only along the user's own variables do the slacks follow a start.
+    if x0 is None or len(axes) >= len(lp.names) or any(axis.kind != "variable" for axis in axes):
         return _body(whole, "feasible set", on_map)
     section = feasible_set(lp, axes, box, held=lp.to_user(x0), closed=False)
     shadow = [Shape("shadow", parted(whole, len(axes)), SHADOW)] if whole else []
     return shadow + _body(section, SECTION, on_map)
-
-
-def has_section(lp: LinearProgram, axes: Projection) -> bool:
-    """Whether starts along these axes hold some of the user's variables, and move the slacks."""
-    return all(axis.kind == "variable" for axis in axes) and len(axes) < len(lp.names)
 
 
 def _body(faces: list[Points], name: str, on_map: bool) -> list[Shape]:

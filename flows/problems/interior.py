@@ -22,7 +22,7 @@ _LIFT = 0.1
 
 def central_point(lp: LinearProgram) -> Float[np.ndarray, " n"]:
     """A central x > 0, with Ax = b but for pinned columns; if X is empty, `default_start`'s."""
-    size, x = default_start(lp)[0], lifts(lp)
+    size, x = default_start(lp)[0], _lifts(lp).copy()
     moving = x == 0
     x[moving] = size[moving] * _centre((lp.A * size)[:, moving], lp.b)
     return x
@@ -35,23 +35,22 @@ def start_at(lp: LinearProgram, points: np.ndarray) -> Float[np.ndarray, "*batch
 
 
 def slack_lifts(lp: LinearProgram) -> Float[np.ndarray, " n"]:
-    """`lifts` of the columns that are not the user's variables themselves."""
+    """Where each pinned slack starts, and zero for the other columns."""
     origin = origin_of(lp)
     slacks = (origin.role == SLACK) | (origin.source >= len(lp.names))
-    return lifts(lp) * slacks if slacks.any() else np.zeros(lp.n)  # `lifts` is costly
+    return _lifts(lp) * slacks if slacks.any() else np.zeros(lp.n)  # which spares a linear program
 
 
-def lifts(lp: LinearProgram) -> Float[np.ndarray, " n"]:
+def _lifts(lp: LinearProgram) -> Float[np.ndarray, " n"]:
     """Where each pinned column starts, and zero for the rest."""
-    A, b = np.asarray(lp.A, float), np.asarray(lp.b, float)
-    return _lifts(A.tobytes(), b.tobytes(), lp.n).copy()
+    return _kept_lifts(np.column_stack([lp.A, lp.b]).astype(float).tobytes(), lp.n)
 
 
 @lru_cache(maxsize=4)
-def _lifts(matrix: bytes, limits: bytes, n: int) -> np.ndarray:
-    A, b = np.frombuffer(matrix).reshape(-1, n), np.frombuffer(limits)
-    size = default_start(assemble(A, b, np.zeros(n)))[0]
-    return _LIFT * size * _pinned(A * size, b)
+def _kept_lifts(table: bytes, n: int) -> np.ndarray:
+    A, b = np.split(np.frombuffer(table).reshape(-1, n + 1), [n], axis=1)
+    size = default_start(assemble(A, b[:, 0], np.zeros(n)))[0]
+    return _LIFT * size * _pinned(A * size, b[:, 0])
 
 
 def _pinned(A: np.ndarray, b: np.ndarray) -> Bool[np.ndarray, " n"]:

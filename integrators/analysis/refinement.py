@@ -6,10 +6,10 @@ thinner than the first spacing can be missed. A step rule's boundaries may be fr
 every node is computed.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from jaxtyping import Int
+
+from flows.problems.polytope import Limits
 
 from .attractors import FAILURES, Attractor
 from .basins import Destinations, System
@@ -18,6 +18,13 @@ from .regions import Region
 SQUARES, WHOLE = 512, 64
 """Squares along each axis: in the end, and in the last grid that is computed whole."""
 
+_ASIDE = 1e-5 * np.sqrt([2, 3])
+"""The nodes are shifted by this share of the window, which is too small to see.
+
+Round limits would put whole rows of them on a constraint, where starts have fates of their own.
+Such a line has no area, but would be drawn one node wide.
+"""
+
 _UNKNOWN = min(FAILURES) - 1
 
 
@@ -25,7 +32,6 @@ class Refinement:
     """A map that gets finer with each `advance`. It never waits for a flow to compile.
 
     Attributes:
-        region: The plane. Its limits are half a node's spacing beyond the outermost nodes.
         squares: How many lie along each axis of the finest grid that is complete, or zero.
     """
 
@@ -34,11 +40,6 @@ class Refinement:
         self._region, self._smooth, self.squares = region, not isinstance(system, tuple), 0
         self._computed, self._complete = 0, np.empty((0, 0), np.int32)
         self._next = np.full((first + 1, first + 1), _UNKNOWN, np.int32)
-
-    @property
-    def region(self) -> Region:
-        half = np.ptp(self._region.limits, axis=1, keepdims=True) / (2 * self.squares)
-        return replace(self._region, limits=self._region.limits + half * [-1, 1])
 
     @property
     def pending(self) -> int:
@@ -55,7 +56,7 @@ class Refinement:
         rows, columns = (index[:most] for index in np.nonzero(self._next == _UNKNOWN))
         limits = self._region.limits
         shares = np.column_stack([columns, rows]) / (len(self._next) - 1)
-        points = limits[:, 0] + (shares + _aside()) * np.ptp(limits, axis=1)
+        points = limits[:, 0] + (shares + _ASIDE) * np.ptp(limits, axis=1)
 
         def keep(span: slice, numbers: np.ndarray, _: object) -> None:
             self._next[rows[span], columns[span]] = numbers
@@ -66,19 +67,12 @@ class Refinement:
             self._complete, self.squares = self._next, len(self._next) - 1
             self._next = _halved(self._complete, self._smooth and self.squares >= WHOLE)
 
-    def labelled(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, "rows columns"]]:
-        """The attractors and the labels of the finest complete grid, as in a `BasinMap`."""
+    def labelled(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, "rows columns"], Limits]:
+        """The attractors and labels of the finest complete grid, and the limits of its cells."""
         attractors, label_of = self._destinations.catalogue.attractors()
-        return attractors, label_of[self._complete]
-
-
-def _aside() -> np.ndarray:
-    """A shift too small to see, in shares of the window.
-
-    Round limits put whole rows of nodes on a constraint, where starts have fates of their own.
-    Such a line has no area, but would be drawn one node wide.
-    """
-    return 1e-5 * np.sqrt([2, 3])
+        limits = self._region.limits
+        half = np.ptp(limits, axis=1, keepdims=True) / (2 * self.squares)  # a node is in the middle
+        return attractors, label_of[self._complete], limits + half * [-1, 1]
 
 
 def _halved(numbers: np.ndarray, smooth: bool) -> np.ndarray:

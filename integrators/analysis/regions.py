@@ -15,8 +15,8 @@ from flows.problems.interior import start_at
 from flows.state import Starts, State
 
 from ..batch import arguments
+from ..batch.arguments import base_start
 from ..saving.npz import storable
-from .base_start import base_start
 from .framing import frame
 
 Ranges = Mapping[str, ArrayLike] | Mapping[CoordinateLike | tuple[float, ...], ArrayLike] | str

@@ -7,7 +7,8 @@ import numpy as np
 from flows import LinearProgram, default_start
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.state import Starts
+from flows.problems.interior import central_point, dual_interior
+from flows.state import Starts, State
 
 
 def one_start(
@@ -21,6 +22,20 @@ def one_start(
         u0=checks.vector("u0", u0, lp.m, "row of A")[None],
         v0=None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")[None],
     )
+
+
+def base_start(
+    lp: LinearProgram,
+    x0: ArrayLike | None = None,
+    u0: ArrayLike | None = None,
+    v0: ArrayLike | None = None,
+) -> State:
+    """A picture's start: as given, and interior where not, on Ax = b and v = c - Aᵀu if it can be."""
+    if u0 is None and v0 is None:
+        size = default_start(lp)[2]
+        u0 = dual_interior(2 * lp.A / size, 2 * lp.c / size)  # in units where v should be 1 or more
+        v0 = size if u0 is None else None
+    return one_start(lp, central_point(lp) if x0 is None else x0, u0, v0).states(lp)[0]
 
 
 def many_starts(

@@ -1,6 +1,8 @@
 /**
  * Tie the inputs and buttons that controls.py has written to a session.
- *
+ */
+
+/**
  * @import {State, Vector} from "./types.js"
  * @import {Picture} from "./picture.js"
  * @import {Session} from "./session.js"

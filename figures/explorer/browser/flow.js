@@ -1,11 +1,13 @@
 /**
  * A trajectory for the eye, which stands in until Python's arrives. It names no fate.
  *
- * The state is z = [x, v, u]. The residuals decay exactly, r = r₀ exp(-τt) and q = q₀ exp(-αt), so
- * with w = x/v and M = A D(w) Aᵀ the extended field is
+ * The state is z = [x, v, u]. The residuals decay exactly, r = r₀ exp(-τt) and q = q₀ exp(-αt),
+ * so with w = x/v and M = A D(w) Aᵀ the extended field is
  *
  *     M u' = α A (x - w q) - λτ r,      v' = -Aᵀu' - αq,      x' = -(w v' + αx) / λ.
- *
+ */
+
+/**
  * @import {Matrix, Vector} from "./types.js"
  * @typedef {{A: Matrix, alpha: number, tau: number, lam: number, x: Vector, v: Vector, u: Vector,
  *   r: Vector, q: Vector}} System A flow and its start. Negative α and τ run it backward.

@@ -1,8 +1,10 @@
 /**
  * What the pointer can take hold of: a start, a constraint, the objective's arrow, the window.
  * A press on nothing launches a start and holds it, and a mere click on a handle launches too.
- *
- * @import {Box, Edge, Vector} from "./types.js"
+ */
+
+/**
+ * @import {Box, Vector} from "./types.js"
  * @import {Picture} from "./picture.js"
  * @import {Session} from "./session.js"
  * @typedef {(pixel: Vector, moved: Vector) => object} Changes The settings that a drag makes.
@@ -17,7 +19,7 @@ const SNAP = 1.5 * Math.PI / 180;
 
 /** @type {(value: number, extent: number) => number} To the digits that a pointer can choose. */
 function rounded(value, extent) {
-  const unit = 10 ** Math.floor(Math.log10(extent) - 2.5);
+  const unit = 10 ** Math.floor(Math.log10(extent) - 2.7);
   return Number((Math.round(value / unit) * unit).toPrecision(14));
 }
 
@@ -44,15 +46,15 @@ export function zoom(session, factor, about) {
 
 /** @type {(box: Box) => Changes} */
 function panning(box) {
-  const scale = perPixel(box);
-  return (_, by) => ({
-    limits: box.limits.map((ends, k) => ends.map((a) => a - by[k] * scale[k])),
-  });
+  const scale = perPixel(box), { limits } = box;
+  return (_, by) => ({ limits: limits.map((ends, k) => ends.map((a) => a - by[k] * scale[k])) });
 }
 
-/** @type {(session: Session, box: Box, edge: Edge) => Changes} Parallel to itself. */
-function shifting(session, box, { normal, k, side }) {
-  const { b, bounds } = session.local.state, first = k < 2 ? bounds[k][side] ?? 0 : b[k - 2];
+/** @type {(session: Session, box: Box, number: number) => Changes} Parallel to itself. */
+function shifting(session, box, number) {
+  const { state } = session.local, { b, bounds } = state;
+  const { normal, k, side } = edgesOf(session.answer.problem, state)[number];
+  const first = k < 2 ? bounds[k][side] ?? 0 : b[k - 2];
   const rates = perPixel(box).map((size, j) => size * normal[j] * (side ? 1 : -1));
   return (_, moved) => {
     const value = rounded(first + dot(rates, moved), box.width * Math.hypot(...rates));
@@ -118,11 +120,7 @@ export function attachHand(session, picture, movable, hover) {
     else if (kind === "dial") changes = turning(session, box);
     else if (kind === "start") session.act("select", Number(number));
     else if (!kind) session.act("launch", pointOf(box, pressed), gesture);
-    else {changes = shifting(
-        session,
-        box,
-        edgesOf(session.answer.problem, session.local.state)[+number],
-      );}
+    else changes = shifting(session, box, Number(number));
     click = changes && !event.shiftKey ? pointOf(box, pressed) : null;
     follow = (pixel) => {
       const moved = pixel.map((value, k) => value - pressed[k]);

@@ -1,6 +1,8 @@
 /**
  * Paint the items of a scene as SVG, by Python's table of roles.
- *
+ */
+
+/**
  * @import {Box, Cells, Look, Shape, Vector} from "./types.js"
  */
 import { tags } from "./markup.js";

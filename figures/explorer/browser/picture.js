@@ -1,6 +1,8 @@
 /**
  * The picture as one SVG: a heading, the portrait with the objective's dial, a legend, and charts.
- *
+ */
+
+/**
  * @import {Box, Look, Scene, Shape, Shown, Vector} from "./types.js"
  * @import {Session} from "./session.js"
  */

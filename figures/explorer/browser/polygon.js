@@ -1,7 +1,9 @@
 /**
  * A problem in two variables, for settings that Python has not yet seen: its constraints, its
  * polygon and its optimum.
- *
+ */
+
+/**
  * @import {Edge, Matrix, Problem, Shape, State, Vector} from "./types.js"
  */
 import { dot } from "./flow.js";

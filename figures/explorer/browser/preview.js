@@ -1,6 +1,8 @@
 /**
  * The trajectory from a click, for settings that Python has not yet seen.
- *
+ */
+
+/**
  * @import {Answer, Click, Orbit, Problem, State, Vector} from "./types.js"
  */
 import { dot, integrate } from "./flow.js";

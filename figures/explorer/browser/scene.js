@@ -1,7 +1,9 @@
 /**
  * What the picture shows now. What Python sent and no longer holds gives way to its preview. If it
  * has none it fades; on a saved page, where it would never be mended, it is hidden.
- *
+ */
+
+/**
  * @import {Answer, Cells, Matrix, Orbit, Shape, Shown, Start, State} from "./types.js"
  * @import {Session} from "./session.js"
  */

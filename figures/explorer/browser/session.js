@@ -3,7 +3,9 @@
  *
  * One question is under way at a time. Actions wait for the next one, and of a drag only the newest
  * waits. On a saved page there is nobody to ask, so they wait for ever.
- *
+ */
+
+/**
  * @import {Action, Answer, Detail, Layer, Receipt, State, Vector} from "./types.js"
  */
 
@@ -99,7 +101,7 @@ export class Session {
     this.#ask();
   }
 
-  /** Where a preview stands in, Python's answers can be rare, which leaves the browser the processor. */
+  /** Where a preview stands in, answers can be rare, which leaves the browser the processor. */
   #ask(paused = false) {
     const previewed = this.answer.problem.A && this.answer.state.method === "flow";
     const dragging = previewed && !paused && this.waiting.at(-1)?.gesture;

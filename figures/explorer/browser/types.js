@@ -1,10 +1,14 @@
 /**
  * What Python sends (see answers.py), and what the modules hand to each other.
- *
+ */
+
+/**
  * @typedef {number[]} Vector
  * @typedef {number[][]} Matrix A list of rows. Points are rows, and a row of nulls is a gap.
  * @typedef {[string, number][]} Click The coordinates that a click fixed, by name.
- *
+ */
+
+/**
  * @typedef {object} Settings The fields of Python's `Settings` that are read here by name.
  * @property {number} alpha
  * @property {number} tau
@@ -20,7 +24,9 @@
  * @property {Matrix} limits
  * @property {number} t
  * @typedef {Settings & Record<string, unknown>} State
- *
+ */
+
+/**
  * @typedef {object} Problem The parts after `sense` come only if the problem is small,
  *   or has two variables.
  * @property {string[]} names
@@ -36,10 +42,14 @@
  *   measures, its sign, whether it is half of a free variable, and its start if it is pinned.
  * @property {Matrix} weights Each of the user's variables as a function of x, but for a constant.
  * @property {Vector} equalities For each row of A the user's row, if that is an equality, or -1.
- *
+ */
+
+/**
  * @typedef {{normal: Vector, level: number, k: number, side: number, tip: string}} Edge The
  *   half-plane normal · point ≤ level, in the order of the axes: one side of the kth quantity.
- *
+ */
+
+/**
  * @typedef {{role: string, points: Matrix, name?: string, colour?: string, tips?: string[],
  *   opacity?: number, grip?: string}} Shape The `grip` names what the hand can hold there.
  * @typedef {{name: string, colour: string, strength: number, tip: string}} Basin
@@ -50,11 +60,15 @@
  *   first_only: boolean, hatched: boolean}} Look
  * @typedef {{limits: Matrix, axes: string[], title: string[], notes: string[], items: Shape[],
  *   log: boolean}} Scene
- *
+ */
+
+/**
  * @typedef {{t: Vector, points: Matrix}} Orbit
  * @typedef {{click: Click, place: Vector, items?: Shape[], orbit?: Orbit?}} Start
  * @typedef {{needs: string[], items: Item[] | null}} Layer Without items, it is still to come.
- *
+ */
+
+/**
  * @typedef {object} Answer
  * @property {State} state
  * @property {Problem} problem
@@ -64,7 +78,9 @@
  * @property {string} status
  * @property {string} spectrum
  * @property {string[]} needs What the trajectories need.
- *
+ */
+
+/**
  * @typedef {object} Detail What comes only at rest, and so may be of an earlier state.
  * @property {State} state
  * @property {Layer} basins
@@ -73,11 +89,15 @@
  * @property {string} controls
  * @property {Record<string, string[]>} methods The settings that each one reads.
  * @property {Record<string, Look>} roles
- *
+ */
+
+/**
  * @typedef {{state: State, shapes: Shape[], cells?: Cells, times?: Vector,
  *   opacity: {map: number, heading: number, charts: number}}} Shown What one frame shows, with the
  *   selected trajectory's times. An opacity is 1 for what still holds.
- *
+ */
+
+/**
  * @typedef {{id: string, error: string, more: boolean}} Receipt
  * @typedef {{do: string, value: unknown, gesture: string?}} Action
  * @typedef {{left: number, top: number, width: number, height: number, limits: Matrix}} Box

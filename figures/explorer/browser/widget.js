@@ -1,6 +1,8 @@
 /**
  * The explorer put together, in a notebook or on a saved page.
- *
+ */
+
+/**
  * @import {Receipt} from "./types.js"
  * @typedef {{get(name: "answer" | "detail"): string, get(name: "receipt"): Receipt,
  *   send(question: object): void, on(event: string, listener: () => void): void,
@@ -17,7 +19,11 @@ import { Session } from "./session.js";
 const PREVIEWS = "Curves that you move are previews by your browser, which names no fate.";
 const STILL_AFTER = 1000; // milliseconds of rest, after which the notebook's picture is renewed
 
-/** @type {(parent: HTMLElement, send: ((question: object) => void)?, ...first: Parameters<Session["take"]>) => Session} */
+/**
+ * @param {HTMLElement} parent
+ * @param {((question: object) => void)?} send Null on a saved page.
+ * @param {Parameters<Session["take"]>} first What Python has said so far.
+ */
 export function mount(parent, send, ...first) {
   let frame = 0, resting = 0, size = [0, 0];
   const session = new Session(send, () => frame ||= requestAnimationFrame(draw));
@@ -25,10 +31,8 @@ export function mount(parent, send, ...first) {
   const root = parent.appendChild(document.createElement("div"));
   Object.assign(root, { className: "barrier-newton", innerHTML: session.detail.controls });
   root.onkeydown = (event) => event.stopPropagation(); // or JupyterLab takes the arrows and Enter
-  const [area, tip, error, words, listing, table] = all(
-    root,
-    ".bn-picture, [role=tooltip], [role=status] > *, details, details > div",
-  );
+  const [area, tip] = all(root, ".bn-picture, [role=tooltip]");
+  const [error, words, table] = all(root, "[role=status] > span, details > div");
   const picture = new Picture(/** @type {SVGSVGElement} */ (area.firstElementChild));
   const scene = sceneOf(session), update = attachControls(root, session, picture);
   let shown = scene();
@@ -45,17 +49,12 @@ export function mount(parent, send, ...first) {
   function draw() {
     frame = 0;
     if (!size[0]) return; // out of sight
-    const { answer } = session;
     picture.draw(session, shown = scene(), size);
     update(shown.times);
-    const status = send
-      ? answer.status
-      : `${shown.opacity.charts ? answer.status : ""} ${PREVIEWS}`;
     fill(error, tags`${session.refusal || session.error}`);
-    fill(words, tags`${status}`);
+    fill(words, tags`${shown.opacity.charts ? session.answer.status : ""} ${send ? "" : PREVIEWS}`);
     words.style.opacity = session.behind ? "0.6" : "";
-    fill(table, session.detail.table); // Python has escaped the names in it
-    listing.hidden = !session.detail.table || !shown.opacity.heading;
+    fill(table, shown.opacity.heading ? session.detail.table : ""); // Python has escaped the names in it
     const busy = session.behind || Boolean(session.asked);
     root.ariaBusy = `${busy}`;
     clearTimeout(resting);

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from flows import BarrierNewton, LinearProgram
 from flows.problems.coordinates import plane
 from integrators import basin_map
-from integrators.analysis.base_start import base_start
 from integrators.analysis.framing import frame
+from integrators.batch.arguments import base_start
 
 make = LinearProgram.from_linprog
 ROWS, FREE = [[1, 0], [0, 2], [3, 2]], (None, None)
