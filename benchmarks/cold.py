@@ -38,6 +38,12 @@ from figures import portrait, save_figure
 save_figure(portrait(flow), "portrait.png")
 """
 
+BASINS = """
+from figures import portrait, save_figure
+from flows import BarrierNewton, examples
+save_figure(portrait(BarrierNewton(examples.workshop()), basins=True), "portrait.png")
+"""
+
 SECOND = f"""{PORTRAIT}
 import time
 lp = LinearProgram.from_linprog([3, 5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], maximize=True)
@@ -73,7 +79,8 @@ contenders.batch_heyoka(case, 1e-8)(case.starts(512**2))
 
 
 def cold() -> Iterator[Row]:
-    scripts = {"`portrait`, saved": PORTRAIT, "The README's example": README}
+    scripts = {"`portrait`, saved": PORTRAIT, "The same of `workshop`, with basins": BASINS}
+    scripts["The README's example"] = README
     scripts["`explore`, first picture"] = PROBLEM + EXPLORE
     afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
     if afiro:
@@ -106,6 +113,7 @@ def _run(script: str) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         root = str(Path(__file__).parent.parent)
         own = {"MPLBACKEND": "agg", "PYTHONPATH": root, "JAX_ENABLE_COMPILATION_CACHE": "0"}
+        own["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
         return subprocess.run(
             [sys.executable, "-c", script],
             cwd=scratch,

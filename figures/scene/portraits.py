@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -61,8 +62,9 @@ def portrait(
         box = frame(lp, axes, base, also=corners) if box is None else box
         hold_u, count = len(axes) == 3 and u0 is not None, 20 if len(flows) == 1 else 7
         ring = starting.around(lp, axes, box, base, interior, hold_u, count)
-        own = [path for f in flows for path in starting.from_points(f, axes, box, base, ring)]
-        curves = [*own, *curves]
+        regions = (within_state(flow, region_through(lp, axes, box, base)) for flow in flows)
+        starts = (region.starts(lp, ring) for region in regions)
+        curves = [*chain(*map(starting.from_starts, flows, starts)), *curves]
     answer = solve(lp)
     if box is None:
         box = _window(answer, curves, axes, *corners)

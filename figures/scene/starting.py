@@ -10,17 +10,10 @@ from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points
 from flows.state import Starts, State
 from integrators import Trajectory, trace_all
-from integrators.analysis.regions import region_through, within_state
+from integrators.analysis.regions import region_through
 
 
-def from_points(
-    flow: BaseFlow, axes: Projection, box: Limits, base: State, points: Points
-) -> list[Trajectory]:
-    region = within_state(flow, region_through(flow.lp, axes, box, base))
-    return from_starts(flow, region.starts(flow.lp, points), None)
-
-
-def from_starts(flow: BaseFlow, starts: Starts, ts: float | None) -> list[Trajectory]:
+def from_starts(flow: BaseFlow, starts: Starts, ts: float | None = None) -> list[Trajectory]:
     """From as much of the starts as the flow has."""
     u0s = starts.u0 if flow._traits.duals else None
     return trace_all(flow, starts.x0, u0s, ts, v0s=starts.v0 if flow._traits.paired else None)

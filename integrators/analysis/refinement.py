@@ -1,7 +1,7 @@
 """A basin map for the eye, which computes only the nodes near its boundaries.
 
 A flow's boundaries are smooth. So after a whole grid of 65 × 65 nodes, each halving of the spacing
-computes only the new nodes of the squares whose corners differ, about one node in twenty. A sliver
+computes only the new nodes of the squares whose corners differ, about one node in thirty. A sliver
 thinner than the first spacing can be missed. A step rule's boundaries may be fractal, and there
 every node is computed.
 """
@@ -86,4 +86,8 @@ def _halved(numbers: np.ndarray, smooth: bool) -> np.ndarray:
     rows, columns = np.nonzero(mixed | (not smooth))
     for down, right in ((0, 1), (1, 0), (1, 1), (1, 2), (2, 1)):
         finer[2 * rows + down, 2 * columns + right] = _UNKNOWN
+    if smooth and len(corner) > WHOLE:
+        # A boundary is now all but straight within a square, so it misses a side whose ends agree.
+        for nodes, sides in ((numbers, finer[::2, 1::2]), (numbers.T, finer[1::2, ::2].T)):
+            np.copyto(sides, nodes[:, 1:], where=nodes[:, 1:] == nodes[:, :-1])
     return finer

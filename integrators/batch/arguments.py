@@ -30,7 +30,7 @@ def base_start(
     u0: ArrayLike | None = None,
     v0: ArrayLike | None = None,
 ) -> State:
-    """A picture's start: as given, and interior where not, on Ax = b and v = c - Aᵀu if it can be."""
+    """That of a picture: interior where it is not given, on Ax = b and v = c - Aᵀu if it can be."""
     if u0 is None and v0 is None:
         size = default_start(lp)[2]
         u0 = dual_interior(2 * lp.A / size, 2 * lp.c / size)  # in units where v should be 1 or more
