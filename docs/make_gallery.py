@@ -7,7 +7,7 @@ import numpy as np
 
 import figures
 import integrators as bn
-from flows import AffineScaling, BarrierNewton, BarrierProjection, Physarum, examples
+from flows import AffineScaling, BarrierNewton, BarrierProjection, LinearProgram, Physarum, examples
 
 FOLDER = Path(__file__).parent / "gallery"
 
@@ -37,6 +37,10 @@ keep("indicator", figures.diagnostics(bn.solve(examples.random(100, 300))))
 keep("field", figures.portrait(flow, u0=-3, limits=[(-3, 3), (-3, 3)], field=True, basins=True))
 keep("state", figures.portrait(flow, ("x1", "x2", "u1"), limits=[(0, 2.2), (0, 2.2), (-3.5, 2.2)]))
 keep("workshop", figures.portrait(BarrierNewton(examples.workshop())))
+
+rows = [[2, 3, 1], [4, 1, 2], [3, 4, 2]]
+three = LinearProgram.from_linprog([5, 4, 3], rows, [5, 11, 8], maximize=True)
+keep("section", figures.portrait(BarrierNewton(three), basins=True))
 
 shop = examples.workshop()
 u0, x0s = examples.interior_start(shop)[1], shop.to_standard([[0.5, 0.5], [6, 0.4]])

@@ -1,6 +1,7 @@
 """Record the README's animation in JupyterLab: `python -m docs.record_explorer`.
 
-The hand moves a step at a time, so the result does not depend on the speed of the machine.
+The hand moves a step at a time, so the result does not depend on the speed of the machine. Each
+picture waits for Python's answer, so none shows a preview.
 """
 
 import io
@@ -8,7 +9,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from figures.explorer.hand import PIVOT
 from PIL import Image, ImageDraw
 
 from tests import lab
@@ -21,7 +21,7 @@ def shot(view: lab.View, place: np.ndarray) -> Image.Image:
     view.page.mouse.move(*place)
     view.page.wait_for_timeout(150)
     view.rest()
-    box = view.root.bounding_box() | {"width": 916, "height": 612}
+    box = view.root.bounding_box() | {"height": 566}
     picture = Image.open(io.BytesIO(view.page.screenshot(clip=box))).convert("RGB")
     outline = POINTER + place - (box["x"], box["y"])
     ImageDraw.Draw(picture).polygon(list(map(tuple, outline)), "black", "white")
@@ -30,13 +30,13 @@ def shot(view: lab.View, place: np.ndarray) -> Image.Image:
 
 with tempfile.TemporaryDirectory() as scratch, lab.notebook_page(Path(scratch), [CELL]) as page:
     lab.command(page, "notebook:run-all-cells")
-    view = lab.View(page, "view", 0)
+    view = lab.View(page)
     start = view.ask("trajectories[0].variables[0].tolist()")
-    angles = np.radians(np.linspace(51, 6, 9))
+    angles = np.radians(np.linspace(53, 6, 9))
     drags = [
         list(map(view.pixel, np.linspace(start, (0.8, 0.7), 6))),
         list(map(view.pixel, np.linspace((5, 4.5), (4.2, 3.9), 8))),
-        [view.pixel(PIVOT + 0.08 * np.array([np.cos(a), np.sin(a)]), True) for a in angles],
+        [view.dial() + 28 * np.array([np.cos(a), -np.sin(a)]) for a in angles],
     ]
     pictures, durations = [], []
     for places in drags:

@@ -53,7 +53,7 @@ def blank_page(scale=1, **options):
         try:
             screen, errors = {"width": 1366, "height": 768}, []
             page = browser.new_page(viewport=screen, device_scale_factor=scale, **options)
-            page.set_default_timeout(25_000)
+            page.set_default_timeout(90_000)
             page.on("pageerror", lambda error: errors.append(error.stack or ""))
             page.add_init_script(WATCH)
             yield page

@@ -15,7 +15,7 @@ from .results import Results
 
 SIZE = 8.2, 6.4
 
-MOMENT = 0.3
+MOMENT = 0.6
 """The seconds, roughly, that the map of a figure may take unless it is saved."""
 
 

@@ -158,10 +158,10 @@ def _field(field: Field, ax: Axes, keywords: Keywords) -> list[Artist]:
     steps = np.ma.masked_invalid(field.directions.reshape(2, -1).T * widths)
     own: dict[str, Any] = {"color": style.tint(ax, look.strength, look.colour), "zorder": look.z}
     if look.form == "arrows":
-        share = 30  # of the window, for each arrow
-        tips = scale.inverted().transform(scaled + steps.filled(0.0) / share).reshape(nodes.shape)
-        arrows = np.ma.masked_array(share * (tips - nodes), np.ma.getmaskarray(steps))
-        own |= {"angles": "xy", "scale_units": "xy", "scale": share, "pivot": "mid"}
+        # Each arrow spans the window, and quiver draws a thirtieth of that as it is seen.
+        tips = scale.inverted().transform(scaled + steps.filled(0.0)).reshape(nodes.shape)
+        arrows = np.ma.masked_array(tips - nodes, np.ma.getmaskarray(steps))
+        own |= {"angles": "xy", "scale_units": "xy", "scale": 30, "pivot": "mid"}
         ax.quiver(*field.grid, arrows[..., 0], arrows[..., 1], **{**own, **keywords})
     else:
         own |= {"linewidth": style.pen(ax, lw=look.width)["lw"], "arrowsize": 0.6}

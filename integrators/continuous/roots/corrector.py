@@ -40,7 +40,7 @@ EXACT = 1e-5
 FOLD = 1e-5
 """A trajectory has met the singular set when it is within this length of it.
 
-There t is quadratic in the length, so the time of the fold is then known to about FOLD².
+There t is quadratic in the length, so the time of a bracketed fold is known to about FOLD².
 """
 
 
@@ -140,6 +140,7 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
 
     # Once the limit is proved no fold lies ahead, and there is a better guess for any later time:
     # the large members at their limits, and the small ones as (2.3) then has them.
+    # `arc` stays the reach, which only sets how small the first correction must be.
     jumping = ~landing & (old.jump > 0) & (arc > 0)
     t = xp.minimum(old.y.t + old.jump, target)
     to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
@@ -162,7 +163,7 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
     first, last = sizes
 
     # From a distant guess Newton's method may find a root of another branch. The first correction
-    # grows as the square of the step, so 2.5 times the aim allows one 1.6 times too long. It also
+    # grows as the square of the step, so 2.5 times the aim allows one about twice too long. It also
     # holds the old point's error, which no shorter step would remove; TIE allows for rounding.
     near = first <= 2.5 * _aim(old) + old.error + TIE
     # A ratio of 1/4 is what Kantorovich's theorem asks for convergence to the one root nearby.
@@ -220,6 +221,7 @@ def _next_length(
     """Step control: aim the first correction at `_aim`, and never pass the secant's zero."""
     xp = namespace(accepted)
     # The predictor's error grows as the square of the step. On a ray it is zero, hence the clip.
+    # Below a length of 1 the aim grows with the step too, so this goes half way, which damps it.
     growth = xp.clip(xp.sqrt(_aim(old) / trial.first), 0.5, 4.0)
     # A landing was cut short, so its small error does not show that a longer step would do.
     growth = xp.where(guess.landing, 1.0, growth)
@@ -233,8 +235,9 @@ def _next_length(
 def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:
     """The walk at the trial's point.
 
-    A landing is repeated until its error is below EXACT. A second one is as exact as rounding
-    allows, so it passes; otherwise an ill-conditioned root would be polished for ever.
+    `continuation.advance` repeats a landing while its error is above EXACT. If `walk`, the old
+    point, was at the target already, this is that repeat. It is as exact as rounding allows, so it
+    passes; otherwise an ill-conditioned root would be polished for ever.
     """
     xp = namespace(target)
     error = xp.where(walk.y.t == target, xp.minimum(trial.last, EXACT), trial.last)
@@ -267,7 +270,12 @@ def _locate_fold(
 def _judge_ray(
     equations: Equations, decay: Decay, walk: Walk, trial: _Trial, target: Array, t1: Number
 ) -> Walk:
-    """The walk with its fate if it is on a final ray, or else with a step about that far."""
+    """The walk with its fate if it is on a final ray, or else with a step about that far.
+
+    See "Rays" in docs/method.md. `seen.wait` is the length until the ray is final, negative once
+    passed, and `seen.ray` is the tangent, or the vertex's own direction if the limit is proved.
+    HUGE is ln 1e130: the most that anything may grow, and the reach of a walk that has ended.
+    """
     xp, y = namespace(target), walk.y
     seen = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
     # `outlook` takes rates within four errors for equal, so a rough tangent may hide a slow gain.

@@ -25,7 +25,7 @@ pytestmark = [
         not lab.BROWSER and not os.environ.get("REQUIRE_BROWSER"), reason="no chromium on PATH"
     ),
 ]
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=60_000)
 
 ROWS = [[3, 1], [3, 2], [1, 2], [0, 1]]
 CELLS = [

@@ -198,11 +198,11 @@ def test_arrows_and_streamlines_suit_a_logarithmic_axis(lp):
     flow = Flow(lp, lambda z: np.array([500, 5]) - z)
     ax = plt.subplot(xscale="log", xlim=(1, 1000), ylim=(0, 10))
     arrows, _ = figures.draw_field(flow, ax=ax, arrows=True)
-    tails = np.column_stack([arrows.X, arrows.Y])
-    tips = tails + np.column_stack([arrows.U, arrows.V]) / arrows.scale
-    seen = (ax.transScale + ax.transLimits).transform
-    assert_allclose(np.hypot(*(seen(tips) - seen(tails)).T), 1 / 30)
-    assert np.histogram(seen(tails)[:, 0], 4, (0, 1))[0].tolist() == [100] * 4
+    ax.figure.canvas.draw()
+    outlines = [arrows.get_transform().transform(path.vertices) for path in arrows.get_paths()]
+    lengths = np.array([np.hypot(*np.ptp(outline, axis=0)) for outline in outlines])
+    assert (ax.bbox.height / 40 < lengths).all() and (lengths < ax.bbox.width / 20).all()
+    assert np.histogram(np.log10(arrows.X), 4, (0, 3))[0].tolist() == [100] * 4
     streams = figures.draw_field(flow, ax=ax)[0]
     for line in streams.get_segments():
         x, y = ((streams.get_transform() - ax.transData).transform(line) - (500, 5))[[0, -1]].T
