@@ -48,10 +48,9 @@ def paint(items: Iterable[Item], ax: Axes, keywords: Keywords | None = None) -> 
     return drawn
 
 
-def entries(items: Iterable[Item], ax: Axes) -> list[Artist]:
+def entries(items: Sequence[Item], ax: Axes) -> list[Artist]:
     """For a legend: all that is named on the axes, and then the basins that a map shows."""
     # matplotlib's own list would leave out a user's name that begins with an underscore.
-    items = list(items)
     names = {item.name for item in items if isinstance(item, Shape) and item.name}
     handles = ax.get_legend_handles_labels()[0]
     handles += [line for line in ax.lines if line.get_label() in names and line not in handles]
@@ -115,7 +114,7 @@ def _line(shape: Shape, look: Look, ax: Axes) -> Line2D:
         own |= {"fillstyle": "left", "mfcalt": colour}
     if look.hatched:
         own["path_effects"] = [withTickedStroke(spacing=7, angle=60, length=0.8)]
-    if look.width > 4:
+    if look.width > 4:  # a flat set, whose ends are its corners
         own["solid_capstyle"] = "round"
     if shape.opacity < 1:  # a dense crowd would make a PDF huge
         own |= {"alpha": shape.opacity, "rasterized": shape.opacity < 0.2}

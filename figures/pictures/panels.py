@@ -1,7 +1,6 @@
 """One trajectory or run against time, as a sheet of charts."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -32,12 +31,10 @@ def diagnostics(path: Curve | Answer, *, legend: bool = True) -> Figure:
     count = len(alike) + len(rest)
     rows, columns = (1, 3) if count == 3 else (2, (count + 1) // 2)
     figure = style.new_figure(3.5 * columns + (columns < 3), 3.2 * rows + 0.4 * (rows == 1))
-    for k, (ax, scene) in enumerate(
-        zip_longest(figure.subplots(rows, columns, sharex=True).flat, alike + rest)
-    ):
-        if scene is None:
-            ax.remove()
-            continue
+    places = figure.subplots(rows, columns, sharex=True).ravel()
+    for spare in places[count:]:
+        spare.remove()
+    for k, (ax, scene) in enumerate(zip(places, alike + rest, strict=False)):
         draw_chart(scene, ax)
         if k + columns < count:  # the chart below has the times
             ax.set_xlabel("")

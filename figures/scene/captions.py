@@ -8,6 +8,7 @@ import numpy as np
 
 from flows import LinearProgram
 from flows.algebra.tableau import snapped
+from flows.common.arrays import Array
 from flows.common.tables import brief
 from flows.problems.coordinates import Coordinate, coordinate
 from flows.problems.polytope import variable_sizes
@@ -121,22 +122,18 @@ def of_shadow(items: Sequence[Item]) -> list[str]:
 def optimum(answer: Answer) -> tuple[str, str, str]:
     """Which extreme it is, its value and its point, without the digits of the solver's error."""
     lp, general = answer.path.lp, answer.path.lp.general
-    x, size = _rounded(lp, lp.to_user(optimal_point(answer).x))
+    size = variable_sizes(lp)
+    x = snapped(lp.to_user(optimal_point(answer).x), size, _SOLVED)
     terms = abs(general.c) @ np.maximum(abs(x), size * (x != 0)) + abs(general.constant)
     value = snapped(general.c @ x + general.constant, terms, _SOLVED)
     return users_kind(lp, "minimum"), brief(value, 6 if abs(value) < 1e6 else 9), point(lp, x)
 
 
-def point(lp: LinearProgram, variables: np.ndarray) -> str:
-    """A limit in the user's variables, with more digits if they are measured from far away."""
-    x, size = _rounded(lp, variables)
-    return brief(x, 4 + int(np.log10((abs(x) / size).max().clip(1, 1e8))), 5)
-
-
-def _rounded(lp: LinearProgram, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A limit without what is left of the components that vanish there; and their usual sizes."""
+def point(lp: LinearProgram, variables: Array) -> str:
+    """A limit without what is left of the variables that vanish; far off, with more digits."""
     size = variable_sizes(lp)
-    return np.asarray(snapped(variables, size, _SOLVED)), size
+    digits = 4 + int(np.log10((abs(variables) / size).max().clip(1, 1e8)))
+    return brief(snapped(variables, size, _SOLVED), digits, 5)
 
 
 def corners(lp: LinearProgram, region: Region) -> list[State]:

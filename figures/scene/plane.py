@@ -22,6 +22,7 @@ Colours = Mapping[tuple[int, ...], roles.Colour]
 NODES, ARROWS = 120, slice(3, None, 6)
 """Nodes along each axis, for streamlines and nullclines; and those of them that get an arrow."""
 
+_REST = "other attractors"
 NAMED = 3
 """Under a portrait, so many vertices that are not extremes get a colour and an entry each."""
 
@@ -89,7 +90,7 @@ def basins(
         found = [Basin("converged", roles.BEST, 1.0, name) for name in names]
     elif colours is not None:
         found = [
-            Basin(name, colours[a.basis], 1.0, name) if a.basis in colours else _unnamed(name)
+            Basin(name if a.basis in colours else _REST, colours.get(a.basis, roles.OTHER), 1, name)
             for a, name in zip(attractors, names, strict=True)
         ]
     else:
@@ -133,13 +134,9 @@ def _by_role(
             return Basin("infeasible limits", roles.QUIET, shades[k], names[k])
         if names[k] in named:
             return Basin(names[k], palette[named.index(names[k])], 1.0, names[k])
-        return _unnamed(names[k])
+        return Basin(_REST, roles.OTHER, 1.0, names[k])
 
     return list(map(basin, range(len(kinds))))
-
-
-def _unnamed(tip: str) -> Basin:
-    return Basin("other attractors", roles.OTHER, 1.0, tip)
 
 
 def _shades(labels: np.ndarray, family: Sequence[int]) -> dict[int, float]:

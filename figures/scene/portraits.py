@@ -11,9 +11,9 @@ from flows.base import BaseFlow
 from flows.common.arrays import ArrayLike
 from flows.equilibrium import basic_points
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import Limits, extent
+from flows.problems.polytope import REACH, Limits, extent
 from flows.state import Starts
-from integrators import Answer, Run, Trajectory, solve
+from integrators import Run, Trajectory, solve
 from integrators.analysis.framing import frame, window, with_room
 from integrators.analysis.refinement import SQUARES, Refinement
 from integrators.analysis.regions import Region, region_through, within_state
@@ -57,6 +57,8 @@ def portrait(
     lp = (flows or curves)[0].lp
     points = _equilibria(lp, flows, curves)
     corners = [project(lp, axes, p) for p in problem.corners(points) if p.kind != "infeasible"]
+    centre, size = extent(lp, axes)
+    corners = [corner for corner in corners if (abs(corner - centre) < REACH * size).all()]
     if flows:
         base, interior = base_start(lp, u0=u0), box is None
         box = frame(lp, axes, base, also=corners) if box is None else box
@@ -67,7 +69,8 @@ def portrait(
         curves = [*chain(*map(starting.from_starts, flows, starts)), *curves]
     answer = solve(lp)
     if box is None:
-        box = _window(answer, curves, axes, *corners)
+        seen = worth_seeing(curves, axes, problem.in_sight(answer, axes), *corners)
+        box = window([seen], size=size)
     duals = [start_of(curve) for curve in curves if curve._traits.duals]
     # The slice takes its u from a start that has one.
     region = region_through(lp, axes, box, duals[0] if duals else start_of(curves[0]))
@@ -103,7 +106,8 @@ def polytope(
     """The feasible set on all of the user's variables, its central path and its optimum."""
     answer = solve(lp)
     if box is None:
-        box = with_room(lp, axes, _window(answer, curves, axes))
+        seen = worth_seeing(curves, axes, problem.in_sight(answer, axes))
+        box = with_room(lp, axes, window([seen], size=extent(lp, axes)[1]))
     curves = [curve for curve in curves if inside(box, project(lp, axes, curve)).any()]
     items = problem.feasible(lp, axes, box, on_map=False) + problem.optimum(answer, axes, box, True)
     newton = [start_of(curve) for curve in curves if curve._traits.paired]
@@ -116,11 +120,6 @@ def polytope(
         title = text.minus(f"{sense.title()} {value} at {point}")
         notes = captions.warnings(answer, newton)
     return Scene(box, [text.symbol(lp, axis) for axis in axes], items, [title], notes)
-
-
-def _window(answer: Answer, curves: Sequence[Curve], axes: Projection, *also: np.ndarray) -> Limits:
-    seen = worth_seeing(curves, axes, problem.in_sight(answer, axes), *also)
-    return window([seen], size=extent(answer.path.lp, axes)[1])
 
 
 def _equilibria(

@@ -101,17 +101,13 @@ def _no_optimum(answer: Answer, axes: Projection, box: Limits) -> list[Shape]:
 
 def constraints(lp: LinearProgram, axes: Projection, box: Limits, role: str) -> list[Shape]:
     """Each as a line with what it forbids on its left; in three variables, as a plane."""
-    (G, h), box, shapes = halfspaces(lp), past_the_edge(box), []
+    (G, h), shapes, own = halfspaces(lp), [], tuple(a._replace(kind="variable") for a in axes)
     for normal, level in zip(G.toarray(), h, strict=True):
         wall = LinearProgram.from_linprog(normal, A_eq=[normal], b_eq=[level], bounds=(None, None))
-        own = tuple(axis._replace(kind="variable") for axis in axes)
-        for piece in feasible_set(wall, own, box) if normal.any() else []:
-            if len(axes) == 3:
-                shapes.append(Shape("solid", piece, "constraints"))
-                continue
-            across, up = piece[-1] - piece[0]
-            forbids_left = normal[columns_of(lp, axes)] @ [-up, across] > 0
-            shapes.append(Shape(role, piece if forbids_left else piece[::-1], "constraints"))
+        for piece in feasible_set(wall, own, past_the_edge(box)) if normal.any() else []:
+            across, up = (piece[-1] - piece[0])[:2]
+            way = 1 if normal[columns_of(lp, axes)[:2]] @ [-up, across] > 0 else -1
+            shapes.append(Shape("solid" if len(axes) == 3 else role, piece[::way], "constraints"))
     return shapes
 
 

@@ -22,7 +22,8 @@ _LIFT = 0.1
 
 def central_point(lp: LinearProgram) -> Float[np.ndarray, " n"]:
     """A central x > 0, with Ax = b but for pinned columns; if X is empty, `default_start`'s."""
-    size, x = default_start(lp)[0], _lifts(lp).copy()
+    # A pinned variable is lifted still less, or it could push another row's slack below zero.
+    size, x = default_start(lp)[0], _lifts(lp) / 100
     moving = x == 0
     x[moving] = size[moving] * _centre((lp.A * size)[:, moving], lp.b)
     return x

@@ -42,17 +42,12 @@ class Refinement:
         self._next = np.full((first + 1, first + 1), _UNKNOWN, np.int32)
 
     @property
-    def pending(self) -> int:
-        """The nodes that the next grid still lacks."""
-        return int(np.count_nonzero(self._next == _UNKNOWN))
-
-    @property
     def planned(self) -> int:
-        """The nodes that will have been computed when it is complete."""
-        return self._computed + self.pending
+        """The nodes that will have been computed when the next grid is complete."""
+        return self._computed + int(np.count_nonzero(self._next == _UNKNOWN))
 
     def advance(self, most: int | None = None) -> None:
-        """Compute those nodes, or the `most` of them that there is time for."""
+        """Compute the nodes that it lacks, or the `most` of them that there is time for."""
         rows, columns = (index[:most] for index in np.nonzero(self._next == _UNKNOWN))
         limits = self._region.limits
         shares = np.column_stack([columns, rows]) / (len(self._next) - 1)
@@ -63,7 +58,7 @@ class Refinement:
 
         self._destinations.follow(self._region, lambda span: points[span], len(rows), keep)
         self._computed += len(rows)
-        if not self.pending:
+        if self.planned == self._computed:
             self._complete, self.squares = self._next, len(self._next) - 1
             self._next = _halved(self._complete, self._smooth and self.squares >= WHOLE)
 

@@ -44,7 +44,8 @@ Deno.test("clipping keeps a flat set, and leaves nothing of an empty one", () =>
 
 Deno.test("one question is under way at a time, and only the newest of a drag waits", () => {
   const asked = [], session = new Session((question) => asked.push(question), () => {});
-  const answer = (alpha) => JSON.stringify({ state: { alpha }, problem: {}, starts: [], layers: {} });
+  const answer = (alpha) =>
+    JSON.stringify({ state: { alpha }, problem: {}, starts: [], layers: {} });
   session.take(answer(1), '{"basins": {}}', { id: "", more: false });
   for (const alpha of [2, 3, 4]) session.act("set", { alpha }, "a drag");
   assert.equal(asked.length, 1);

@@ -138,6 +138,18 @@ def test_on_a_flat_set_every_start_of_a_portrait_reaches_the_optimum(problem):
     assert_allclose([curve[-1] for curve in curves], [linprog(**problem).x[:2]] * 20, atol=1e-5)
 
 
+def test_a_variable_that_is_zero_all_over_the_set_leaves_the_starts_interior():
+    problem = [-1, -2, 2, 1], [[-1, 3, 3, -1], [2, -1, -2, -1]], [-1, 4], [[0, 0, 1, 1]], [0]
+    curves = named(portrait(make(*problem)), "converged")
+    assert_allclose([curve[-1] for curve in curves], [linprog(*problem).x[:2]] * 20, atol=1e-5)
+
+
+@pytest.mark.parametrize("limit", [1e9, 1e20])
+def test_a_limit_that_stands_for_none_does_not_widen_the_window(limit):
+    lp = make([2, 3, 4], [[-1, -2, -1], [-3, -1, -1]], [-4, -6], bounds=(0, limit))
+    assert portrait(lp).limits.max() < 20
+
+
 def test_three_variables_have_a_section_and_a_shadow():
     rows, b = np.array([[2, 3, 1], [4, 1, 2], [3, 4, 2]]), np.array([5, 11, 8])
     lp = make([5, 4, 3], rows, b, maximize=True)
