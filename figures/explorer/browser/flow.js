@@ -1,10 +1,13 @@
 /**
  * A trajectory for the eye, which stands in until Python's arrives. It names no fate.
  *
- * The state is z = [x, v, u]. The residuals decay exactly, r = r₀ exp(-τt) and q = q₀ exp(-αt),
+ * The state is z = [x, v, u, s]. The residuals decay as r = r₀ exp(-τt) and q = q₀ s, s' = -αs,
  * so with w = x/v and M = A D(w) Aᵀ the extended field is
  *
  *     M u' = α A (x - w q) - λτ r,      v' = -Aᵀu' - αq,      x' = -(w v' + αx) / λ.
+ *
+ * s is integrated, though it is known, because a Runge–Kutta method keeps the linear invariant
+ * v + Aᵀu - q = c to rounding. With the exact s, early errors would outlast the v's that vanish.
  */
 
 /**
@@ -69,7 +72,7 @@ function fieldOf({ A, alpha, tau, lam, v: v0, r, q }) {
   const filled = columns.map((column) => [...column.keys()].filter((i) => column[i] !== 0));
   const room = Array.from({ length: m + n }, () => Array(m + n + 1).fill(NaN));
   return (t, z) => {
-    const v = z.slice(n, 2 * n), dual = alpha * Math.exp(-alpha * t), dz = z.slice();
+    const v = z.slice(n, 2 * n), dual = alpha * z[2 * n + m], dz = z.slice();
     const below = (/** @type {number} */ share) =>
       v.map((a, j) => Math.abs(a) <= share * Math.abs(v0[j]));
     const tied = below(1e-9).filter(Boolean).length > m ? below(1e-6) : [];
@@ -99,6 +102,7 @@ function fieldOf({ A, alpha, tau, lam, v: v0, r, q }) {
       dz[j] = own < 0 ? -z[j] * (dz[n + j] / v[j] + alpha) / lam : solution[own];
     });
     for (let i = 0; i < m; i++) dz[2 * n + i] = solution[i];
+    dz[2 * n + m] = -dual;
     return { dz, sign };
   };
 }
@@ -115,7 +119,7 @@ export function integrate(system, see) {
   const end = DECAY_TIMES / Math.min(...rates), brief = 1 / Math.max(...rates);
   // The error is relative, as x and v vanish. Only the partner of a zero can change its sign.
   const floor = first.map((value, k) => first[(k + n) % (2 * n)] ? 0 : Math.abs(value));
-  let t = 0, h = brief / 100, z = [...first, ...system.u], here = field(0, z);
+  let t = 0, h = brief / 100, z = [...first, ...system.u, 1], here = field(0, z);
   const orbit = { t: [0], points: [see(z)] };
   for (let step = 0; step < MAX_STEPS && t < end && h > 1e-12 * (t + brief); step++) {
     // An early error can change the whole way. Later, components mostly just vanish.

@@ -66,6 +66,7 @@ def farthest(points, line):
         (EDGE, {}, {"tau": 1.5}),
         (EDGE, {}, {"alpha": 3, "tau": 0.3}),
         (SQUARE, {}, {"alpha": 2, "tau": 0.3}),
+        (SQUARE, {}, {"alpha": 3, "tau": 0.2}),
         (SQUARE, {}, {"b": [2, 1, 1.5, 1], "c": [1, -1]}),  # the extended flow
         (BOXED, {}, {"held": [2, 0, 1.2], "b": [5, 1]}),
         (TWO_ROWS, {}, {"c": [-1.5, -1]}),
