@@ -81,7 +81,7 @@ contenders.batch_heyoka(case, 1e-8)(case.starts(512**2))
 def cold() -> Iterator[Row]:
     scripts = {"`portrait`, saved": PORTRAIT, "The same of `workshop`, with basins": BASINS}
     scripts["The README's example"] = README
-    scripts["`explore`, first picture"] = PROBLEM + EXPLORE
+    scripts["`explore`, saved with its map"] = PROBLEM + EXPLORE
     afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
     if afiro:
         scripts["The same on afiro"] = f"from flows import read\nlp = read({str(afiro)!r}){EXPLORE}"

@@ -21,7 +21,7 @@ def shot(view: lab.View, place: np.ndarray) -> Image.Image:
     view.page.mouse.move(*place)
     view.page.wait_for_timeout(150)
     view.rest()
-    box = view.root.bounding_box() | {"height": 566}
+    box = view.root.bounding_box() | {"height": 572}
     picture = Image.open(io.BytesIO(view.page.screenshot(clip=box))).convert("RGB")
     outline = POINTER + place - (box["x"], box["y"])
     ImageDraw.Draw(picture).polygon(list(map(tuple, outline)), "black", "white")
@@ -31,6 +31,7 @@ def shot(view: lab.View, place: np.ndarray) -> Image.Image:
 with tempfile.TemporaryDirectory() as scratch, lab.notebook_page(Path(scratch), [CELL]) as page:
     lab.command(page, "notebook:run-all-cells")
     view = lab.View(page)
+    page.add_style_tag(content="details { visibility: hidden }")  # the crop would cut through it
     start = view.ask("trajectories[0].variables[0].tolist()")
     angles = np.radians(np.linspace(53, 6, 9))
     drags = [
