@@ -29,7 +29,6 @@ from .lanes import (
     largest,
     namespace,
     permuted,
-    picked,
     product,
     solve,
     total,
@@ -146,16 +145,6 @@ def tableau_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
     v = snapped(costs[m:] - (T * costs[:m, None]).sum(axis=0), v_terms)
     limit, limit_terms = xp.concatenate([X[:, k], v]), xp.concatenate([terms[:, k], v_terms])
     return Tableau(order, inverse, T, limit, T_terms, limit_terms)
-
-
-def tableaus_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
-    """The same for many points. They share few bases, so NumPy works out each just once."""
-    if namespace(order) is not np:
-        return tableau_of(lp, order)
-    keys = np.ascontiguousarray(order.T).view(f"V{order[:, 0].nbytes}")[:, 0]
-    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-    # A basis is never left alone, for NumPy would then add in another order.
-    return picked(tableau_of(lp, order.take(np.append(first, 0), axis=1)), same)
 
 
 @np.errstate(all="ignore")

@@ -22,7 +22,7 @@ from flows.algebra.tableau import (
     heaviest,
     snapped,
     spread,
-    tableaus_of,
+    tableau_of,
     weights,
 )
 from flows.common.arrays import Array
@@ -137,7 +137,7 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     first = walk.orientation == 0
     log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
     places = heaviest(old.tableau, weights(log_x, log_v))
-    tableau = tableaus_of(setting.lp, permuted(old.tableau.order, places))
+    tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
     equations = equations_of(branch.start, branch.q, tableau)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
     # A free member has no logarithm to follow; its limit measures the terms of its equation.

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from flows.algebra.lanes import Tree, permuted, picked, some
 from flows.algebra.logarithms import solve_coupled
-from flows.algebra.tableau import Tableau, tableaus_of
+from flows.algebra.tableau import Tableau, tableau_of
 from flows.common.arrays import Array
 from flows.state import State
 
@@ -87,10 +87,14 @@ class Paths:
         lp, before = self.setting.lp, self._steps_before(times).ravel()
         given = jax.tree.map(lambda a: np.hstack(list(a)), given)  # a column for each of those
         size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
-        parts = []
+        tableaus, parts = self.setting.tableau, []
         for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
             step = picked(self._steps, before[batch])
-            parts.append(found(step, tableaus_of(lp, step.order), picked(given, batch)))
+            # Steps keep only the order of their basis. Most share one, so solve for each just once.
+            orders, same = np.unique(step.order, axis=1, return_inverse=True)
+            if not np.array_equal(orders, tableaus.order):
+                tableaus = tableau_of(lp, orders)
+            parts.append(found(step, picked(tableaus, same.ravel()), picked(given, batch)))
         return jax.tree.map(
             lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
         )
