@@ -139,8 +139,10 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     along = along._replace(t=xp.where(landing, target, along.t))  # to the last bit
 
     # Once the limit is proved no fold lies ahead, and there is a better guess for any later time:
-    # the large members at their limits, and the small ones as (2.3) then has them.
-    # `arc` stays the reach, which only sets how small the first correction must be.
+    # the large members at their limits, and the small ones as the first integrals of x and v then
+    # have them. A target that lies behind is walked back to. `arc` stays the reach, though a jump
+    # is longer: it sets how small the first correction must be, and the secant then underestimates
+    # the way to a fold, which errs on the side of short steps.
     jumping = ~landing & (old.jump > 0) & (arc > 0)
     t = xp.minimum(old.y.t + old.jump, target)
     to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
@@ -185,7 +187,7 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)  # new over old
     to_fold = guess.arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
     # Over a very short landing det M changes mostly by the old point's error, which would put a
-    # false fold just ahead.
+    # false fold just ahead. A step backward has no secant either: it covers ground already checked.
     telling = guess.arc > old.reach / 100
     return _Secant(watched, crossed, falling=watched & telling & (ratio < 1), to_fold=to_fold)
 
@@ -274,7 +276,7 @@ def _judge_ray(
 
     See "Rays" in docs/method.md. `seen.wait` is the length until the ray is final, negative once
     passed, and `seen.ray` is the tangent, or the vertex's own direction if the limit is proved.
-    HUGE is ln 1e130: the most that anything may grow, and the reach of a walk that has ended.
+    HUGE is ln 1e130: the growth at which an escape is left, and the reach of a walk that has ended.
     """
     xp, y = namespace(target), walk.y
     seen = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
@@ -297,7 +299,8 @@ def _judge_ray(
         jump=xp.where(seen.proved, left * seen.ray.t + 0.25 / decay.slowest, 0),
     )
     # Go back to where the ray became final, or to t = 0, so that the end does not depend on the
-    # steps that were taken. From there any later time is one long step away.
+    # steps that were taken. From there any later time is one long step away. An endless escape
+    # stays where it is, since it was followed this far for the times that were asked for.
     back = xp.where(endless, 0.0, xp.maximum(seen.wait, -y.t / seen.ray.t))
     ended = walk._replace(
         outcome=mark(seen.escapes, Outcome.ESCAPED, mark(final, Outcome.CONVERGED, walk.outcome)),
