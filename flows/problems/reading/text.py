@@ -1,6 +1,5 @@
 """From the bytes on disk to plain text with one kind of space, minus sign and line end."""
 
-import codecs
 import gzip
 import io
 import re
@@ -15,18 +14,15 @@ MAX_BYTES = 50_000_000
 
 MAX_LINES = 2_000_000
 
-_MARKS = (  # UTF-32 comes first, since its little-endian mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_UNMARKED: dict[tuple[bool, ...], str] = {
-    # which of the first four bytes are zero, when the text begins in ASCII
-    (False, True, False, True): "utf-16-le",
-    (True, False, True, False): "utf-16-be",
-    (False, True, True, True): "utf-32-le",
-    (True, True, True, False): "utf-32-be",
+_WIDE = {
+    # By the byte-order mark. UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+    "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
+    "utf-16": rb"\xff\xfe|\xfe\xff",
+    # Or by which of the first four bytes are zero, when the text begins in ASCII.
+    "utf-16-le": rb"[^\0]\0[^\0]\0",
+    "utf-16-be": rb"\0[^\0]\0[^\0]",
+    "utf-32-le": rb"[^\0]\0\0\0",
+    "utf-32-be": rb"\0\0\0[^\0]",
 }
 _ARCHIVES = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 
@@ -97,8 +93,7 @@ def _gunzip(data: bytes) -> bytes:
 
 
 def _decode(data: bytes) -> str:
-    marked = (encoding for mark, encoding in _MARKS if data.startswith(mark))
-    wide = next(marked, None) or _UNMARKED.get(tuple(byte == 0 for byte in data[:4]))
+    wide = next((encoding for encoding, start in _WIDE.items() if re.match(start, data)), None)
     if wide is None:
         return data.decode("utf-8", "surrogateescape").translate(_LEGACY)
     try:
