@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from .model import FileModel, Row
-from .mps_bounds import complete_bounds, parse_bound
+from .mps_bounds import INTEGER_KINDS, complete_bounds, parse_bound
 from .mps_lines import commented_sense, records
 from .words import Fault, limit, maximizes, not_linear, number, quoted
 
@@ -92,12 +92,11 @@ class _MpsParser:
         if self.marked:
             self.model.integers.add(self.column)
         for row, value in self._pairs("COLUMNS", fields[1:]):
-            duplicate = self.column in self.terms[row]
-            if duplicate or math.isinf(value):
+            if self.column in self.terms[row] or math.isinf(value):
+                kind = "a duplicate" if self.column in self.terms[row] else "an infinite"
                 raise Fault(
-                    f"column {quoted(self.column)} has "
-                    f"{'a duplicate' if duplicate else 'an infinite'} entry in row "
-                    f"{quoted(row)}; give it one finite value."
+                    f"column {quoted(self.column)} has {kind} entry in row {quoted(row)}; "
+                    "give it one finite value."
                 )
             self.terms[row][self.column] = value
 
@@ -109,16 +108,16 @@ class _MpsParser:
         self.marked = kind == "INTORG"
 
     def _bound(self, fields: list[str]) -> None:
-        bound = parse_bound(fields, self.model.variables)
-        if not self._in_first_set("BOUNDS", bound.set_name):
-            self.passed_over += [(self.model.line, side, bound.column) for side in bound.sides]
+        set_name, column, sides = parse_bound(fields, self.model.variables)
+        if not self._in_first_set("BOUNDS", set_name):
+            self.passed_over += [(self.model.line, side, column) for side in sides]
             return
-        self.model.mention(bound.column)
-        for side, value in bound.sides.items():
-            if conflict := self.model.bound(bound.column, side, value):
+        self.model.mention(column)
+        for side, value in sides.items():
+            if conflict := self.model.bound(column, side, value):
                 raise Fault(f"{conflict}, and solvers differ on which holds in MPS; keep one.")
-        if bound.integer:
-            self.model.integers.add(bound.column)
+        if fields[0].upper() in INTEGER_KINDS:
+            self.model.integers.add(column)
 
     def _vector(self, section: str, fields: list[str]) -> None:
         set_name = fields.pop(0) if len(fields) % 2 else None
@@ -152,11 +151,10 @@ class _MpsParser:
     def _in_first_set(self, section: str, name: str) -> bool:
         """Whether a line is in the set that holds. One without a name is in that of the last."""
         sets = self.sets[section]
-        if name and sets and name not in sets:
-            self.model.warn(
-                "set", f"only the first {section} set holds; {quoted(name)} is ignored."
-            )
         if name:
+            if sets and name not in sets:
+                text = f"only the first {section} set holds; {quoted(name)} is ignored."
+                self.model.warn("set", text)
             self.in_first[section] = sets.setdefault(name, not sets)
         return self.in_first.get(section, True)
 

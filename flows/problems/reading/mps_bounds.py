@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container
-from typing import NamedTuple
 
 from .model import FileModel
 from .words import Fault, is_number, not_linear, number, quoted
@@ -20,18 +19,11 @@ _WITHOUT_VALUE = {
     "PL": {"upper": math.inf},
     "BV": {"lower": 0.0, "upper": 1.0},
 }
+INTEGER_KINDS = ("LI", "UI", "BV")
 
 
-class Bound(NamedTuple):
-    """One line of the section. `sides` has the value of "lower", "upper" or both."""
-
-    set_name: str
-    column: str
-    sides: dict[str, float]
-    integer: bool
-
-
-def parse_bound(fields: list[str], columns: Container[str]) -> Bound:
+def parse_bound(fields: list[str], columns: Container[str]) -> tuple[str, str, dict[str, float]]:
+    """The set and the column of one line, and its value of "lower", "upper" or both."""
     kind, *names = fields
     kind = kind.upper()
     if kind in ("SC", "SI"):
@@ -48,10 +40,7 @@ def parse_bound(fields: list[str], columns: Container[str]) -> Bound:
         raise Fault(f"the bound type {quoted(fields[0])} is unknown; write one of {known}.")
     if len(names) not in (1, 2) or not names[-1]:
         raise Fault(f"{quoted(' '.join(fields))} is not a bound: type, set, column and value.")
-    column = names.pop()
-    return Bound(
-        set_name="".join(names), column=column, sides=sides, integer=kind in ("LI", "UI", "BV")
-    )
+    return "".join(names[:-1]), names[-1], sides
 
 
 def complete_bounds(model: FileModel) -> None:
