@@ -23,15 +23,8 @@ def equilibrate(A: Matrix) -> tuple[np.ndarray, np.ndarray]:
     every row and column is then brought to about 1.
     """
     m, n = A.shape
-    if isinstance(A, sp.sparray):
-        A = A.tocsr()
-        i, j, entries = np.repeat(np.arange(m), np.diff(A.indptr)), A.indices, A.data
-        if not entries.all():
-            i, j, entries = i[entries != 0], j[entries != 0], entries[entries != 0]
-    else:
-        i, j = np.nonzero(A)
-        entries = A[i, j]
-    logs, j = np.log2(np.abs(entries)), j.astype(np.intp)
+    i, j, entries = sp.find(A)
+    logs, i, j = np.log2(np.abs(entries)), i.astype(np.intp), j.astype(np.intp)
     in_row, in_column = np.bincount(i, minlength=m).clip(1), np.bincount(j, minlength=n).clip(1)
     column = np.zeros(n)
     for _ in range(20):
@@ -113,9 +106,7 @@ def _without_noise(A: sp.csr_array) -> sp.csr_array:
     i, size = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), np.abs(A.data)
     A.data[(size < ELIMINATION_NOISE) | (_largest(i, size, A.shape[0]) < NEGLIGIBLE)[i]] = 0.0
     A.eliminate_zeros()
-    used = np.bincount(A.indices, minlength=A.shape[1]) > 0
-    columns = (np.cumsum(used) - 1)[A.indices]
-    return sp.csr_array((A.data, columns, A.indptr), shape=(A.shape[0], int(used.sum())))
+    return A[:, np.flatnonzero(np.bincount(A.indices))]
 
 
 def _eliminate(A: sp.csr_array) -> tuple[np.ndarray, sp.csr_array, sp.csr_array]:
@@ -150,14 +141,10 @@ def _eliminate(A: sp.csr_array) -> tuple[np.ndarray, sp.csr_array, sp.csr_array]
 
 def _dense_dependence(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Independent rows, the other rows, and in columns the weights that make the latter."""
-    if A.size == 0:
-        return np.arange(0), np.arange(len(A)), np.zeros((0, len(A)))
     R, order = scipy.linalg.qr(A.T, mode="r", pivoting=True, check_finite=False)
     rank = int((np.abs(np.diag(R)) > NEGLIGIBLE).sum())
-    weights = R[:rank, rank:]
-    if weights.size:
-        weights = scipy.linalg.solve_triangular(R[:rank, :rank], weights)
-        weights[np.abs(weights) < ELIMINATION_NOISE] = 0.0
+    weights = scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+    weights[np.abs(weights) < ELIMINATION_NOISE] = 0.0
     return order[:rank], order[rank:], weights
 
 
