@@ -128,28 +128,18 @@ def standardise(general: GeneralForm) -> tuple[sp.csr_array, np.ndarray, np.ndar
     (floored,) = np.nonzero(moving & below & ~from_lower)
     (rows,) = np.nonzero(present[n_variables:])
     source = np.concatenate([first, free, capped, floored])
-    sign = np.concatenate(
-        [
-            np.where(from_upper[first], -1, 1),
-            -np.ones(len(free) + len(capped)),
-            np.ones(len(floored)),
-        ]
-    )
+    way = np.where(from_upper, -1, 1)
+    sign = np.concatenate([way[first], -np.ones(len(free) + len(capped)), np.ones(len(floored))])
     anchor = np.concatenate([shift[first], shift[free], upper[capped], lower[floored]])
     n, inner = len(source), len(first) + len(free)
     role = np.where(np.arange(n) >= inner, SLACK, np.where(split[source], FREE, BOUNDED))
 
     # The quantities are shift + lift x. Every row says that links · quantities + slacks · x = ends.
     lift = sp.csr_array((sign[:inner], (source[:inner], np.arange(inner))), shape=(lower.size, n))
-    further, m = len(rows) + np.arange(n - inner), len(rows) + n - inner
-    entries = general.A[rows].tocoo()
-    links = _sparse(
-        (m, lower.size),
-        (entries.data, entries.row, entries.col),
-        (-np.ones(len(rows)), np.arange(len(rows)), n_variables + rows),
-        (-sign[inner:], further, source[inner:]),
-    )
-    slacks = _sparse((m, n), (np.ones(n - inner), further, np.arange(inner, n)))
+    values = sp.hstack([general.A, -sp.eye_array(n_rows, format="csr")], format="csr")
+    further = sp.csr_array((-sign, (np.arange(n), source)), shape=(n, lower.size))[inner:]
+    links = sp.vstack([values[rows], further], format="csr")
+    slacks = sp.vstack([sp.csr_array((len(rows), n)), sp.eye_array(n, format="csr")[inner:]])
     ends = np.concatenate([np.zeros(len(rows)), -(sign * anchor)[inner:]])
     A = links @ lift + slacks
     A.sort_indices()
@@ -161,13 +151,7 @@ def standardise(general: GeneralForm) -> tuple[sp.csr_array, np.ndarray, np.ndar
     dropped, conflict = redundant_rows(A, b, terms)
     if conflict is not None:
         conflict = np.bincount(rows, conflict[: len(rows)], minlength=n_rows)
-    kept = np.delete(np.arange(m), dropped)
+    kept = np.delete(np.arange(len(b)), dropped)
     rows = np.concatenate([rows, np.full(n - inner, -1)])
     origin = Origin(general, source, sign, anchor, role, shift[:n_variables], rows[kept], conflict)
     return A[kept] if dropped.size else A, b[kept], c + 0.0, origin
-
-
-def _sparse(shape: tuple[int, int], *parts: tuple[np.ndarray, ...]) -> sp.csr_array:
-    """A matrix from several lists of entries, each as values, rows and columns."""
-    values, i, j = map(np.concatenate, zip(*parts, strict=True))
-    return sp.csr_array((values, (i, j)), shape=shape)
