@@ -49,40 +49,25 @@ def check_theorem_2(path: Trajectory) -> Checks:
     # At a degenerate limit M is singular to rounding, though not in fact.
     F = np.asarray(flow.lyapunov(x, u, v))
     regular = not lost[1e-12 * F[0] < F].any() and path.fate != Fate.SINGULAR
+    seen = "det W keeps its sign" if regular else f"det W vanishes by t = {path.t[-1]:.4g}"
+    first = Check("(1) M stays nondegenerate", regular, seen)
 
     dual = u @ lp.b
     dual_size = SLACK * (abs(u) @ abs(lp.b)).max()
     lowest = min(x.min(), v.min())
-    off_V = abs(np.asarray(flow.integrals(x, u, v).dual)).max() / max(
-        abs(v).max(), abs(lp.c).max(), 1e-300
-    )
+    v_size = max(abs(v).max(), abs(lp.c).max(), 1e-300)
+    off_V = abs(np.asarray(flow.integrals(x, u, v).dual)).max() / v_size
     F_size = SLACK * (F[0] + np.linalg.norm(lp.b))
     inside = F.max() <= F[0] + F_size and lowest >= 0 and dual.min() >= dual[0] - dual_size
+    seen = f"F goes from {F[0]:.3g} to {F[-1]:.3g}; the least of x and v is {lowest:.2g}"
+    second = Check("(2) z stays in Ω₀ and v in V", bool(inside and off_V <= SLACK), seen)
+
     fall = (np.maximum.accumulate(dual) - dual).max()
-    optimal = path.fate == Fate.CONVERGED and all(
-        a[-1].min() >= -SLACK * abs(a[-1]).max() for a in (x, v)
-    )
-    return Checks(
-        [
-            Check(
-                "(1) M stays nondegenerate",
-                regular,
-                "det W keeps its sign" if regular else f"det W vanishes by t = {path.t[-1]:.4g}",
-            ),
-            Check(
-                "(2) z stays in Ω₀ and v in V",
-                bool(inside and off_V <= SLACK),
-                f"F goes from {F[0]:.3g} to {F[-1]:.3g}; the least of x and v is {lowest:.2g}",
-            ),
-            Check(
-                "(3) bᵀu rises",
-                bool(fall <= dual_size),
-                f"from {dual[0]:.6g} to {dual[-1]:.6g}; its largest fall is {fall:.2g}",
-            ),
-            Check(
-                "(4) z converges to the solution",
-                optimal,
-                f"{path.fate}, with cᵀx = {x[-1] @ lp.c:.6g}",
-            ),
-        ]
-    )
+    seen = f"from {dual[0]:.6g} to {dual[-1]:.6g}; its largest fall is {fall:.2g}"
+    third = Check("(3) bᵀu rises", bool(fall <= dual_size), seen)
+
+    nonnegative = all(a[-1].min() >= -SLACK * abs(a[-1]).max() for a in (x, v))
+    optimal = path.fate == Fate.CONVERGED and nonnegative
+    seen = f"{path.fate}, with cᵀx = {x[-1] @ lp.c:.6g}"
+    fourth = Check("(4) z converges to the solution", optimal, seen)
+    return Checks([first, second, third, fourth])
