@@ -25,7 +25,6 @@ from .zeros import Grid, contours, zero_curves
 class Slice(NamedTuple):
     """The field along two coordinates, at the nodes of a grid."""
 
-    grid: Grid
     velocity: Float[np.ndarray, "2 rows columns"]
     determinant: Float[np.ndarray, "rows columns"]
 
@@ -34,7 +33,7 @@ def field_on(flow: BaseFlow, region: Region, grid: Grid) -> Slice:
     """The field in the plane of a region."""
     rates, determinant = _rates(flow, region, cells(*grid))
     shape = len(grid[1]), len(grid[0])
-    return Slice(grid, rates.reshape(2, *shape), determinant.reshape(shape))
+    return Slice(rates.reshape(2, *shape), determinant.reshape(shape))
 
 
 def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[list[np.ndarray]]:
