@@ -1,7 +1,6 @@
 """The paper's seven figures, computed from its example. They follow its text, not its plates."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -64,10 +63,17 @@ def first_iterate(number: int) -> Iterate:
 
 def paper_figure(number: int) -> Figure:
     """Figure `number`, from 1 to 7, of Evtushenko, Zhadan and Cherenkov (1995)."""
-    if number not in _FIGURES:
+    if number not in range(1, 8):
         raise ValueError(f"number is {number!r}; the paper has Figs. 1 to 7.")
     figure = style.new_figure(*(5.0, 5.4) if number in (1, 2, 7) else (5.2, 4.4))
-    _FIGURES[number](figure.add_subplot())
+    ax = figure.add_subplot()
+    if number in (1, 2):
+        _phase_portrait(number, ax)
+    elif number in STEPS:
+        draw = descent.draw_rectangle if number in (3, 4) else descent.draw_max_min
+        draw(first_iterate(number), SteepestDescent(STEPS[number][2]), ax)
+    else:
+        _steepest_descent(ax)
     return figure
 
 
@@ -86,10 +92,8 @@ def _phase_portrait(number: int, ax: Axes) -> None:
 
 def _steepest_descent(ax: Axes) -> None:
     lp, rule = examples.paper(), SteepestDescent(0.9)
-    runs = [
-        iterate(lp, x0, -3, rule)
-        for x0 in ((0.15, 0.15), (0.1, 1.1), (0.4, 2.3), (1.5, 2.2), (2.3, 1.0))
-    ]
+    starts = (0.15, 0.15), (0.1, 1.1), (0.4, 2.3), (1.5, 2.2), (2.3, 1.0)
+    runs = [iterate(lp, x0, -3, rule) for x0 in starts]
     ax.set(xlim=(-0.1, 2.55), ylim=(-0.15, 2.55))
     artists.draw_iterates(runs, ax=ax, color=roles.VERMILION, label="iterates")
     flow = BarrierNewton(lp)
@@ -113,18 +117,3 @@ def _finish(ax: Axes) -> None:
     for handle in handles:
         handle.set_label(names.get(str(handle.get_label()), handle.get_label()))
     style.legend(ax, handles)
-
-
-def _step(draw: Callable[..., None], number: int, ax: Axes) -> None:
-    draw(first_iterate(number), SteepestDescent(STEPS[number][2]), ax)
-
-
-_FIGURES: dict[int, Callable[[Axes], None]] = {
-    1: partial(_phase_portrait, 1),
-    2: partial(_phase_portrait, 2),
-    3: partial(_step, descent.draw_rectangle, 3),
-    4: partial(_step, descent.draw_rectangle, 4),
-    5: partial(_step, descent.draw_max_min, 5),
-    6: partial(_step, descent.draw_max_min, 6),
-    7: _steepest_descent,
-}
