@@ -8,6 +8,7 @@ that is (2.3), (2.4) and the integral that frees v from `c - Aᵀu`.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,15 +99,11 @@ def _velocity(
 ) -> Step | None:
     """The field, from the `rates` of the first integrals; pivots are used if it comes out wrong."""
     while True:
-        try:
+        with suppress(RuntimeError):  # the matrix is singular to working precision
             system.factorise(x, v, allowed)
             dx, du, dv = system.solve(*rates)
-        except RuntimeError:
-            finite = False
-        else:
-            finite = bool(np.isfinite((dx / x).sum() + du.sum()))
-        if finite and (system.pivoting or system.error < 1e4):
-            return dx, du, dv
+            if np.isfinite((dx / x).sum() + du.sum()) and (system.pivoting or system.error < 1e4):
+                return dx, du, dv
         if system.pivoting:
             return None
         system.pivoting = True
