@@ -63,11 +63,10 @@ export function previewCorners(problem, state) {
   const tie = 1e-9 * dot(costs.map(Math.abs), state.limits.map(([low, high]) => high - low));
   const best = corners.filter((_, k) => values[k] <= Math.min(...values) + tie);
   const marks = corners.map((point) => {
-    const [role, name] = best.includes(point) ? ["optimum", "optimum"] : ["vertex", "vertex"];
-    const tip = `${name} at (${point.map((value) => written(value)).join(", ")})`;
-    return { role, name, points: [point], tips: [tip] };
+    const role = best.includes(point) ? "optimum" : "vertex";
+    const tip = `${role} at (${point.map((value) => written(value)).join(", ")})`;
+    return { role, name: role, points: [point], tips: [tip] };
   });
-  return best.length > 1
-    ? [{ role: "optimal set", name: "optimal set", points: best }, ...marks]
-    : marks;
+  const edge = { role: "optimal set", name: "optimal set", points: best };
+  return best.length > 1 ? [edge, ...marks] : marks;
 }

@@ -76,10 +76,8 @@ function curves(starts, t) {
       j ? s : { ...s, role: s.role.replace(/^(selected )?/, prefix) }
     );
     const start = { role: "start", name: "start", points: [place], tips: ["a start"] };
-    return [...lines, { ...start, grip: `start ${k}` }, {
-      role: "now",
-      points: t ? pointAt(orbit, t) : [],
-    }];
+    const now = { role: "now", points: t ? pointAt(orbit, t) : [] };
+    return [...lines, { ...start, grip: `start ${k}` }, now];
   });
   return [...shapes, { role: "ring", points: pointAt(starts.at(-1)?.orbit, t) }];
 }
