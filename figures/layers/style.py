@@ -84,10 +84,8 @@ def pen(ax: Axes, **look: Any) -> dict[str, Any]:
     """Keywords for matplotlib, with widths and sizes in proportion to the user's on their axes."""
     if ours(ax):
         return look
-    wide, large = (
-        mpl.rcParams["lines.linewidth"] / roles.WIDTH,
-        mpl.rcParams["lines.markersize"] / 6,
-    )
+    wide = mpl.rcParams["lines.linewidth"] / roles.WIDTH
+    large = mpl.rcParams["lines.markersize"] / 6
     scales = {"lw": wide, "ms": large, "mew": large}
     return look | {key: look[key] * scale for key, scale in scales.items() if key in look}
 

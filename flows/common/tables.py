@@ -78,12 +78,10 @@ class Table:
         def cell(tag: str, value: Cell) -> str:
             return f'<{tag} style="text-align:left">{as_html(brief(value))}</{tag}>'
 
-        lines = [("th", self.header), *(("td", row) for row in self.rows)]
-        body = "".join(
-            f"<tr>{''.join(cell(tag, value) for value in row)}</tr>"
-            for tag, row in lines
-            if len(row)
-        )
+        def line(tag: str, row: Sequence[Cell]) -> str:
+            return f"<tr>{''.join(cell(tag, value) for value in row)}</tr>" if len(row) else ""
+
+        body = line("th", self.header) + "".join(line("td", row) for row in self.rows)
         return f"<table>{cell('caption', self.title)}{body}</table>"
 
 

@@ -60,9 +60,8 @@ def plane(
     lp: LinearProgram, which: Sequence[CoordinateLike] | None
 ) -> tuple[Coordinate, Coordinate]:
     """Two different coordinates; by default the first two variables, or the first and u1."""
-    which = (
-        ((0, 1) if len(lp.names) > 1 else (0, "u1" if lp.m else "v1")) if which is None else which
-    )
+    if which is None:
+        which = (0, 1) if len(lp.names) > 1 else (0, "u1" if lp.m else "v1")
     found = [coordinate(lp, each) for each in ([which] if isinstance(which, str | int) else which)]
     if not len(found) == len(set(found)) == 2:
         raise ValueError(f"coordinates is {which!r}; give two different ones, as in ('x1', 'u1').")

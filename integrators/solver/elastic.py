@@ -19,9 +19,8 @@ def violation(general: GeneralForm, x: np.ndarray) -> float:
 def elastic(general: GeneralForm) -> LinearProgram:
     """The problem of the least violation. Each finite limit of a row gets a column of cost 1."""
     identity = sp.eye_array(len(general.row_names), format="csc")
-    up, down = (
-        np.flatnonzero(np.isfinite(side)) for side in (general.row_lower, general.row_upper)
-    )
+    up = np.flatnonzero(np.isfinite(general.row_lower))
+    down = np.flatnonzero(np.isfinite(general.row_upper))
     n, added = len(general.names), len(up) + len(down)
     stretched = replace(
         general,
