@@ -62,8 +62,8 @@ def drift(
     """How far each integral is from its exact decay since the first column, relatively.
 
     A product is compared with its own exact value, in logarithms so that no power underflows;
-    one that starts at zero, with the sizes of x and v. A residual is compared with the largest
-    sum that its terms have reached, since it is a difference of them.
+    one that starts at zero, with the sizes of x and v. A residual is a difference of terms,
+    and is compared with their sizes, now or earlier; see `_remembered`.
     """
     alpha, tau, lam = rates
     t = (t - t[0])[None]
@@ -78,29 +78,40 @@ def drift(
         lost = np.minimum(log_x, log_v) < floor
         representable = lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
         products = np.where(lost & (exact < representable + 1), 0.0, products)
-    from_zero = np.minimum(_relative(x, _reached(abs(x))), _relative(v, _reached(abs(v))))
-    size = abs(lp.A)
+    from_zero = np.minimum(*(_relative(a, _remembered(abs(a), 0.0, t)) for a in (x, v)))
+    terms = abs(lp.A).T @ abs(u) + abs(v) + abs(lp.c)[:, None]
     return Integrals(
         np.where(np.isfinite(exact), products, from_zero),
         primal_drift(lp, tau, t, x),
-        _relative(
-            q - np.exp(-alpha * t) * q[:, :1],
-            _reached(size.T @ abs(u) + abs(v) + abs(lp.c)[:, None]),
-        ),
+        _linear_drift(q, terms, alpha, t),
     )
 
 
-@np.errstate(all="ignore")
 def primal_drift(lp: LinearProgram, tau: Number, t: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """That of (2.4), for a row of times from 0. A first residual within rounding is zero."""
-    r, terms = residual(lp, x), abs(lp.A) @ abs(x) + abs(lp.b)[:, None]
+    """That of (2.4), for a row of times from 0."""
+    return _linear_drift(residual(lp, x), abs(lp.A) @ abs(x) + abs(lp.b)[:, None], tau, t)
+
+
+@np.errstate(all="ignore")
+def _linear_drift(r: np.ndarray, terms: np.ndarray, rate: Number, t: np.ndarray) -> np.ndarray:
+    """Of a residual, given the sizes of its terms. A first one within rounding is zero."""
     first = snapped(r[:, :1], terms[:, :1])
-    return _relative(r - np.where(first == 0, 0.0, np.exp(-tau * t) * first), _reached(terms))
+    exact = np.where(first == 0, 0.0, np.exp(-rate * t) * first)
+    return _relative(r - exact, _remembered(terms, rate, t))
 
 
-def _reached(size: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(size, axis=1)
+@np.errstate(all="ignore")
+def _remembered(size: np.ndarray, rate: Number, t: np.ndarray) -> np.ndarray:
+    """At each time t, the largest exp(-rate (t - s)) size(s) over the times s so far.
+
+    An error that was made in a residual at s decays with it, so this is what it may fairly be
+    compared with. Without the decay, a far start would hide every later error.
+    """
+    weight = np.log(size) + rate * t
+    records = weight == np.maximum.accumulate(weight, axis=1)
+    s = np.maximum.accumulate(np.where(records, np.arange(t.size), 0), axis=1)
+    return np.take_along_axis(size, s, axis=1) * np.exp(-rate * (t - t[0, s]))
 
 
 def _relative(error: np.ndarray, size: np.ndarray) -> np.ndarray:
-    return abs(error) / np.where(size > 0, size, 1.0)
+    return abs(error) / np.fmax(size, UNDERFLOW)
