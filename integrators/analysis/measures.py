@@ -44,14 +44,14 @@ class Dimension(Tabular):
 
     Attributes:
         dimension, error: The slope by least squares, and its standard error.
-        boxes, counts: The sides of the boxes, in cells, and how many boxes of each were mixed.
+        boxes, counts: The sides of the boxes, in cells, and how many of each the boundary needs.
         fitted: The counts on the fitted line.
     """
 
     dimension: float
     error: float
     boxes: Int[np.ndarray, " sizes"]
-    counts: Int[np.ndarray, " sizes"]
+    counts: Float[np.ndarray, " sizes"]
     fitted: Float[np.ndarray, " sizes"]
 
     def _columns(self) -> Columns:
@@ -60,7 +60,7 @@ class Dimension(Tabular):
     def _table(self) -> Table:
         fit = f"{self.dimension:.3f} ± {self.error:.3f}"
         return Table(
-            "Boundary", [("dimension", fit), ("boxes", self.boxes), ("mixed", self.counts)]
+            "Boundary", [("dimension", fit), ("boxes", self.boxes), ("mixed", self.counts.round())]
         )
 
 
@@ -85,15 +85,15 @@ def boundary_dimension(
 
     Args:
         basins: A map, or any grid of integer labels. Every fate counts as a label.
-        boxes: Three or more sides of boxes, in cells. The smallest boxes miss a boundary that runs
-            between them, which lowers the slope; `draw_dimension` shows how straight the fit is.
+        boxes: Three or more sides of boxes, in cells. Neighbours share their edge cells, so
+            that no boundary runs between them. `draw_dimension` shows how straight the fit is.
     """
     labels = _labels(basins)
     given = boxes if isinstance(boxes, Iterable) else [boxes]
     sizes = np.unique([checks.count("boxes", size, least=2) for size in given])
     if len(sizes) < 3:
         raise ValueError(f"boxes is {boxes!r}; give three or more sizes, as in range(3, 16).")
-    counts = np.array([np.count_nonzero(_entropies(labels, size)) for size in sizes])
+    counts = np.array([_mixed_boxes(labels, size) for size in sizes])
     if not counts.all():
         raise ValueError(
             f"basins has no box of {sizes[counts.argmin()]} cells with two labels; "
@@ -111,6 +111,19 @@ def _labels(basins: Labelled | ArrayLike) -> np.ndarray:
     if labels.dtype.kind not in "biu" or not labels.ndim:
         raise TypeError("basins is no grid of integers; pass one, or the result of basin_map.")
     return np.searchsorted(np.unique(labels), labels)
+
+
+def _mixed_boxes(labels: np.ndarray, box: int) -> float:
+    """How many hold two labels. Each has box + 1 cells a side, and so spans `box` gaps.
+
+    Each size leaves another remainder of the grid, so their share is applied to the whole.
+    """
+    if min(labels.shape) <= box:
+        raise ValueError(f"basins has shape {labels.shape}; give more cells, or a box below {box}.")
+    windows = np.lib.stride_tricks.sliding_window_view(labels, [box + 1] * labels.ndim)
+    boxes = windows[(slice(None, None, box),) * labels.ndim]
+    mixed = np.ptp(boxes, axis=tuple(range(-labels.ndim, 0))) > 0
+    return mixed.mean() * labels.size / float(box) ** labels.ndim
 
 
 def _entropies(labels: np.ndarray, box: int) -> Float[np.ndarray, " boxes"]:
