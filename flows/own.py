@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from .base import Determinant, NamedFlow, Traits, checked_problem
+from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.tables import printable
 from .integrals import Integrals
@@ -31,7 +32,10 @@ class Function(eqx.Module):
         self.code = _Code(code, code if isinstance(code, eqx.Module) else uuid.uuid4())
 
     def __call__(self, *arguments: ArrayLike) -> Array:
-        return jnp.asarray(eqx.combine(self.arrays, self.code.rest)(*arguments), float)
+        values = jnp.asarray(eqx.combine(self.arrays, self.code.rest)(*arguments))
+        if jnp.iscomplexobj(values):
+            raise ValueError("its values are complex")
+        return values.astype(float)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Flow(NamedFlow):
         invariants: Callable[[jax.Array, jax.Array], ArrayLike] | None = None,
         name: str | None = None,
     ) -> None:
-        self.lp, self.duals = checked_problem(lp), bool(duals)
+        self.lp, self.duals = checked_problem(lp), checks.flag("duals", duals)
         own = getattr(field, "__name__", type(field).__name__)
         self.name = str(name) if name is not None else "flow" if own == "<lambda>" else own
         z = jax.ShapeDtypeStruct((self._size,), float)

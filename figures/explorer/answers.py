@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from flows.problems.coordinates import coordinate
+from flows.problems.general import NO_LIMIT
 from flows.problems.interior import slack_lifts
-from flows.problems.polytope import NO_LIMIT, Limits
+from flows.problems.polytope import Limits
 from flows.problems.program import origin_of
 
 from ..scene import roles

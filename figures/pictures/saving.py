@@ -22,6 +22,8 @@ def save_figure(figure: Figure | Axes, path: PathLike, dpi: float = 300) -> None
     The suffix of `path` sets the format. PDF embeds TrueType fonts, as journals ask, and the same
     figure always gives the same bytes.
     """
+    if isinstance(figure, str | Path):
+        raise TypeError("figure is a file's name; give the figure first, and then the path.")
     figure, suffix = cast(Figure, figure.figure), Path(path).suffix.lower().lstrip(".")
     if suffix not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"path {path} has no picture's suffix; end it in .png, .pdf or .svg.")

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import ArrayLike, Matrix, MatrixLike, jnp
+from .tables import brief
 
 
 def require_float64() -> None:
@@ -29,6 +30,8 @@ def is_traced(value: object) -> bool:
 
 def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = True) -> np.ndarray:
     """`value` as a float64 array of finite numbers. A copy is read-only."""
+    if isinstance(value, str):
+        raise ValueError(f"{name} is the text {value!r}; give numbers, without the quotes.")
     try:
         array = np.asarray(
             value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value
@@ -120,6 +123,30 @@ def count(name: str, value: SupportsIndex | float, least: int = 1) -> int:
     if whole < least:
         raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more.")
     return whole
+
+
+def flag(name: str, value: object) -> bool:
+    """`value` as a truth value. Python would take the text "False" for true."""
+    if isinstance(value, str):
+        raise TypeError(f"{name} is the text {value!r}; give True or False, without the quotes.")
+    return bool(value)
+
+
+def aligned(axis: int, **given: object) -> None:
+    """Refuse pandas data whose labels along an axis are in different orders, as we go by place.
+
+    The argument `names`, if there is one, is a list of labels itself.
+    """
+    orders: dict[frozenset[str], tuple[str, list[str]]] = {}
+    for name, value in given.items():
+        axes = getattr(value, "axes", [value if name == "names" else ()])
+        labels = list(map(str, axes[axis]))
+        other, order = orders.setdefault(frozenset(labels), (name, labels))
+        if labels != order:
+            raise ValueError(
+                f"{other} has the labels {brief(order)}, but {name} has {brief(labels)}; "
+                "put them in one order, as with reindex."
+            )
 
 
 def instance(name: str, value: object, kind: type, example: str) -> None:

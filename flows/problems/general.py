@@ -11,6 +11,9 @@ from jaxtyping import Float
 from ..common import checks
 from ..common.arrays import ArrayLike, MatrixLike
 
+NO_LIMIT = 1e20
+"""`linprog` takes a limit this far off for none, as the authors of many problems mean it."""
+
 
 @runtime_checkable
 class _Box(Protocol):
@@ -78,6 +81,8 @@ def from_linprog(
             "integrality asks for variables that are not continuous, which a linear program "
             "cannot have; leave it out to get the linear relaxation."
         )
+    checks.aligned(-1, c=c, A_ub=A_ub, A_eq=A_eq, names=() if names is None else names)
+    checks.aligned(0, c=c, bounds=bounds)
     c = checks.numbers("c", c)
     if c.size == 0:
         raise ValueError("c is empty; give one cost for each variable.")
@@ -92,19 +97,20 @@ def from_linprog(
         A=sp.vstack([A_ub, A_eq], format="csr"),
         c=c,
         row_lower=np.concatenate([np.full(b_ub.size, -np.inf), b_eq]),
-        row_upper=np.concatenate([b_ub, b_eq]),
+        row_upper=np.concatenate([np.where(b_ub < NO_LIMIT, b_ub, np.inf), b_eq]),
         lower=lower,
         upper=upper,
         names=labels,
         row_names=numbered("ub", b_ub.size) + numbered("eq", b_eq.size),
         constant=float(checks.vector("constant", constant, 1, "objective")[0]),
-        maximize=bool(maximize),
+        maximize=checks.flag("maximize", maximize),
     )
 
 
 def _rows(
     kind: str, A: MatrixLike | None, b: ArrayLike | None, n: int
 ) -> tuple[sp.csr_array, np.ndarray]:
+    checks.aligned(0, **{f"A_{kind}": A, f"b_{kind}": b})
     lonely = A is None or b is None
     A = checks.matrix(f"A_{kind}", [] if A is None else A)
     b = checks.numbers(f"b_{kind}", [] if b is None else b, infinite=kind == "ub")
@@ -137,4 +143,4 @@ def _bounds(bounds: BoundsLike, n: int) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = np.broadcast_to(np.where(np.isnan(pairs), [-np.inf, np.inf], pairs), (n, 2)).T
     if (lower == np.inf).any() or (upper == -np.inf).any():
         raise ValueError("bounds has a lower bound of inf or an upper one of -inf; use None.")
-    return lower.copy(), upper.copy()
+    return np.where(lower > -NO_LIMIT, lower, -np.inf), np.where(upper < NO_LIMIT, upper, np.inf)

@@ -19,14 +19,12 @@ import scipy.sparse as sp
 from jaxtyping import Bool, Float
 
 from .coordinates import Coordinate, Projection
+from .general import NO_LIMIT
 from .program import LinearProgram, bare, origin_of
 
 Limits = Float[np.ndarray, "axes 2"]
 Points = Float[np.ndarray, "points axes"]
 Support = Bool[np.ndarray, " n"]
-
-NO_LIMIT = 1e20
-"""`linprog` and the formats of files take a limit this large for none, as their authors did."""
 
 REACH = 1e4
 """A corner this many times past the usual size of a coordinate stands for "no limit" too."""

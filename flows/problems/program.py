@@ -38,6 +38,8 @@ class LinearProgram(eqx.Module):
     """None if it was given in standard form; `origin_of` serves every problem."""
 
     def __init__(self, A: MatrixLike, b: ArrayLike, c: ArrayLike) -> None:
+        checks.aligned(0, A=A, b=b)
+        checks.aligned(-1, A=A, c=c)
         self.A = checks.matrix("A", A)
         if self.A.shape[1] == 0:
             raise ValueError("A has no columns; give one for each variable.")
@@ -75,7 +77,8 @@ class LinearProgram(eqx.Module):
 
         `maximize` sets the sense, `names` labels the variables in tables and plots, and
         `constant` is added to the objective. `method`, `callback`, `options` and `x0` steer
-        SciPy's solvers and are ignored. An `integrality` other than zero is refused.
+        SciPy's solvers and are ignored. An `integrality` other than zero is refused. As there, a
+        limit of 1e20 or more is none.
         """
         general = from_linprog(
             c=c,
@@ -113,6 +116,7 @@ class LinearProgram(eqx.Module):
 
     def with_costs(self, c: ArrayLike) -> "LinearProgram":
         """The same constraints with other costs, one for each of the user's variables."""
+        checks.aligned(-1, names=self.names, c=c)
         c = checks.vector("c", c, len(self.names), "variable")
         if self.origin is None:
             return assemble(self.A, self.b, c)
@@ -125,6 +129,7 @@ class LinearProgram(eqx.Module):
 
     def to_standard(self, point: ArrayLike) -> Float[np.ndarray, "*batch n"]:
         """The standard-form x, slacks included, of points in the user's variables."""
+        checks.aligned(-1, names=self.names, point=point)
         return origin_of(self).to_standard(checks.points("point", point, len(self.names)))
 
     def objective(self, x: ArrayLike) -> Float[np.ndarray, "*batch"]:

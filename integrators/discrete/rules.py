@@ -135,7 +135,7 @@ class CappedDamping(InteriorRule):
     def __init__(self, kappa: float = 1.0, delta: float = 0.5, as_printed: bool = False) -> None:
         self.kappa = checks.positive("kappa", kappa)
         self.delta = checks.fraction("delta", delta)
-        self.as_printed = bool(as_printed)
+        self.as_printed = checks.flag("as_printed", as_printed)
 
     def __call__(self, at: Iterate) -> tuple[Number, Number]:
         xp = namespace(at.x)

@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+from ...common import checks
 from ..program import LinearProgram, assemble
 from ..standard import standardise
 from . import lp, mps, text
@@ -36,7 +37,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> LinearProgram:
     path = Path(path)
     shown = str(path) if str(path).isprintable() else repr(str(path))
     try:
-        model = _parse(text.load(path), relax)
+        model = _parse(text.load(path), checks.flag("relax", relax))
     except Fault as fault:
         where = f", line {fault.line}" if fault.line else ""
         raise ValueError(f"{shown}{where}: {fault}") from None

@@ -264,3 +264,8 @@ def test_animation_keeps_time(flow, tmp_path):
 def test_bad_input(flow, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(flow)
+
+
+def test_swapped_arguments_of_save_figure_are_named():
+    with pytest.raises(TypeError, match="figure first"):
+        figures.save_figure("a.png", plt.figure())

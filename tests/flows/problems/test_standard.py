@@ -4,6 +4,7 @@ import inspect
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
@@ -194,10 +195,10 @@ def test_the_default_start_has_the_size_of_the_data(unit):
 
 
 def test_a_far_bound_enlarges_only_its_own_slack():
-    lp = LinearProgram.from_linprog([1, 2], [[-1, -1]], [-3], bounds=(0, 1e20))
+    lp = LinearProgram.from_linprog([1, 2], [[-1, -1]], [-3], bounds=(0, 1e19))
     x0, _, v0 = default_start(lp)
     assert lp.to_user(x0).max() < 30
-    np.testing.assert_allclose(x0[-2:], 1e20)
+    np.testing.assert_allclose(x0[-2:], 1e19)
     np.testing.assert_allclose(x0 * v0, x0[0] * v0[0])
 
 
@@ -214,3 +215,40 @@ def test_the_identity_is_the_origin_that_conversion_would_give():
         np.testing.assert_array_equal(getattr(identity, name), getattr(converted, name))
     x = np.ones((4, 3))
     assert lp.origin is None and lp.to_user(x) is x
+
+
+@pytest.mark.parametrize("far", [1e20, 1e25, 1e30])
+def test_a_limit_of_1e20_or_more_is_none(far):
+    lp = LinearProgram.from_linprog([1, 1], [[1, -1], [1, 1]], [1, far], bounds=(-far, far))
+    assert lp.general.row_upper.tolist() == [1, np.inf]
+    assert np.isinf([lp.general.lower, lp.general.upper]).all()
+
+
+USE = pd.DataFrame({"doors": [1, 0, 3], "windows": [0, 2, 2]}, index=["wood", "glass", "hours"])
+PROFIT, STOCK = pd.Series([3, 5], USE.columns), pd.Series([4, 12, 18], USE.index)
+SHOP = LinearProgram.from_linprog(PROFIT, USE, STOCK, names=USE.columns)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: LinearProgram.from_linprog(PROFIT[::-1], USE, STOCK),
+        lambda: LinearProgram.from_linprog(PROFIT, USE, STOCK[::-1]),
+        lambda: LinearProgram.from_linprog(PROFIT, A_eq=USE[:2], b_eq=STOCK[:2][::-1]),
+        lambda: LinearProgram.from_linprog([1, 1], USE, STOCK, names=["windows", "doors"]),
+        lambda: LinearProgram.from_linprog(PROFIT, bounds=USE[:2].T[::-1]),
+        lambda: LinearProgram(USE[:2], STOCK[:2], PROFIT[::-1]),
+        lambda: SHOP.with_costs(PROFIT[::-1]),
+        lambda: SHOP.to_standard(PROFIT[::-1]),
+    ],
+)
+def test_labels_in_different_orders_are_refused(call):
+    with pytest.raises(ValueError, match=r"has the labels \(.*(doors|glass).*one order"):
+        call()
+
+
+def test_text_is_not_taken_for_a_truth_value_or_a_number():
+    with pytest.raises(TypeError, match="maximize is the text 'False'"):
+        LinearProgram.from_linprog([1, 2], maximize="False")
+    with pytest.raises(ValueError, match="constant is the text '3'"):
+        LinearProgram.from_linprog([1, 2], constant="3")

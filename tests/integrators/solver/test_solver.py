@@ -68,7 +68,7 @@ OPTIMA = {
         -749e7,
     ),
     "huge idle bounds": (build([1, 2], [[-1, -1], [1, -1]], [-1, 0], bounds=(-1e30, 1e30)), 1.5),
-    "a huge binding bound": (build([-1, 1], [[-1, -1]], [-1], bounds=(0, 1e20)), -1e20),
+    "a huge binding bound": (build([-1, 1], [[-1, -1]], [-1], bounds=(0, 1e19)), -1e19),
     "a far optimum": (build([-1, 0], [[1, -1], [-1 + 2**-20, 1]], [0, 1]), -(2**20)),
     "Klee-Minty": (klee_minty(10), 1e18),
 }
@@ -154,7 +154,7 @@ def test_a_tolerance_below_roundoff_is_not_claimed():
 
 
 def test_an_optimum_that_overflows_is_not_claimed():
-    answer = solve(build([-1e300], [[1]], [1e300]))
+    answer = solve(LinearProgram([[1, 1]], [1e300], [-1e300, 0]))
     assert answer.status == "unfinished"
     assert np.isfinite(np.hstack([answer.path.x, answer.path.u, answer.path.v])).all()
 
