@@ -66,6 +66,13 @@ keep("polygon", inside(examples.workshop(), [[6, 0.5], [0.5, 0.5], [0.5, 6], [3.
 corners = [[0.92, 0.36, 0.16], [0.05, 0.05, 0.05], [0.92, 0.64, 0.26]]
 keep("cube", inside(examples.klee_minty(), corners))
 
+# All products are equal, and a large τ soon ends Ax - b: what follows is the central path.
+winding, ones = BarrierNewton(examples.long_and_winding(4, 1e16), 1, 10, 1), np.ones(19)
+path = bn.trace(winding, 1e80 * ones, None, np.linspace(104, 190, 1000), "integrals", v0=ones)
+ax = figures.draw_trajectories(path, ("x7", "x8"), color="#0072B2", lw=1.6)[0].axes
+ax.set(xscale="log", yscale="log", xlim=(1e46, 1e65), ylim=(1e48, 1e67))
+keep("winding", ax)
+
 starts = [[1, -3], [0.3, -0.8], [2.4, -2], [2.4, 1], [1.2, 2.4], [0.1, 2]]
 figures.animate(
     bn.trace_all(flow, starts, -3),

@@ -174,8 +174,7 @@ def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
 def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
     """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
     lp, order = on_numpy(lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
-    B, costs = lp.A[:, order[: lp.m]], lp.c[order[: lp.m]]
-    tableau = tableau_of(lp, order[:, None])
+    B, tableau = lp.A[:, order[: lp.m]], tableau_of(lp, order[:, None])
     inverse = tableau.inverse[..., 0]
     # If B is singular, I - XB has the eigenvalue 1 whatever X is. The second term allows for
     # rounding: its spectral radius is 1e-12 of the condition number in the best units.
@@ -186,8 +185,7 @@ def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray,
         np.asarray(tableau.unordered(a))[:, 0] + 0.0
         for a in tableau.swapped(tableau.limit, 0 * tableau.limit)
     )
-    u = costs @ inverse
-    return x, u + (costs - u @ B) @ inverse, v
+    return x, tableau.duals(lp.c, np.zeros((lp.m, 1)))[:, 0], v
 
 
 def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:

@@ -9,7 +9,8 @@ from .problems.interior import dual_interior
 from .problems.program import LinearProgram, densified
 from .problems.reading import read
 
-__all__ = ["degenerate", "interior_start", "klee_minty", "paper", "random", "workshop"]
+__all__ = ["degenerate", "interior_start", "klee_minty", "long_and_winding", "paper", "random"]
+__all__ += ["workshop"]
 
 
 def paper() -> LinearProgram:
@@ -31,6 +32,28 @@ def klee_minty(dimension: int = 3, epsilon: float = 1 / 3) -> LinearProgram:
     b = np.concatenate([np.ones(d), np.zeros(d - 1)])
     bounds = [(0, None)] + [(-1, None)] * (d - 1)  # xʲ ≥ 0 would make some vertices degenerate
     return densified(LinearProgram.from_linprog(eye[-1], A, b, bounds=bounds, maximize=True))
+
+
+def long_and_winding(r: int = 3, t: float = 1e4) -> LinearProgram:
+    """A problem in 2r variables whose central path, in logarithms, is a staircase.
+
+    Minimise x¹ subject to x¹ ≤ t², x² ≤ t and, for j from 1 to r - 1,
+
+        x²ʲ⁺¹ ≤ t x²ʲ⁻¹,        x²ʲ⁺¹ ≤ t x²ʲ,        x²ʲ⁺² ≤ t^(1 - 1/2ʲ) (x²ʲ⁻¹ + x²ʲ).
+
+    It is in standard form, with the 3r - 1 slacks last. The optimum is 0. For a large t, the last
+    two variables fall in turn along 2^(r - 1) segments. From X. Allamigeon,
+    P. Benchimol, S. Gaubert and M. Joswig, "Log-barrier interior point methods are not strongly
+    polynomial", SIAM J. Appl. Algebra Geom. 2(1), 140-178, 2018.
+    """
+    r, t = checks.count("r", r), checks.positive("t", t)
+    x = np.eye(2 * r)
+    rows = [x[0], x[1]]
+    for j in range(1, r):
+        a, b, next_a, next_b = x[2 * j - 2 : 2 * j + 2]
+        rows += [next_a - t * a, next_a - t * b, next_b - t ** (1 - 0.5**j) * (a + b)]
+    A = np.hstack([rows, np.eye(len(rows))])
+    return LinearProgram(A, np.pad([t**2, t], (0, len(A) - 2)), np.eye(1, 5 * r - 1))
 
 
 def degenerate() -> LinearProgram:

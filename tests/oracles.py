@@ -1,8 +1,10 @@
-"""Right answers that owe nothing to the code under test."""
+"""Right answers that owe nothing to the code under test. data/README.md has their sources."""
 
 import json
 from pathlib import Path
 
+import jax
+import mpmath as mp
 import numpy as np
 from scipy.optimize import linprog
 
@@ -10,9 +12,13 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 
 TRAJECTORIES = json.loads((DATA / "trajectories.json").read_text())
-"""Roots of (2.3)-(2.4), computed in 160-digit arithmetic."""
 
 FATES = json.loads((DATA / "fates.json").read_text())
+
+
+FREE_VARIABLES = json.loads((DATA / "free-variables.json").read_text())
+
+WINDING = json.loads((DATA / "winding.json").read_text())
 
 
 def closed_form(x0, u0):
@@ -69,3 +75,50 @@ def klee_minty(dimension):
     A = np.tril(2 * 10.0**powers, -1) + np.eye(dimension)
     c = -(10.0 ** np.arange(dimension))[::-1]
     return np.hstack([A, np.eye(dimension)]), 100.0 ** np.arange(dimension), np.append(c, 0 * c)
+
+
+def polished(flow, start, t, x, u, v, digits=300):
+    """The root of the first integrals that Newton's method finds from a state, in mpmath.
+
+    It takes no basis and no logarithms. From an interior start the positive root is the only one.
+    """
+    with mp.workdps(digits):
+        exact = np.vectorize(mp.mpf, otypes=[object])
+        A, b, c, x0, u0, x, u, v = map(exact, (*jax.tree.leaves(flow.lp), *start[:2], x, u, v))
+        v0 = c - u0 @ A if start[2] is None else exact(start[2])
+        alpha, tau, lam, t = map(mp.mpf, (flow.alpha, flow.tau, flow.lam, t))
+        products, r = abs(x0) ** lam * v0 * mp.exp(-alpha * t), (A @ x0 - b) * mp.exp(-tau * t)
+        q = (u0 @ A + v0 - c) * mp.exp(-alpha * t)
+        for _ in range(40):
+            h, miss = products / (abs(x) ** lam * v) - 1, u @ A + v - c - q
+            right = lam * (b + r - A @ x) - A @ (x * h + x / v * miss)
+            du = np.array(list(mp.lu_solve(((A * (x / v)) @ A.T).tolist(), right.tolist())))
+            dv = -miss - du @ A
+            dx = x * (h - dv / v) / lam
+            x, u, v = x + dx, u + du, v + dv
+            if max(abs(np.append(dx / x, dv / v))) < mp.mpf(10) ** (-digits // 3):
+                return x, u, v
+    raise AssertionError("Newton's method found no root nearby")
+
+
+def exact_exponents(flow, x0, u0, t, x, u, v):
+    """log σ / |t| of W(t)⁻¹ D W(0) at the `polished` root, in as many digits as that takes."""
+    lam, digits = (
+        mp.mpf(flow.lam),
+        int(80 + 3 * abs(t) * max(flow.alpha, flow.tau, flow.alpha / flow.lam)),
+    )
+    with mp.workdps(digits):
+        exact = np.vectorize(mp.mpf, otypes=[object])
+        A, c, (m, _) = exact(flow.lp.A), exact(flow.lp.c), flow.lp.A.shape
+
+        def derivative(x, v, t):
+            """Of λ log|x| + log|v| + αt and of exp(τt) (Ax - b), which are constant."""
+            rows = [
+                [np.diag(lam / x), -A.T / v[:, None]],
+                [A * mp.exp(mp.mpf(flow.tau) * t), np.zeros((m, m))],
+            ]
+            return mp.matrix(np.block(rows).tolist())
+
+        x, _, v = polished(flow, (x0, u0, None), t, x, u, v, digits)
+        J = derivative(x, v, t) ** -1 * derivative(exact(x0), c - exact(u0) @ A, 0)
+        return np.array([float(mp.log(s) / abs(t)) for s in mp.svd_r(J, compute_uv=False)])

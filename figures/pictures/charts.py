@@ -1,6 +1,5 @@
 """Charts against a parameter, a step or the count of iterations."""
 
-import re
 from collections.abc import Iterable, Mapping
 from itertools import compress, pairwise
 from statistics import mode
@@ -16,14 +15,13 @@ from integrators import Orbits, Run, Study
 from integrators.analysis.fractions import Basis
 from integrators.analysis.framing import window
 from integrators.analysis.measures import Dimension
+from integrators.analysis.studies import optimum_in_words
 
 from ..layers import style
 from ..scene import captions, roles
 from ..scene.curves import listed
 from ..scene.plane import Colours
 from ..scene.text import minus, plain, symbol
-
-Names = Mapping[Basis | str, str]
 
 _DASHES = {"escaped": "--", "singular": ":", "unfinished": "-."}
 
@@ -53,7 +51,7 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
         if curve[~lone].any() or end in compress(optimal, ~lone):
             ax.plot(gapped, curve, "." * (len(values) < 15) + _DASHES.get(str(end), "-"), **look)
             ax.fill_between(gapped, *bands[:, k].T, color=colour, alpha=0.22, lw=0)
-    _draw_strip(ax, values, optimal, colours, dict(zip(study.ends, names, strict=True)))
+    _draw_strip(ax, values, optimal, [study.optimum[k] for k in order], colours)
     ax.set_ylim(-0.02 * bands.max(), 1.16 * bands.max())
     ax.margins(x=0)
     style.label(ax, plain(study.name), "fraction of starts")
@@ -72,7 +70,11 @@ def _colours(bases: list[Basis], sizes: np.ndarray, optimal: list[Basis | None])
 
 
 def _draw_strip(
-    ax: Axes, values: np.ndarray, optimal: list[Basis | None], colours: Colours, names: Names
+    ax: Axes,
+    values: np.ndarray,
+    optimal: list[Basis | None],
+    points: list[np.ndarray | None],
+    colours: Colours,
 ) -> None:
     """The optimum along the top. It changes at a degenerate value, or else half way."""
     lone, halves = _degenerate(optimal), (values[1:] + values[:-1]) / 2
@@ -86,8 +88,9 @@ def _draw_strip(
             ax.plot(left, 0.965, "D", mfc=colour, mec=style.ink(ax), transform=top, clip_on=False)
             continue
         ax.axvspan(left, right, 0.93, 1, color=style.tint(ax, 0.6, colour), lw=0)
-        name = "none" if basis is None else names[basis]
-        text, font = "optimum: " + re.sub(", (min|max)imum", "", name), style.font(ax, 10, "small")
+        # A basis goes on beyond the values at which it is optimal, so its own name will not do.
+        ends = dict.fromkeys(optimum_in_words(points[k]) for k in (first, last - 1))
+        text, font = "optimum: " + minus(" to ".join(ends)), style.font(ax, 10, "small")
         if len(text) * np.ptp(values) < (right - left) * style.room(ax, font):
             note = ax.text((left + right) / 2, 0.962, text, font=font, transform=top)
             note.set(color=style.ink(ax), ha="center", va="center")

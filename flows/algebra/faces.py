@@ -1,5 +1,7 @@
 """A face of the feasible set, known by its *support*: the columns where x is not zero."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Float
 
@@ -8,21 +10,24 @@ from ..problems.program import LinearProgram, densified, origin_of
 from .tableau import Tableau, any_tableau, heaviest_tableau, tableau_of
 
 
-def kind_of(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
+def kind_of(
+    lp: LinearProgram, x: np.ndarray, v: np.ndarray, senses: Sequence[int] = (1, -1)
+) -> str:
     """Which an equilibrium with exact zeros is: minimum, maximum, vertex, face or infeasible.
 
     That is said of the user's problem, in which the halves of a free variable are no bounds: they
-    may be negative, and their being zero makes no corner.
+    may be negative, and their being zero makes no corner. v is zero on some basis, and
+    is looked at only if x is not zero there. Without -1 among the `senses`, a maximum has no name.
     """
     free = origin_of(lp).free
     if (x[~free] < 0).any():
         return "infeasible"
     support = (x > 0) | free
     regular = np.count_nonzero(x) == lp.m and (x + v).all() and not free.any()
-    for kind, sense in (("minimum", 1), ("maximum", -1)):
-        # At a degenerate point, a v with the wrong signs leaves the question open.
-        if (sense * v >= 0).all() or (not regular and _is_optimal(lp, support, sense)):
-            return kind
+    for sense in senses:
+        # At a degenerate point, the v of one basis leaves the question open.
+        if (sense * v >= 0).all() if regular else _is_optimal(lp, support, sense):
+            return "minimum" if sense > 0 else "maximum"
     return "vertex" if regular or not len(directions(lp, support)) else "face"
 
 

@@ -20,7 +20,7 @@ from jaxtyping import Bool, Float
 
 from ..common.arrays import Array, Number
 from .lanes import largest, namespace, product, solve, total
-from .tableau import Tableau, snapped
+from .tableau import Tableau, snapped, weights
 
 HUGE = 300.0
 """Terms are cut off at the exponential of this, so that their squares are finite."""
@@ -92,6 +92,7 @@ class Equations(NamedTuple):
 
     Where the small member starts at zero it stays there. The large one is then `free`: it enters
     no other equation, may cross zero, and follows from its own, whose terms have the sign 0.
+    A `muted` column (see `parallel`) is never basic, and its terms P have the sign 0.
     """
 
     tableau: Tableau
@@ -103,9 +104,12 @@ class Equations(NamedTuple):
     log_limit: Float[Array, "n points"]
     log_excess: Float[Array, "n points"]
     signs: Terms
+    muted: Bool[Array, "n points"]
 
     @classmethod
-    def of(cls, tableau: Tableau, x0: Array, v0: Array, extended: Array) -> "Equations":
+    def of(
+        cls, tableau: Tableau, x0: Array, v0: Array, extended: Array, muted: Array
+    ) -> "Equations":
         """From starts in the tableau's order. q̂ is zero unless a start's flow is `extended`."""
         xp, m = namespace(x0), len(tableau.T)
         large, small = tableau.swapped(x0, v0)
@@ -113,7 +117,7 @@ class Equations(NamedTuple):
         large_sign, small_sign, T_sign = xp.sign(large), xp.sign(small), xp.sign(tableau.T)
         own = large_sign * abs(small_sign)  # of the divisor; zero drops a free member's equation
         signs = Terms(
-            P=T_sign * small_sign[None, m:] * own[:m, None],
+            P=T_sign * (small_sign * ~muted)[None, m:] * own[:m, None],
             Q=-T_sign * small_sign[:m, None] * own[None, m:],
             K=xp.sign(tableau.limit) * own,
             R=xp.sign(excess) * own,
@@ -129,6 +133,7 @@ class Equations(NamedTuple):
             log_limit=xp.log(abs(tableau.limit)),
             log_excess=xp.log(abs(excess)),
             signs=signs,
+            muted=muted,
         )
 
     @property
@@ -146,6 +151,11 @@ class Equations(NamedTuple):
         """The sign of Π x_B/v_B, by which det M differs from the determinant of these equations."""
         pairs = (self.large_sign * self.small_sign)[: len(self.log_T)]
         return namespace(pairs).where(pairs < 0, -1.0, 1.0).prod(axis=0, keepdims=True)
+
+    def weights(self, y: Logs) -> Float[Array, "n points"]:
+        """Those by which the heaviest basis is chosen. A muted x counts as zero."""
+        log_x, log_v = self.tableau.swapped(y.large, y.small)
+        return weights(namespace(log_x).where(self.muted, -np.inf, log_x), log_v)
 
     def each(self, primal: Number, dual: Number) -> Float[Array, "n 1"]:
         """One number for the primal equations and another for the dual ones."""

@@ -38,9 +38,6 @@ from .lanes import (
 ROUNDING = 64 * np.finfo(float).eps
 """A sum is zero when it is below this share of its terms, which allows for a few dozen of them."""
 
-NOISE = 1e-25
-"""Refinement leaves errors of about (ε · condition)², beside the largest entry of a row of B⁻¹."""
-
 HEAVIER = 0.5
 """A column enters the basis once it adds this to log|det B √(x/v)|; any such margin would do."""
 
@@ -76,6 +73,12 @@ class Tableau(NamedTuple):
         if self.order.shape[1] == 1:
             return permuted(a, xp.where(self.order[None] == index, index.swapaxes(0, 1), 0).sum(1))
         return xp.where(self.order[None] == index, a[None], 0).sum(axis=1, dtype=a.dtype)
+
+    def duals(self, c: Array, v_B: Float[Array, "m points"]) -> Float[Array, "m points"]:
+        """The u with Bᵀu = c_B - v_B. Where u* is zero, it keeps the digits of a tiny v_B."""
+        terms = self.inverse * c[self.order[: len(v_B)]][:, None]
+        limit = snapped(terms.sum(axis=0), abs(terms).sum(axis=0))
+        return limit - (self.inverse * v_B[:, None]).sum(axis=0)
 
     def shares(self) -> Float[Array, "n points"]:
         """For each small member, the most that a unit of it adds to an equation, over x* or v*.
@@ -129,22 +132,20 @@ def tableau_of(lp: LinearProgram, order: Int[Array, "n points"]) -> Tableau:
     sizes = xp.max(abs(B) / largest(abs(B)), axis=1, keepdims=True, initial=0.0)
     rough = solve(B / sizes, eye / sizes)[0]
     X = product(rough, right)
-    # Skeel's bound |B⁻¹|(|right| + |B||X|): each entry's error after refinement is ε times this.
+    # Skeel's bound |B⁻¹|(|right| + |B||X|): refinement's own rounding is ε times this.
     terms = product(abs(rough), abs(right) + product(abs(B), abs(X)))
-    X = snapped(X + product(rough, right - product(B, X)), terms)
-
-    # Where B⁻¹ has a zero with no terms at all, what is left is the rounding of other entries.
-    balanced = abs(X[:, k + 1 :]) * sizes.swapaxes(0, 1)
-    noise = balanced <= NOISE * xp.max(balanced, axis=1, keepdims=True, initial=0.0)
-    inverse = xp.where(noise, 0.0, X[:, k + 1 :])
-    # An entry of T or x* that only those zeros feed is zero too.
-    X = xp.where(product(abs(inverse), abs(right[:, : k + 1])) == 0, 0.0, X[:, : k + 1])
+    change = product(rough, right - product(B, X))
+    # It also leaves (I - rough B) times the first error, which the change has just measured. That
+    # is all there is of a zero that has no terms. Each entry is held to its own bound, and not to
+    # its neighbours: in some units true entries are 1e-25 of their row, and less.
+    left = product(abs(eye - product(rough, B)), abs(change))
+    X = snapped(X + change, terms + 4 * left / ROUNDING)
     T = X[:, :k]
     T_terms = xp.where(T == 0, 0.0, terms[:, :k])
     v_terms = abs(costs[m:]) + (T_terms * abs(costs[:m, None])).sum(axis=0)
     v = snapped(costs[m:] - (T * costs[:m, None]).sum(axis=0), v_terms)
     limit, limit_terms = xp.concatenate([X[:, k], v]), xp.concatenate([terms[:, k], v_terms])
-    return Tableau(order, inverse, T, limit, T_terms, limit_terms)
+    return Tableau(order, X[:, k + 1 :], T, limit, T_terms, limit_terms)
 
 
 @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from flows.common.arrays import Array
 from flows.common.tables import Columns, Table, Tabular, brief
 from flows.problems.program import users_kind
 
-from ..fates.limits import LimitKinds, Reached
+from ..fates.limits import Reached, kind_at
 from ..fates.names import Fate, Outcome
 from ..fates.rays import TIE
 from ..saving.npz import Saved, storable
@@ -123,7 +123,7 @@ class Catalogue:
 
     def attractors(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " numbers"]]:
         """Those found, in the order of their bases; and the label for each provisional number."""
-        limits, found, bases = LimitKinds(self.lp), {}, {}
+        found, bases = {}, {}
         for signs in sorted(self._points, key=lambda signs: self._points[signs][0]):
             support = abs(np.frombuffer(signs, np.int8)) == 1
             x, (columns,) = self._points[signs][1] * support, np.nonzero(support)
@@ -133,7 +133,8 @@ class Catalogue:
             if basis not in found:
                 # What is left of the residual, or of a solver's error, is not part of the limit.
                 x = x * (1 + np.linalg.lstsq(self.lp.A * x, self.lp.b - self.lp.A @ x)[0])
-                found[basis] = Attractor(basis, x + 0.0, users_kind(self.lp, limits.kind(signs)))
+                kind = users_kind(self.lp, kind_at(self.lp, signs))
+                found[basis] = Attractor(basis, x + 0.0, kind)
         order = sorted(
             found, key=lambda basis: ([j % self.lp.n for j in basis] + [self.lp.n], basis)
         )

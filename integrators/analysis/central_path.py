@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
-from flows import LinearProgram, default_start
+from flows import BarrierNewton, LinearProgram, default_start
 from flows.algebra.logarithms import Decay
-from flows.algebra.tableau import any_tableau, snapped
+from flows.algebra.tableau import snapped
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified, origin_of
@@ -35,11 +35,11 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
         return nowhere
     rest = np.delete(table, list(pivots.values()), axis=0)
     data = assemble(rest[:-1, :-1][:, ~free], rest[:-1, -1], rest[-1, :-1][~free])
+    setting = Setting.of(BarrierNewton(data), np.inf, np.empty(0))
 
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
-        setting = Setting(data, decay, any_tableau(data), t1=np.inf, ts=np.empty(0))
-        return follow_paths(setting, *start)
+        return follow_paths(setting._replace(decay=decay), *start)
 
     # Hold the products while the residuals die.
     onto = follow(State(*(a[:, None] for a in default_start(data))), products=0.0, residuals=1.0)
@@ -52,8 +52,9 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     )
     if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
         raise ValueError("lp is so near to degenerate that rounding hides its central path.")
-    # The end itself is extrapolated along a ray, and so is less exact than the roots before it.
-    times = np.linspace(0, forth.t, max(int(8 * forth.t[0]), 240), endpoint=False)
+    # Convergence is measured from the start, which may be far away. So go on past it.
+    end = forth.t + DEPTH / 4
+    times = np.linspace(0, end, max(int(8 * end[0]), 240))
     x = np.zeros((len(times), lp.n))
     x[:, ~free] = forth.at(times).x[..., 0]
     for column, row in pivots.items():

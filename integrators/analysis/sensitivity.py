@@ -1,4 +1,10 @@
-"""How a trajectory depends on its start."""
+"""How a trajectory depends on its start: the singular values of J = ∂z(t)/∂z0, at any time.
+
+The first integrals give J without a variational equation: H(t) δz(t) = H(0) δz0, where H is their
+derivative with each row divided by its decay. That is W of (1.3) but for scaling. At a degenerate
+limit W is singular to rounding, and H soon leaves the range of float64. So H is written in the
+heaviest tableau, where zeros are exact, and as signs and logarithms.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +12,18 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
+from flows.algebra.graded import log_singular_values
+from flows.algebra.lanes import picked
 from flows.common import checks
 from flows.common.tables import Columns, Table, Tabular, brief
 from flows.field import require_newton
 from flows.problems.general import numbered
 
+from ..continuous.roots.continuation import Branch, advance, members
+from ..continuous.roots.paths import follow_paths
+from ..continuous.samples import Setting
 from ..continuous.trajectory import Trajectory
+from ..fates.names import Outcome
 
 
 class _Pair(NamedTuple):
@@ -22,6 +34,8 @@ class _Pair(NamedTuple):
 class Exponents(Tabular, _Pair):
     """The times `t` and the exponents, `values`: a pair that prints as a table."""
 
+    _left_out = 0  # how many of the path's times
+
     def _columns(self) -> Columns:
         names = numbered("exponent ", self.values.shape[1])
         return {"t": self.t, **dict(zip(names, self.values.T, strict=True))}
@@ -29,39 +43,72 @@ class Exponents(Tabular, _Pair):
     def _table(self) -> Table:
         shown = np.unique(np.linspace(0, len(self.t) - 1, min(len(self.t), 12)).astype(int))
         rows = [(self.t[k], brief(self.values[k], 3)) for k in shown]
-        return Table("Finite-time Lyapunov exponents", rows, ("t", "largest first"))
+        note = f"; {self._left_out} left out, where the flow has no derivative"
+        title = "Finite-time Lyapunov exponents" + note * bool(self._left_out)
+        return Table(title, rows, ("t", "largest first"))
 
 
+@np.errstate(all="ignore")
 def lyapunov_exponents(path: Trajectory) -> Exponents:
     """The finite-time Lyapunov exponents log(σ)/|t|, largest first, at the path's times but 0.
 
-    σ are the singular values of ∂z(t)/∂z0. The first integrals give that matrix without a
-    variational equation: it is W(t)⁻¹ D W(0), where the diagonal D holds their decay. Times at
-    which it is out of float64's range are left out.
+    σ are the singular values of ∂z(t)/∂z0. That does not exist at a fold, nor once the partner of a
+    zero in the start has changed sign. The table says how many such times it leaves out.
     """
     checks.instance("path", path, Trajectory, "the result of trace")
-    flow, lam = require_newton("lyapunov_exponents", path.flow), path.lam
-    x0, u0, v0 = path.start or (path.x[0], path.u[0], path.v[0])
-    W0 = np.asarray(flow.W(x0, u0, v0))
-    times, values = [], []
-    for t, x, u, v in zip(path.t, path.x, path.u, path.v, strict=True):
-        with np.errstate(all="ignore"):
-            # x v / (x0 v0) by (2.3), from whichever member of the pair is further from zero.
-            by_x = (1 - lam) * np.log(abs(x / x0)) - path.alpha * t
-            by_v = (1 - 1 / lam) * np.log(abs(v / v0)) - path.alpha * t / lam
-            logs = np.append(np.where(abs(x) > abs(v), by_x, by_v), np.full(len(u), -path.tau * t))
-            W = np.asarray(flow.W(x, u, v))
-            if t != 0 and np.ptp(logs) < 600 and np.linalg.slogdet(W).sign != 0:
-                sigma = _singular_values(np.linalg.inv(W), np.exp(logs - logs.max()), W0)
-                times.append(t)
-                values.append((np.log(sigma) + logs.max()) / abs(t))
-    return Exponents(np.array(times), np.reshape(values, (len(times), len(W0))))
+    flow, times = require_newton("lyapunov_exponents", path.flow), path.t[path.t != 0]
+    setting = Setting.of(flow, abs(path.t).max(), np.empty(0), -1.0 if path.t.min() < 0 else 1.0)
+    start = path.start or (path.x[0], path.u[0], path.v[0])
+
+    def found(before: Branch, t: np.ndarray) -> np.ndarray:
+        branch = advance(setting, before, t, past_convergence=True)
+        each = [_log_stretches(setting, picked(branch, np.array([k]))) for k in range(t.size)]
+        return np.where(branch.walk.outcome == Outcome.STALLED, np.nan, np.transpose(each) / t)
+
+    t = times[:-1] if path.fate == "singular" else times
+    values = np.empty((0, flow._size))
+    if t.size:
+        paths = follow_paths(setting, *(a[:, None] for a in start))
+        values = paths.each(found, abs(t)[:, None], abs(t)[:, None, None])[..., 0]
+    known = np.isfinite(values).all(axis=1)
+    exponents = Exponents(t[known], values[known])
+    exponents._left_out = len(times) - int(known.sum())
+    return exponents
 
 
-def _singular_values(X: np.ndarray, d: np.ndarray, Y: np.ndarray) -> np.ndarray:
-    """Those of X D(d) Y, the small ones too, however widely d ranges: pivoted QR, then Jacobi."""
-    R, order = scipy.linalg.qr(X * d, mode="r", pivoting=True)
-    sigma, _, _, work, _, _ = scipy.linalg.lapack.dgejsv(
-        (R @ Y[order]).T, joba=0, jobu=3, jobv=3, jobr=0
+def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"]:
+    """log σ for one start at its target time.
+
+    The unknowns are δx and δv_B, with δv_N = Tᵀδv_B. Let κ be λ where the small member of a pair is
+    v, and 1/λ where it is x. Then (2.3) gives each pair a row of H, and (2.4) gives m more:
+
+        δsmall / gain + κ small0 δlarge / large,        exp(τt) (δx_B + T δx_N).
+
+    The gain is small/small0, which follows from the large member even if both are zero.
+    """
+    equations, walk, decay, t = branch.equations, branch.walk, setting.decay, branch.target
+    tableau, start, (m, n) = equations.tableau, equations.start, setting.lp.A.shape
+    # Past `AT_REST` the follower stays put, while the logarithms go on along their ray.
+    y = walk.y.plus(np.nan_to_num((t - walk.y.t) / walk.tangent.t), walk.tangent)
+    free = np.log(members(setting, branch)[0] * equations.large_sign)  # NaN if it has crossed zero
+    log_large, kappa = (
+        np.where(equations.free, free, y.large),
+        equations.each(decay.lam, 1 / decay.lam),
     )
-    return sigma * (work[0] / work[1])
+    log_gain = kappa * (start.large - log_large) - equations.each(1, kappa) * decay.products * t
+
+    rows = np.hstack([np.eye(m), tableau.T[..., 0]])
+    of_large, of_small = tableau.swapped(np.eye(n, n + m), np.pad(rows.T, ((0, 0), (n, 0))))
+    of_large = of_large * kappa * equations.small_sign * equations.large_sign
+    entries = np.vstack([of_small + of_large, np.pad(rows, ((0, 0), (0, m)))])
+
+    def logs(log_large: np.ndarray, log_gain: np.ndarray, t: np.ndarray) -> np.ndarray:
+        pairs = np.where(of_small, -log_gain, start.small - log_large)
+        return np.log(abs(entries)) + np.vstack([pairs, np.full((m, n + m), decay.primal * t)])
+
+    # Rows of one size at the start keep H(0) well conditioned. Z takes δz to the unknowns.
+    first, now = logs(start.large, 0 * t, 0 * t), logs(log_large, log_gain, t)
+    size, sign = first.max(axis=1, keepdims=True), np.sign(entries)
+    Z = scipy.linalg.block_diag(np.eye(n), -setting.lp.A[:, tableau.order[:m, 0]].T)
+    back = np.linalg.inv(sign * np.exp(first - size) @ Z)
+    return -log_singular_values(back, sign, now - size, Z)[::-1]  # those of J⁻¹ = (H(0) Z)⁻¹ H(t) Z

@@ -58,7 +58,7 @@ class Study(Counted):
 
     def _table(self) -> Table:
         shown = np.sort(np.argsort(-self.counts.sum(axis=0), kind="stable")[:8])
-        points = ["none" if point is None else brief(point.round(6), 4) for point in self.optimum]
+        points = map(optimum_in_words, self.optimum)
         cells = [[f"{fraction:.3f}" for fraction in row] for row in self.fractions[:, shown]]
         rows = [(a, b, *rest) for a, b, rest in zip(self.values, points, cells, strict=True)]
         header = self.name, "optimum", *(self._names()[k] for k in shown)
@@ -110,6 +110,11 @@ def parameter_study(
         optimum=tuple(answer.x if answer.status == "optimal" else None for answer in answers),
         names=(*(_name(sightings[basis]) for basis in bases), *map(str, FAILURES.values())),
     )
+
+
+def optimum_in_words(point: np.ndarray | None) -> str:
+    """Without what the solver leaves of a variable that vanishes."""
+    return "none" if point is None else brief(point.round(6), 3, 5)
 
 
 def _optimum(answer: Answer) -> Attractor:

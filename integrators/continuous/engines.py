@@ -23,7 +23,7 @@ from flows.state import Starts, State
 
 from ..batch.blocks import Samples, Stage, lanes_for, rows_of
 from ..batch.tasks import Job
-from ..fates.limits import LimitKinds
+from ..fates import limits
 from ..fates.names import Fate, Outcome
 from . import many_fates
 from .ode.choosing import ode_options
@@ -95,8 +95,8 @@ def engine_for(
 
 
 def namer(flow: BaseFlow) -> Callable[[Array, Array], Array]:
-    """`LimitKinds.named`, unless the flow's limits need not be vertices."""
-    return LimitKinds(flow.lp).named if flow._traits.at_vertices else lambda outcome, _: outcome
+    """`limits.namer`, unless the flow's limits need not be vertices."""
+    return limits.namer(flow.lp) if flow._traits.at_vertices else lambda outcome, _: outcome
 
 
 class RootEngine(NamedTuple):

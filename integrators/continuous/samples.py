@@ -10,6 +10,7 @@ from jaxtyping import Float
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.lanes import Tree, choose, namespace, permuted
 from flows.algebra.logarithms import Decay
+from flows.algebra.parallel import Parallel
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common.arrays import Array
 from flows.integrals import slack
@@ -23,6 +24,7 @@ class Setting(NamedTuple):
     lp: LinearProgram
     decay: Decay
     tableau: Tableau  # of any one basis
+    parallel: Parallel
     t1: float  # infinite for "until the fate is known"
     ts: Float[np.ndarray, " times"]
 
@@ -30,7 +32,7 @@ class Setting(NamedTuple):
     def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
         """`way` is -1 to run backward."""
         lp, decay = on_numpy(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
-        return cls(lp, decay, any_tableau(lp), t1, ts)
+        return cls(lp, decay, any_tableau(lp), Parallel.of(lp), t1, ts)
 
 
 def dual_residual(lp: LinearProgram, u0: Array, v0: Array | None) -> Float[Array, "n starts"]:
@@ -45,7 +47,7 @@ def later(
     xp, basis = namespace(x), tableau.order[: len(tableau.T)]
     q = permuted(q, basis)
     q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
-    u = (tableau.inverse * (setting.lp.c[basis] + q - v[: len(basis)])[:, None]).sum(axis=0)
+    u = tableau.duals(setting.lp.c, v[: len(basis)] - q)
     return choose(t == 0, start, State(tableau.unordered(x), u, tableau.unordered(v)))
 
 

@@ -17,7 +17,7 @@ from flows.state import State
 
 from ..batch import arguments
 from ..fates.iterates import Criteria
-from ..fates.limits import LimitKinds
+from ..fates.limits import namer
 from ..fates.names import Outcome
 from . import stepping
 from .result import Run
@@ -80,7 +80,7 @@ def iterate(
             steps.append((alpha, tau))
 
     outcome = Outcome.OUT_OF_STEPS if outcome == Outcome.RUNNING else outcome
-    outcome = Outcome(LimitKinds(lp).named(np.array([outcome], np.int8), point.limit.T)[0])
+    outcome = Outcome(namer(lp)(np.array([outcome], np.int8), point.limit.T)[0])
     x, u, v = (np.hstack([getattr(point, name) for point in points]).T for name in "xuv")
     alphas, taus = np.array(steps, float).reshape(-1, 2).T
     eta, fate, reason = np.reshape(etas, (len(etas), lp.n)), outcome.fate, outcome.reason

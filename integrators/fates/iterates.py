@@ -6,8 +6,6 @@ what vanishes has fallen to `tol` of its start and of each equation that it ente
 
 from typing import NamedTuple
 
-import numpy as np
-
 from flows import LinearProgram
 from flows.algebra.lanes import every, largest, namespace, permuted, total
 from flows.algebra.newton import in_units
@@ -81,6 +79,5 @@ class Criteria(NamedTuple):
         # An equation whose terms have all gone says 0 = 0, and has no size to measure a miss by.
         empty = gone_large & (coupled(abs(tableau.T), 1.0 * ~gone_small, 1) == 0)
         holds = empty | (abs(miss) <= self.tol * abs(large) + ROUNDING * terms)
-        limit = tableau.swapped(xp.where(gone_large, 0.0, large), xp.where(gone_small, 0.0, small))
-        signs = tableau.unordered(signs_of(*limit)).astype(np.int8)
+        signs = signs_of(tableau, large * ~gone_large, small * ~gone_small)
         return every(holds & (gone_large | gone_small)), signs

@@ -1,9 +1,11 @@
 """What kind of point a start has converged to.
 
 A limit is known by its *signs*, one number for each pair: the sign of x where x stays, twice that
-of v where v stays, and zero where both vanish. All limits within one face have the same signs of x.
+of v where a nonbasic v stays, and otherwise zero. So m signs of x and no zero make a basis, and not
+just m columns, which may be dependent. All limits within one face have the same signs of x.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -13,15 +15,17 @@ from jaxtyping import Int, Int8
 from flows import LinearProgram
 from flows.algebra.faces import kind_of
 from flows.algebra.lanes import namespace
+from flows.algebra.tableau import Tableau
 from flows.common.arrays import Array
 
 from .names import Outcome
 
 
-def signs_of(x: Array, v: Array) -> Array:
-    """The signs of an equilibrium whose zeros are exact."""
-    xp = namespace(x)
-    return xp.where(x != 0, xp.sign(x), 2 * xp.sign(v))
+def signs_of(tableau: Tableau, large: Array, small: Array) -> Int8[Array, "n points"]:
+    """In A's order, for an equilibrium with exact zeros, from its members in the heaviest basis."""
+    xp, (x, v) = namespace(large), tableau.swapped(large, small)
+    signs = xp.where(x != 0, xp.sign(x), 2 * xp.sign(v) * ~tableau.basic)
+    return tableau.unordered(signs).astype(np.int8)
 
 
 class Reached(NamedTuple):
@@ -44,24 +48,24 @@ class Reached(NamedTuple):
         return cls([key.tobytes() for key in found], starts[heads[first]], starts, which)
 
 
-class LimitKinds:
-    """The kinds of one problem's limits, each worked out once."""
-
-    def __init__(self, lp: LinearProgram) -> None:
-        self.lp, self.kind = lp, cache(self._kind)
-
-    def named(self, outcome: Array, limit: Int8[Array, "starts n"]) -> Int8[np.ndarray, " starts"]:
-        """`outcome`, with the kind of point reached in place of `CONVERGED`."""
-        named, reached = np.array(outcome), Reached.among(outcome, limit)
-        kinds = [_OUTCOMES.get(self.kind(signs), Outcome.VERTEX) for signs in reached.signs]
-        named[reached.starts] = np.array(kinds, np.int8)[reached.which]
-        return named
-
-    def _kind(self, signs: bytes) -> str:
-        limit = np.frombuffer(signs, np.int8)
-        return kind_of(
-            self.lp, np.where(abs(limit) == 1, limit, 0), np.where(abs(limit) == 2, limit, 0)
-        )
+def kind_at(lp: LinearProgram, signs: bytes, senses: Sequence[int] = (1, -1)) -> str:
+    """`kind_of` a limit."""
+    limit = np.frombuffer(signs, np.int8)
+    return kind_of(lp, limit * (abs(limit) == 1), limit * (abs(limit) == 2), senses)
 
 
-_OUTCOMES = {"minimum": Outcome.OPTIMUM, "face": Outcome.FACE, "infeasible": Outcome.INFEASIBLE}
+def namer(lp: LinearProgram) -> Callable[[Array, Array], Int8[np.ndarray, " starts"]]:
+    """A function of outcomes and limits that puts the point reached in place of `CONVERGED`."""
+
+    @cache
+    def outcome_at(signs: bytes) -> Outcome:
+        # The maximum is no optimum, but a vertex or a face like any other.
+        kind = kind_at(lp, signs, senses=[1])
+        return Outcome.OPTIMUM if kind == "minimum" else Outcome[kind.upper()]
+
+    def named(outcome: Array, limit: Int8[Array, "starts n"]) -> np.ndarray:
+        outcome, reached = np.array(outcome), Reached.among(outcome, limit)
+        outcome[reached.starts] = np.array([*map(outcome_at, reached.signs)])[reached.which]
+        return outcome
+
+    return named

@@ -68,13 +68,18 @@ def outlook(
 
     # The ray is final once every term that moves is negligible, or else huge and so cancelled.
     # Only K and R can cancel. A gain of P or Q ends in a turn or a pivot, so the wait is endless.
+    # But no pivot takes a muted column, so there the terms Q can cancel too, at a pole. Were t to
+    # go on while they did, rounding alone would steer the ray.
+    at_pole = equations.muted[len(terms.Q) :] & (ray.t * decay.slowest <= tie)
+    may_cancel = False, at_pole[None], True, True  # P, Q, K and R
     wait = xp.full_like(y.t, -np.inf)
     logs, gains = equations.log_terms(decay, y), equations.exponents(decay, ray)
-    for name, sign, log, gain in zip(Terms._fields, equations.signs, logs, gains, strict=True):
+    for cancels, sign, log, gain in zip(may_cancel, equations.signs, logs, gains, strict=True):
         gain = xp.where(sign == 0, xp.minimum(gain, 0.0), gain)  # a free member follows its terms
         wait = xp.maximum(wait, largest(until(log, gain), -np.inf))
-        if name in ("P", "Q"):
-            wait = xp.where(some(gain.reshape(-1, points) > tie), np.inf, wait)
+        if cancels is not True:
+            turns = xp.where(cancels, 0.0, gain).reshape(-1, points) > tie
+            wait = xp.where(some(turns), np.inf, wait)
 
     # Convergence also waits for the last of x, v and the residuals to fall from its start, and an
     # escape for the first to grow.

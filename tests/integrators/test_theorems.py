@@ -20,7 +20,7 @@ from integrators import (
     lyapunov_exponents,
     trace,
 )
-from tests.oracles import eta_and_mu, optimum
+from tests.oracles import eta_and_mu, exact_exponents, optimum
 
 
 class Problem:
@@ -199,6 +199,35 @@ def test_lyapunov_exponents_match_differences_of_the_flow(lp, x0):
     )
     found = lyapunov_exponents(trace(flow, z0[:2], z0[2], ts))
     assert_allclose(found.values, np.log(np.linalg.svd(jacobians)[1]) / ts[:, None], atol=1e-4)
+
+
+EDGE = LinearProgram([[1, 1, 1]], [1], [0, 0, 1]), [0.2, 0.3, 0.5], [-1]
+CORNER = examples.degenerate(), [0.5, 0.5, 0.5, 0.5, 1], [-2, -3, -1]  # a feasible start
+FLAT = LinearProgram([[1, 1, 0], [1, 1, 1]], [1, 1], [1, 2, 1]), [1, 2, 3], [-1, 0]  # no interior
+
+
+@pytest.mark.parametrize("rates", [(1, 1), (1, 0.25, 1), (2, 1)], ids=str)
+@pytest.mark.parametrize(("lp", "x0", "u0"), [EDGE, CORNER, FLAT])
+def test_lyapunov_exponents_at_degenerate_limits(lp, x0, u0, rates):
+    flow = BarrierNewton(lp, *rates)
+    path = trace(flow, x0, u0, [0.1, 10, 50, 150], "integrals")
+    rows = zip(path.t, path.x, path.u, path.v, strict=True)
+    exact = [exact_exponents(flow, np.array(x0, float), np.array(u0, float), *row) for row in rows]
+    assert_allclose(lyapunov_exponents(path).values, exact, atol=1e-7)
+
+
+def test_lyapunov_exponents_beyond_the_range_of_float64(lp):
+    path = trace(BarrierNewton(lp, 1, 2), [0.5, 0.5], -3, [1e3, 1e4, 1e9], "integrals")
+    t, values = lyapunov_exponents(path)
+    assert (
+        t.tolist() == [1e3, 1e4, 1e9]
+        and (abs(values + np.array([1, 2, 2])) < 10 / t[:, None]).all()
+    )
+
+
+def test_lyapunov_exponents_say_that_a_fold_has_none(flow):
+    found = lyapunov_exponents(trace(flow, [-1, 1], -3, [0.1, 0.2, 5], "integrals"))
+    assert found.t.tolist() == [0.1, 0.2] and "1 left out" in repr(found)
 
 
 def test_lyapunov_exponents_tend_to_the_spectrum(p):

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from flows.algebra.lanes import constant, namespace, total
 from flows.algebra.logarithms import Decay
@@ -32,7 +32,7 @@ from flows.algebra.tableau import coupled
 from flows.common.arrays import Array, jnp
 from flows.common.compiling import quick_jit
 from flows.field import velocity
-from flows.integrals import Rates
+from flows.integrals import UNDERFLOW, Rates
 
 SLIP = 1e-11
 """Rounding that has grown to this share of an equation's terms is damped away."""
@@ -44,6 +44,7 @@ class InitialValueProblem(NamedTuple):
     T: Float[Array, "*starts m n-m"]
     limit: Float[Array, "*starts n"]
     excess: Float[Array, "*starts n"]
+    muted: Bool[Array, "*starts n"]
     y0: Float[Array, "*starts y"]
     atol: Float[Array, "*starts y"]
     orientation: Float[Array, "*starts"]
@@ -70,7 +71,8 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     basic = np.arange(len(problem.limit))[:, None] < m
     x, v = xp.split(y[:-3, None], 2)
     x0, v0 = xp.split(problem.y0[:-3, None], 2)
-    large, small = xp.where(basic, x, v), xp.where(basic, v, x)
+    heard = xp.where(problem.muted[:, None], 0.0, x)  # see `flows.algebra.parallel`
+    large, small = xp.where(basic, x, v), xp.where(basic, v, heard)
     limit = problem.limit[:, None]
     excess = xp.where(basic, y[-2], y[-1]) * problem.excess[:, None]  # ρ r̂ above σ q̂
 
@@ -82,15 +84,21 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     fastest = xp.abs(xp.array([rates.alpha, rates.tau, rates.alpha / rates.lam])).max()
     excess += weight * miss * 2 * fastest / xp.where(basic, rates.tau, rates.alpha)
 
-    system = Pivoted(xp.hstack([xp.eye(m), T]), x, v, rates.lam)
-    motion = velocity(rates, system, excess[:m], xp.where(basic, 0.0, excess))
+    # Each row is divided by its largest term in M, so that pivoting suits the present state.
+    A, weight = (
+        xp.hstack([xp.eye(m), T]),
+        xp.sqrt(abs(heard)) / xp.sqrt(abs(xp.where(v == 0, 1, v))),
+    )
+    size = constant(abs(A * weight.T).max(axis=1, keepdims=True) + UNDERFLOW**0.5)
+    system = Pivoted(A / size, heard, v, rates.lam)
+    motion = velocity(rates, system, excess[:m] / size, xp.where(basic, 0.0, excess))
     # Where one of a pair starts at zero it stays there, and the other may cross zero harmlessly.
     logs = xp.where((x0 != 0) & (v0 != 0), motion.xi**2 + motion.nu**2, 0.0)
     # That one is a factor of det W, so its sign is taken out of the orientation.
     free = xp.where(x0 == 0, v, xp.where(v0 == 0, x, 1.0))
     decays = -xp.array([rates.tau, rates.alpha]) * y[-2:]
     dy = xp.concatenate(
-        [motion.dx, motion.dv, xp.sqrt(total(logs) + decay.slowest**2), decays[:, None]]
+        [x * motion.xi, motion.dv, xp.sqrt(total(logs) + decay.slowest**2), decays[:, None]]
     )
     return Slope(dy[:, 0], system.sign[0, 0] * xp.prod(xp.sign(free)))
 

@@ -36,7 +36,8 @@ STALE = 1e10
 
 class _ArcProblem(NamedTuple):
     equations: Weighted
-    sign: Array
+    sign: Array  # of det A G Aᵀ
+    least: Array  # the logarithm below which that must not fall within this leg
     atol: Array
 
     def field(self, y: Array) -> Array:
@@ -44,7 +45,8 @@ class _ArcProblem(NamedTuple):
         motion = equations.motion(y[:, None])
         fresh = abs(motion.terms.P * motion.terms.Q).max(initial=0.0) < STALE
         tangent = _tangent(equations, motion, y[:, None])[:, 0]
-        return jnp.where(fresh & (motion.sign[0] == self.sign), tangent, jnp.nan)
+        regular = (motion.sign[0] == self.sign) & (motion.log_det[0] > self.least)
+        return jnp.where(fresh & regular, tangent, jnp.nan)
 
 
 def _tangent(equations: Weighted, motion: Motion, y: Array) -> Float[Array, "n+1 points"]:
@@ -86,7 +88,12 @@ class ProjectionChart:
         slack = np.fmin(np.nan_to_num(options.atol / abs(x0 * np.exp(grown))), 1e-3)
         clock = self.tangent[-1:] + t / 100 + 1e-280
         atol = np.vstack([options.rtol + slack, options.rtol * clock])
-        problem = _ArcProblem(self.equations, motion.sign[0], atol)
+        # Only with mixed signs can det A G Aᵀ vanish. Where two branches cross there, the least
+        # error turns a solver from one to the other, and the sign never changes. So a leg may take
+        # the determinant only a hundred times nearer to zero, and the next chart looks again.
+        self.mixed = (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
+        least = np.where(self.mixed, motion.log_det[0] - np.log(100), -np.inf)
+        problem = _ArcProblem(self.equations, motion.sign[0], least, atol)
         self.problem: Problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
         self._judge(motion, x0, np.where(x0 == 0, -np.inf, grown), options.rtol)
 
@@ -94,11 +101,12 @@ class ProjectionChart:
         tableau = self.tableau
         faded = np.where(some(self.equations.signs.R != 0), motion.faded, -np.inf)
         self.wait, stays = convergence(tableau, motion._replace(faded=faded), grown)
-        # Only with mixed signs can det A G Aᵀ vanish. Its slope tells how far off that is.
-        ahead = self.equations.motion(FOLD * self.tangent)
+        # The determinant's slope tells how far off its zero is. An error ε can part two crossing
+        # branches by √ε, so a solver cannot be asked to come nearer than that.
+        near = max(FOLD, rtol**0.5)
+        ahead = self.equations.motion(near * self.tangent)
         ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
-        mixed = (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
-        self.to_fold = np.where(mixed & (ratio[0] < 1), FOLD / (1 - ratio[0]), np.inf)
+        self.to_fold = np.where(self.mixed & (ratio[0] < 1), near / (1 - ratio[0]), np.inf)
         # The first test that holds decides. A row that misses by far more than rtol has been lost.
         tests = {
             Outcome.SINGULAR: ~(ratio > 0),
@@ -108,8 +116,7 @@ class ProjectionChart:
         }
         self.outcome = np.select(list(tests.values()), list(tests), Outcome.RUNNING)[0]
         self.endless = (self.tangent[-1] > TIE * self.t) & (largest(self.grown)[0] < HUGE)
-        v = np.where(tableau.basic, 0.0, tableau.limit)
-        self.limit = tableau.unordered(signs_of(x0 * stays, v)).astype(np.int8)
+        self.limit = signs_of(tableau, *tableau.swapped(x0 * stays, tableau.limit))
 
     def reach(self, arc: np.ndarray) -> np.ndarray:
         """At the present rates, to convergence, to a fold, or until another basis is heavier."""
@@ -140,6 +147,6 @@ class ProjectionChart:
         # v_B = -ξ_B/h_B, in logarithms since h may underflow. u and v_N follow from the tableau.
         v = np.exp(np.minimum(np.log(abs(rates)) - log_h, 690.0))
         v *= -np.sign(rates) * equations.h_sign[:m]
-        u = (tableau.inverse * (self.lp.c[tableau.order[:m]] - v)[:, None]).sum(axis=0)
+        u = tableau.duals(self.lp.c, v)
         v = np.vstack([v, tableau.limit[m:] + (tableau.T * v[:, None]).sum(axis=0)])
         return State(x, u, tableau.unordered(v))

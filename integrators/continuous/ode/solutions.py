@@ -95,6 +95,7 @@ class Solutions(Integration):
             T=tableau.T * unit[None, m:] / unit[:m, None],
             limit=limit,
             excess=self.paths.branch.equations.excess * of_large,
+            muted=self.paths.branch.equations.muted,
             y0=np.vstack([x0, v0, ones]),
             atol=np.vstack([x_floor, v_floor, atol * ones]) + 1e-10 * UNDERFLOW,
             orientation=ones[0],

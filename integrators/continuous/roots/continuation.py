@@ -23,7 +23,6 @@ from flows.algebra.tableau import (
     snapped,
     spread,
     tableau_of,
-    weights,
 )
 from flows.common.arrays import Array
 from flows.state import State
@@ -54,15 +53,16 @@ class Branch(NamedTuple):
     target: Array  # the time to go to
 
 
-def equations_of(start: State, q: Array, tableau: Tableau) -> Equations:
-    x0, v0 = permuted(start.x, tableau.order), permuted(start.v, tableau.order)
-    return Equations.of(tableau, x0, v0, extended=some(q != 0))
+def equations_of(setting: Setting, start: State, q: Array, tableau: Tableau) -> Equations:
+    muted = setting.parallel.muted(start.x, start.v, q)
+    x0, v0, muted = (permuted(a, tableau.order) for a in (start.x, start.v, muted))
+    return Equations.of(tableau, x0, v0, some(q != 0), muted)
 
 
 def begin(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Branch:
     """At t = 0 in any basis. The zero orientation makes the first step pivot, and look ahead."""
     start, q = State.of(setting.lp, x0, u0, v0), dual_residual(setting.lp, u0, v0)
-    equations = equations_of(start, q, spread(setting.tableau, q))
+    equations = equations_of(setting, start, q, spread(setting.tableau, q))
     y, zero = equations.start, equations.start.t
     walk = Walk(
         outcome=zero + int(Outcome.RUNNING),
@@ -125,7 +125,7 @@ def _stale(branch: Branch) -> Array:
     Asking for twice the gain that `heaviest` leaves keeps two bases from taking turns every step.
     """
     equations, walk, m = branch.equations, branch.walk, len(branch.equations.log_T)
-    weight = weights(*equations.tableau.swapped(walk.y.large, walk.y.small))
+    weight = equations.weights(walk.y)
     gain = equations.log_T + (weight[None, m:] - weight[:m, None])
     return (walk.orientation == 0) | (largest(gain.reshape(-1, weight.shape[1])) > 2 * HEAVIER)
 
@@ -136,9 +136,9 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     old, walk = branch.equations, branch.walk
     first = walk.orientation == 0
     log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
-    places = heaviest(old.tableau, weights(log_x, log_v))
+    places = heaviest(old.tableau, old.weights(walk.y))
     tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
-    equations = equations_of(branch.start, branch.q, tableau)
+    equations = equations_of(setting, branch.start, branch.q, tableau)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
     # A free member has no logarithm to follow; its limit measures the terms of its equation.
     large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
@@ -155,7 +155,9 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     to_fold = FOLD / (1 - ratio)
     reach = xp.where(~equations.definite & (to_fold > 0), corrector.short_of(to_fold), np.inf)
     # A start is singular if that is within rounding, or if zeros leave no basis to choose.
-    singular = (~(abs(to_fold) > ROUNDING) & ~equations.definite) | some(equations.large_sign == 0)
+    no_basis = some((equations.large_sign == 0) | (equations.muted & tableau.basic))
+    regular = (abs(to_fold) > ROUNDING) & (here.log_det > np.log(ROUNDING))
+    singular = no_basis | ~(regular | equations.definite)
     # With no residual and a zero in every pair it is an equilibrium, and only t moves.
     at_rest = ~some((equations.excess != 0) | (equations.large_sign * equations.small_sign != 0))
     outcome = mark(first & singular, Outcome.SINGULAR, walk.outcome)
@@ -171,7 +173,7 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
     return _given_up(lost, choose(lost, branch, branch._replace(equations=equations, walk=new)))
 
 
-def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
+def members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
     """The values of the large and the small members, kept within the range of float64."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, y = equations.tableau, walk.y
@@ -183,13 +185,13 @@ def _members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
     large = value(equations.large_sign, y.large)
     small = value(equations.small_sign, y.small)
     excess = value(xp.sign(equations.excess), equations.log_excess - rate * y.t)
-    by_equation = tableau.limit + excess - coupled(tableau.T, small)
+    by_equation = tableau.limit + excess - coupled(tableau.T, small * ~equations.muted)
     return xp.where(equations.free, by_equation, large), small
 
 
 def state_of(setting: Setting, branch: Branch) -> State:
     tableau, t = branch.equations.tableau, branch.walk.y.t
-    x, v = tableau.swapped(*_members(setting, branch))
+    x, v = tableau.swapped(*members(setting, branch))
     return later(setting, branch.start, branch.q, tableau, t, x, v)
 
 
@@ -198,12 +200,12 @@ def limit_of(setting: Setting, branch: Branch) -> Array:
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, ray = equations.tableau, walk.tangent
     # What falls along the ray ends at zero. A free member ends at what its equation then leaves.
-    small = xp.where(ray.small < -TIE, 0.0, _members(setting, branch)[1])
+    small = xp.where(ray.small < -TIE, 0.0, members(setting, branch)[1])
     rest = tableau.limit - coupled(tableau.T, small)
     terms = coupled(abs(tableau.T), abs(small), 1)
     large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
     large = xp.where(equations.free, snapped(rest, terms, TIE), large)
-    return tableau.unordered(signs_of(*tableau.swapped(large, small))).astype(np.int8)
+    return signs_of(tableau, large, small)
 
 
 @np.errstate(all="ignore")

@@ -11,8 +11,11 @@ convergence. Constants that are not derived here are round numbers that trade st
 
 from typing import NamedTuple
 
+import numpy as np
+
 from flows.algebra.lanes import choose, if_any, largest, namespace
 from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
+from flows.algebra.tableau import ROUNDING
 from flows.common.arrays import Array, Number
 
 from ...fates.names import Outcome, mark
@@ -42,6 +45,9 @@ FOLD = 1e-5
 
 There t is quadratic in the length, so the time of a bracketed fold is known to about FOLD².
 """
+
+FAINT = ROUNDING / (AIM / 10)
+"""Where a sum is this share of its terms, rounding moves a root by more than a last correction."""
 
 
 class Walk(NamedTuple):
@@ -109,8 +115,7 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
 
     new = choose(accepted, if_any(hopeful, judged, moved), stayed)
     folded, fold = _locate_fold(old, new, guess, secant, accepted, target)
-    # A step shorter than the error of an exact root gets nowhere, and would be tried for ever.
-    outcome = mark(~(new.reach > EXACT**2), Outcome.STALLED, new.outcome)
+    outcome = mark(_lost(equations, decay, new, trial, accepted), Outcome.STALLED, new.outcome)
     outcome = mark(folded, Outcome.SINGULAR, outcome)
     return new._replace(outcome=outcome, y=choose(folded, fold, new.y))
 
@@ -160,6 +165,9 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         # tangent · change = 0 fixes it. Near a fold both parts are huge, and their sum is not.
         dt = -old.tangent.dot(here.correction, decay) / old.tangent.dot(here.motion, decay)
         change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.motion)
+        change = equations.change(
+            decay, change.large, change.t
+        )  # lest that sum's rounding spoil (2.3)
         y = y.plus(1.0, change)
         sizes.append(change.size(decay))
     first, last = sizes
@@ -244,6 +252,20 @@ def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:
     xp = namespace(target)
     error = xp.where(walk.y.t == target, xp.minimum(trial.last, EXACT), trial.last)
     return walk._replace(y=trial.y, tangent=trial.tangent, log_det=trial.here.log_det, error=error)
+
+
+def _lost(equations: Equations, decay: Decay, new: Walk, trial: _Trial, accepted: Array) -> Array:
+    """Whether rounding would steer the walk from here on, so that no verdict could be trusted."""
+    # A step shorter than the error of an exact root gets nowhere, and would be tried for ever.
+    stuck = ~(new.reach > EXACT**2)
+    # On the border between a fold and an escape, det M falls for ever and never changes sign. It
+    # is scaled so that its largest term is about 1.
+    on_border = new.log_det < np.log(FAINT)
+    # No pivot relieves a muted column whose terms cancel. That does no harm at a pole, where t
+    # stands still and takes up their rounding.
+    muted = equations.muted[len(equations.log_T) :]
+    swamped = largest(abs(trial.here.terms.Q).sum(axis=0) * muted) > 1 / FAINT
+    return stuck | on_border | (accepted & swamped & (new.tangent.t * decay.slowest > TIE))
 
 
 def _locate_fold(

@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from flows import LinearProgram, default_start
+from flows import BarrierNewton, LinearProgram, default_start
 from flows.algebra.lanes import MAX_UNROLLED
-from flows.algebra.logarithms import Decay
-from flows.algebra.tableau import Tableau, any_tableau
+from flows.algebra.tableau import Tableau
 from flows.common.compiling import Mode
 from flows.problems.program import assemble
 
@@ -50,6 +49,6 @@ def for_leaps(setting: Setting) -> Setting:
 def _optimal_tableau(*data: bytes) -> Tableau:
     A, b, c = map(np.frombuffer, data)
     lp = assemble(A.reshape(len(b), len(c)), b, c)
-    setting = Setting(lp, Decay.of(1.0, 1.0, 1.0), any_tableau(lp), np.inf, np.empty(0))
+    setting = Setting.of(BarrierNewton(lp), np.inf, np.empty(0))
     start = (a[:, None] for a in default_start(lp))
     return follow_paths(setting, *start).branch.equations.tableau

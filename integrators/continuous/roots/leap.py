@@ -38,7 +38,7 @@ class _Search(NamedTuple):
 
 def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     """The sweep kernel. It takes no start unless the setting's tableau is the optimum's."""
-    lp, decay, tableau, t1, ts = setting
+    lp, decay, tableau, _, t1, ts = setting
     start, q = State.of(lp, x0, u0, v0), dual_residual(lp, u0, v0)
     m, limit, order = lp.m, tableau.limit, tableau.order[:, 0]
     large, small = tableau.swapped(x0[order], start.v[order])
@@ -77,7 +77,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     t = jax.lax.cond(jnp.isinf(t1), arrival, lambda: jnp.full_like(pull, t1))
     left = by_alpha * jnp.exp(-decay.products * t1), by_tau * jnp.exp(-decay.primal * t1)
     outcome = mark(jnp.maximum(*left) <= NEAR, Outcome.CONVERGED, jnp.zeros_like(t, np.int8))
-    signs = tableau.unordered(signs_of(*tableau.swapped(limit, 0 * limit))).astype(np.int8)
+    signs = signs_of(tableau, limit, 0 * limit)
     outcome = mark(~root.busy, Outcome.STALLED, outcome)
     return Samples(outcome[0], t[0], jnp.broadcast_to(signs, x0.shape), end, at_ts)
 

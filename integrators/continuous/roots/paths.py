@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from flows.algebra.lanes import Tree, permuted, picked, some
 from flows.algebra.logarithms import solve_coupled
-from flows.algebra.tableau import Tableau, tableau_of
+from flows.algebra.tableau import tableau_of
 from flows.common.arrays import Array
 from flows.state import State
 
@@ -48,16 +48,12 @@ class Paths:
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """The states, indexed [time, component, start]. Times after a sudden end give that end."""
 
-        def found(step: _Step, tableau: Tableau, t: Array) -> State:
-            # The fate is known, so only the way remains to be followed, as after convergence.
-            walk = step.walk._replace(outcome=np.full_like(t, Outcome.CONVERGED))
-            start, q = picked((self.start, self.branch.q), step.number[0].astype(int))
-            branch = Branch(step.number, start, q, equations_of(start, q, tableau), walk, target=t)
-            return state_of(self.setting, advance(self.setting, branch, t, past_convergence=True))
+        def found(before: Branch, t: Array) -> State:
+            return state_of(self.setting, advance(self.setting, before, t, past_convergence=True))
 
         over = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
         times = np.where(over, 0.0, times)
-        states = self._each(found, times, times[:, None])
+        states = self.each(found, times, times[:, None])
         return jax.tree.map(partial(np.where, over[:, None]), self.end, states)
 
     @np.errstate(all="ignore")
@@ -67,9 +63,10 @@ class Paths:
         In a tableau, xη and v(1 - η) meet the equations that x and v meet at an equilibrium.
         """
 
-        def found(step: _Step, tableau: Tableau, state: State) -> Array:
-            m, x, v = len(tableau.T), permuted(state.x, step.order), permuted(state.v, step.order)
-            large, small = tableau.swapped(x, v)
+        def found(before: Branch, state: State) -> Array:
+            tableau, m = before.equations.tableau, self.setting.lp.m
+            x, v = permuted(state.x, tableau.order), permuted(state.v, tableau.order)
+            large, small = tableau.swapped(x * ~before.equations.muted, v)
             P = tableau.T * small[None, m:] / large[:m, None]
             Q = -tableau.T * small[:m, None] / large[None, m:]
             rest = solve_coupled(P, Q, 1.0, (1 - tableau.limit / large)[:, None])[0][:, 0]
@@ -77,10 +74,10 @@ class Paths:
             underflowed = some(~np.isfinite(eta))
             return tableau.unordered(np.where(underflowed, tableau.basic & (x != 0), eta))
 
-        return self._each(found, times, states)
+        return self.each(found, times, states)
 
-    def _each(self, found: Callable[..., Tree], times: np.ndarray, given: object) -> Tree:
-        """`found` for every time of every start, from the last step before it.
+    def each(self, found: Callable[..., Tree], times: np.ndarray, given: object) -> Tree:
+        """`found` for every time of every start, given the branch at the last step before it.
 
         `given` and the result are indexed [time, component, start].
         """
@@ -94,7 +91,12 @@ class Paths:
             orders, same = np.unique(step.order, axis=1, return_inverse=True)
             if not np.array_equal(orders, tableaus.order):
                 tableaus = tableau_of(lp, orders)
-            parts.append(found(step, picked(tableaus, same.ravel()), picked(given, batch)))
+            start, q = picked((self.start, self.branch.q), step.number[0].astype(int))
+            equations = equations_of(self.setting, start, q, picked(tableaus, same.ravel()))
+            # The fate is known, so only the way remains to be followed, as after convergence.
+            walk = step.walk._replace(outcome=np.full_like(step.number, Outcome.CONVERGED))
+            branch = Branch(step.number, start, q, equations, walk, target=walk.y.t)
+            parts.append(found(branch, picked(given, batch)))
         return jax.tree.map(
             lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
         )

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flows import LinearProgram
+from flows import LinearProgram, examples
 from flows.algebra.lanes import permuted
-from flows.algebra.tableau import HEAVIER, any_tableau, heaviest, tableau_of
+from flows.algebra.tableau import HEAVIER, any_tableau, heaviest, heaviest_tableau, tableau_of
 
 
-def exact_tableau(columns):
+def exact_tableau(columns, read=lambda a: Fraction(str(a))):
     """B⁻¹ times the other columns, in rational arithmetic."""
-    rows, m = np.vectorize(lambda a: Fraction(str(a)), otypes=[object])(columns), len(columns)
+    rows, m = np.vectorize(read, otypes=[object])(columns), len(columns)
     for k in range(m):
         pivot = k + np.flatnonzero(rows[k:, k])[0]
         rows[[k, pivot]] = rows[[pivot, k]]
@@ -37,6 +37,16 @@ def test_zeros_are_those_of_exact_arithmetic(seed):
     assert 0.3 < (exact == 0).mean() < 0.98
     assert_allclose(found.T[..., 0], exact[:, :-1] * units[order[m:]], rtol=1e-10)
     assert_allclose(found.limit[:m, 0], exact[:, -1], rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tiny_entries_of_the_inverse_are_not_taken_for_zeros(seed):
+    rng = np.random.default_rng(seed)
+    lp = examples.long_and_winding(rng.integers(4, 8), 10.0 ** rng.integers(6, 16))
+    found = heaviest_tableau(lp, any_tableau(lp), 50 * rng.normal(size=(lp.n, 1)))
+    columns = np.column_stack([lp.A[:, found.order[:, 0]], np.eye(lp.m)])
+    computed = np.hstack([found.T[..., 0], found.inverse[..., 0]])
+    assert_allclose(computed, exact_tableau(columns, Fraction), rtol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(6))

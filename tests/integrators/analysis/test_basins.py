@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binomtest
 
+from figures import draw_study
 from flows import BarrierNewton, LinearProgram, examples
 from integrators import (
     FixedSteps,
@@ -160,6 +161,20 @@ def test_study_follows_the_optimal_vertex(lp):
     )
     assert study.optimal == (None, (0,)) and "none" in repr(study)
     assert_allclose(study.fractions[:, :2], [[0, 1], [1, 0]])
+
+
+def test_a_studys_banner_names_optimal_points_alone():
+    """Each basis goes on to attract, as an infeasible point, where it is no longer optimal."""
+
+    def family(hours):
+        A, b = [[1, 0], [0, 2], [3, 2]], [4, 12, hours]
+        return BarrierNewton(LinearProgram.from_linprog([3, 5], A, b, maximize=True))
+
+    study = parameter_study(family, range(2, 31, 4), "feasible", samples=100)
+    points = ["(0, 1) to (0, 5)", "(0.667, 6) to (3.33, 6)", "(4, 6)"]
+    assert [text.get_text() for text in draw_study(study).texts] == [
+        f"optimum: {p}" for p in points
+    ]
 
 
 @pytest.mark.parametrize(
