@@ -94,9 +94,9 @@ def _working_memory(count: int) -> tuple[float, float]:
 
     flow = BarrierNewton(examples.paper())
     x0s = np.random.default_rng(0).uniform(-4, 4, (count, 2))
-    sweep(flow, x0s[:10], -3, progress=False)
+    sweep(flow, x0s[:100], -3, progress=False, compiled=True)
     Path("/proc/self/clear_refs").write_text("5")  # Linux: forget the compiler's peak
     before = timing.peak_megabytes()
-    found = sweep(flow, x0s, -3, progress=False)
+    found = sweep(flow, x0s, -3, progress=False, compiled=True)
     results = sum(a.nbytes for a in (found.outcome, found.t, found.x, found.u, found.v)) / 1e6
     return timing.peak_megabytes() - before - results, results

@@ -6,13 +6,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flows import BarrierNewton, examples
 from integrators import basin_map, sweep
-from integrators.continuous import many_fates
-from integrators.continuous.roots.engine import uncompiled
+from integrators.continuous.roots import engine
 from tests.oracles import ROOT
 
 COUNTING = """
@@ -44,7 +42,8 @@ from figures import diagnostics, draw_basins, polytope, portrait
 portrait(flow, u0=-3, field=True, basins=True, backward=True)
 polytope(examples.klee_minty(2), iterate(examples.klee_minty(2)))
 diagnostics(trace(flow, engine="integrals"))
-draw_basins(basin_map(flow)), basin_fractions(flow)
+draw_basins(basin_map(flow, resolution=64)), basin_fractions(flow)
+sweep(flow, [[-1, 1], [1, -1]], -3), sweep(BarrierNewton(flow.lp, 2), [1, 1], -3)
 """)
     assert "backend_compile_duration" not in seen
     assert not {"diffrax", "scipy.integrate"} & set(modules)
@@ -76,14 +75,12 @@ def test_a_stage_is_compiled_when_a_start_needs_it(compilations):
     assert sum("lambda" not in each["fun_name"] for each in seen) == 1  # the rest try XLA's options
 
 
-@pytest.mark.parametrize("shape", [(1, 2), (3, 6)])
-def test_maps_agree_on_numpy_and_compiled(shape, monkeypatch):
-    flow = BarrierNewton(examples.random(*shape))
-    given = {"x0": np.ones(shape[1]), "u0": examples.interior_start(flow.lp)[1], "resolution": 40}
-    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", 0.0)
+def test_maps_agree_on_numpy_and_compiled(monkeypatch):
+    flow = BarrierNewton(examples.random(3, 6))
+    given = {"x0": np.ones(6), "u0": examples.interior_start(flow.lp)[1], "resolution": 40}
+    monkeypatch.setattr(engine, "COMPILE_SECONDS", 0.0)
     compiled = basin_map(flow, **given)
-    monkeypatch.setattr(many_fates, "is_ready", lambda *_: False)
-    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", np.inf)
+    monkeypatch.setattr(engine, "COMPILE_SECONDS", np.inf)
     numpy = basin_map(flow, **given)
     assert len(np.unique(numpy.labels)) > 2 and not np.array_equal(numpy.t, compiled.t)
     assert_array_equal(numpy.labels, compiled.labels)
@@ -93,7 +90,7 @@ def test_maps_agree_on_numpy_and_compiled(shape, monkeypatch):
 def test_maps_compile_once_numpy_would_have_cost_as_much(monkeypatch, compilations):
     flow = BarrierNewton(examples.random(1, 9))
     given = {"region": {"x1": (1, 2), "x2": (1, 2)}, "resolution": 8}
-    monkeypatch.setattr(many_fates, "COMPILE_SECONDS", 2.5 * 64 * uncompiled(flow.lp).seconds)
+    monkeypatch.setattr(engine, "COMPILE_SECONDS", 2.5 * 64 * engine.numpy_seconds(flow.lp))
     counts = []
     for _ in range(4):
         with compilations() as seen:

@@ -4,7 +4,7 @@ from functools import cache
 
 from integrators import BasinMap, basin_map
 from integrators.analysis.refinement import SQUARES, Refinement
-from integrators.continuous.roots.engine import uncompiled
+from integrators.continuous.roots.engine import numpy_seconds
 
 from ..scene import plane
 from ..scene.items import Cells
@@ -20,7 +20,7 @@ class Map:
     def __init__(self, setup: Setup) -> None:
         self.items: list[Cells] = []
         self.whole = cache(self._whole)
-        self._setup, self._per_node, self._fixed = setup, uncompiled(setup.lp).seconds, False
+        self._setup, self._per_node, self._fixed = setup, numpy_seconds(setup.lp), False
         first = 32 if 33**2 * self._per_node <= PIECE else 16
         self._refinement = Refinement(setup.system, setup.region, first)
 

@@ -18,7 +18,7 @@ def require_float64() -> None:
     """Refuse to compute in float32, which cannot resolve the approach to a vertex."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise RuntimeError(
-            "JAX's float64 is turned off; turn it on with "
+            "JAX's float64 is turned off; turn it on, for every thread, with "
             "jax.config.update('jax_enable_x64', True)."
         )
 

@@ -16,17 +16,20 @@ _within = ContextVar("within a wait", default=False)
 
 @dataclass
 class Progress:
+    advice: str
     done: int = 0
 
 
 @contextmanager
-def waiting(what: str, total: int | None = None, shown: bool | None = None) -> Iterator[Progress]:
+def waiting(
+    what: str, total: int | None = None, shown: bool | None = None, advice: str = ""
+) -> Iterator[Progress]:
     """Show a ticking line on stderr once the wait is long, or a bar toward a `total` of `what`.
 
     A thread draws it, so it ticks through a compilation too. Only the outermost wait shows, and by
     default only in a terminal or a notebook. This is a decorator as well.
     """
-    progress, over = Progress(), threading.Event()
+    progress, over = Progress(advice), threading.Event()
     ticker = threading.Thread(target=_tick, args=(what, total, progress, over), daemon=True)
     if not _within.get() and (_watched() if shown is None else shown):
         ticker.start()
@@ -52,7 +55,7 @@ def _tick(what: str, total: int | None, progress: Progress, over: threading.Even
     from tqdm import tqdm
 
     layout = f"{what} [{{elapsed}}]" if total is None else None
-    with tqdm(total=total, unit=f" {what}", bar_format=layout, leave=False) as bar:
+    with tqdm(None, progress.advice, total, unit=f" {what}", bar_format=layout, leave=False) as bar:
         while not bar.disable and not over.is_set():
             bar.n, bar.start_t = progress.done, begun
             bar.refresh()

@@ -1,6 +1,9 @@
 """Check the starts, times and sizes that the verbs of this package take."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -90,14 +93,25 @@ def require_room(what: str, size: int) -> None:
 
 
 def _memory() -> float:
-    """The machine's memory, or a cap on the address space if that is less; a guess on Windows."""
+    """The machine's memory, or the least cap on this process; a guess on Windows."""
     try:
         import resource
     except ImportError:
         return 64e9
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min(physical, cap) if cap > 0 else physical
+    return min(physical, cap if cap > 0 else physical, *_group_limits())
+
+
+def _group_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Those of a container's or a batch job's control groups on Linux, and of their parents."""
+    listing = root / "proc/self/cgroup"
+    for line in listing.read_text().splitlines() if listing.is_file() else ():
+        group = Path(line.split(":", 2)[2].lstrip("/"))
+        for folder in (group, *group.parents):
+            for name in (f"{folder}/memory.max", f"memory/{folder}/memory.limit_in_bytes"):
+                with suppress(OSError, ValueError):  # the other version's file, or "max"
+                    yield int((root / "sys/fs/cgroup" / name).read_text())
 
 
 def _with_defaults(

@@ -9,7 +9,6 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -52,13 +51,15 @@ class Stage(NamedTuple):
     """A kernel and the size of its block.
 
     `kernel(shared, *starts)` returns arrays. If there is a next stage they are `Samples`, and that
-    stage begins afresh the starts that were left `STALLED`.
+    stage begins afresh the starts that were left `STALLED`. A stage that `may_take` none of some
+    rows of starts is passed over, and so not compiled. That test may err only toward yes.
     """
 
     kernel: Callable[..., Arrays]
     lanes: int
     seconds: float  # for one start, very roughly; it only sizes tasks
     mode: Mode
+    may_take: Callable[[Arrays, Rows], np.ndarray] | None = None
 
 
 def lanes_for(floats_per_start: int, most: int) -> int:
@@ -138,36 +139,15 @@ class Program(NamedTuple):
         return columns
 
 
-@dataclass
-class _Slot:
-    program: Program | None = None
-    lock: threading.Lock = field(default_factory=threading.Lock)
-
-
-@lru_cache(maxsize=256)
-def _slot(kernel: Callable[..., Arrays], lanes: int, signature: Signature) -> _Slot:
-    return _Slot()
-
-
-_looking = threading.Lock()
-
-
-def is_ready(stage: Stage, signature: Signature) -> bool:
-    """Whether a stage would run without a wait for the compiler."""
-    with _looking:
-        slot = _slot(stage.kernel, stage.lanes, signature)
-    return stage.mode is Mode.NUMPY or slot.program is not None
+_compiling = threading.Lock()  # so that threads that need one program wait for the first to make it
 
 
 def program(stage: Stage, signature: Signature) -> Callable[[Arrays, Rows], Arrays]:
     """A stage as a function from rows of starts to rows of results, compiled on first use."""
     if stage.mode is Mode.NUMPY:
         return partial(_on_numpy, stage)
-    with _looking:
-        slot = _slot(stage.kernel, stage.lanes, signature)
-    with slot.lock:
-        slot.program = slot.program or _compiled(stage, signature)
-        return slot.program.__call__
+    with _compiling:
+        return _compiled(stage.kernel, stage.lanes, stage.mode, signature).__call__
 
 
 @np.errstate(all="ignore")
@@ -182,9 +162,9 @@ def _on_numpy(stage: Stage, shared: Arrays, starts: Rows) -> Arrays:
     return stacked(parts)
 
 
-def _compiled(stage: Stage, signature: Signature) -> Program:
-    lanes = stage.lanes
-    kernel = jax.jit(stage.kernel)  # so that planning and compiling share one trace
+@lru_cache(maxsize=256)
+def _compiled(function: Callable, lanes: int, mode: Mode, signature: Signature) -> Program:
+    kernel = jax.jit(function)  # so that planning and compiling share one trace
     shared, block = signature.examples(lanes)
     results = kernel.eval_shape(shared, *block)
     # Only the floats count, as for the size of a task, which so takes one call.
@@ -202,12 +182,12 @@ def _compiled(stage: Stage, signature: Signature) -> Program:
         empty = jax.tree.map(lambda a: jax.lax.empty((*a.shape[:-1], room), a.dtype), results)
         return jax.lax.fori_loop(0, count, one, empty)
 
-    whole = stage.mode is Mode.WHOLE
+    whole = mode is Mode.WHOLE
     loop = partial(as_one_function, over_blocks) if whole else over_blocks
     try:
-        call = jax.jit(loop).lower(*signature.examples(room), 0).compile(stage.mode.options)
+        call = jax.jit(loop).lower(*signature.examples(room), 0).compile(mode.options)
         return Program((lambda *given: call(*given)[0]) if whole else call, lanes, room)
     except jax.errors.JaxRuntimeError:
         if not whole:
             raise
-        return _compiled(stage._replace(mode=Mode.PLAIN), signature)  # XLA cannot make one of it
+        return _compiled(function, lanes, Mode.PLAIN, signature)  # XLA cannot make one of it

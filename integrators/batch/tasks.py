@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from flows.common import checks
 from flows.common.waiting import waiting
 
 from ..fates.names import Outcome
@@ -31,6 +32,7 @@ class Job(NamedTuple):
     stages: Sequence[Stage]
     shared: Arrays  # what all starts have in common
     floats: int = 0  # in the results of one start, which limit the size of a task
+    advice: str = ""  # for the progress line
 
 
 def share_out(
@@ -65,7 +67,7 @@ def share_out(
         bar.done = span.stop
 
     with ExitStack() as stack:
-        bar = stack.enter_context(waiting("starts", total, progress))
+        bar = stack.enter_context(waiting("starts", total, progress, job.advice))
         if executor is None and 0 < total <= size:
             return [here(slice(0, total), starts(slice(0, total)))]
         # One thread more than cores keeps them busy while another copies its results.
@@ -93,7 +95,10 @@ def run(job: Job, starts: Rows, progress: bool | None = None) -> Arrays:
 
 def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
     """One task. It may run in another process."""
+    checks.require_float64()  # `jax.enable_x64` would hold only in the user's own thread
     signature = Signature.of(shared, starts)
+    if stages[0].may_take and not stages[0].may_take(shared, starts).any():
+        stages = stages[1:]
     results = program(stages[0], signature)(shared, starts)
     for stage in stages[1:]:
         (stalled,) = np.nonzero(results.outcome == Outcome.STALLED)
@@ -108,9 +113,12 @@ def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
 
 
 def _refuse_fork(executor: Executor | None) -> None:
-    """A forked child inherits the locks of JAX's threads, but not the threads, and so hangs."""
+    """A forked child inherits the locks of JAX's threads, but not the threads, and so hangs.
+
+    So does one of a fork server, the default of Python 3.14, if importing the script has used JAX.
+    """
     context = getattr(executor, "_mp_context", None)
-    if context is not None and context.get_start_method() == "fork":
+    if context is not None and context.get_start_method() != "spawn":
         raise ValueError(
             "executor forks its workers, and JAX hangs in a forked process; pass "
             "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."

@@ -116,7 +116,7 @@ class RootEngine(NamedTuple):
                 "move either a little."
             )
         found = paths if self.options is None else Solutions(paths, self.options).run()
-        ts = smooth_times(found) if elapsed is None else np.outer(elapsed, np.ones_like(found.t))
+        ts = smooth_times(paths, found) if elapsed is None else np.outer(elapsed, 1 + 0 * found.t)
         # The rows are the times that a trajectory reached, and its end unless it outlasted them.
         whole, new = found.outcome == Outcome.CONVERGED, np.diff(ts, axis=0, prepend=-1.0) > 0
         kept = np.vstack([(whole | (ts < found.t)) & new, ~whole])
@@ -135,11 +135,10 @@ class RootEngine(NamedTuple):
 
         return [trajectory(k) for k in range(len(outcomes))]
 
-    def sweep(self, t1: float, ts: np.ndarray) -> Job:
-        """It never depends on the number of starts, for NumPy and compiled code round apart."""
+    def sweep(self, starts: Starts, t1: float, ts: np.ndarray, compiled: bool) -> Job:
         lp, setting = self.flow.lp, Setting.of(self.flow, t1, ts)
         if self.options is None:
-            return Job(roots.stages(lp, len(ts)), roots.for_leaps(setting), _floats(lp, ts))
+            return roots.sweep_job(setting, starts, compiled, _floats(lp, ts))
         lanes = min(32, lapack_batch(2 * lp.n + 3))
         stage = Stage(partial(_solved, self.options, lanes), lanes, 2e-4 * lp.n**2, Mode.NUMPY)
         return Job([stage], setting, _floats(lp, ts))
@@ -177,7 +176,10 @@ class ChartEngine(NamedTuple):
         first = found.at(np.zeros((1, 1))).part(np.s_[0, :, 0])
         return trajectory_of(fields_of(flow), way * t, rows, outcome, self.name, steps, first)
 
-    def sweep(self, t1: float, ts: np.ndarray, most_lanes: int = 128) -> Job:
+    def sweep(self, starts: Starts, t1: float, ts: np.ndarray, compiled: bool) -> Job:
+        return self._job(t1, ts, most_lanes=128)
+
+    def _job(self, t1: float, ts: np.ndarray, most_lanes: int) -> Job:
         lp = self.flow.lp
         lanes = lanes_for(4 * lp.n * (lp.m + 1), most_lanes)
         if isinstance(self.flow, Flow):  # which may call LAPACK
@@ -192,7 +194,7 @@ class ChartEngine(NamedTuple):
         decides = self.flow._traits.at_vertices
         steps = SWEEP_STEPS if decides else 5 * checks.count("max_steps", max_steps)
         rough = self._replace(options=ode_options("diffrax", "Tsit5", 1e-6, None, steps, False))
-        return rough.sweep(np.inf, np.empty(0), 1024)
+        return rough._job(np.inf, np.empty(0), most_lanes=1024)
 
 
 def _floats(lp: LinearProgram, ts: np.ndarray) -> int:

@@ -10,8 +10,8 @@ from .roots.paths import Paths
 ROWS, GUESSES = 256, 128
 
 
-def smooth_times(found: Paths | Solutions) -> Float[np.ndarray, "rows starts"]:
-    """Rising times for each start, from 0 to its end, or to just before a sudden one.
+def smooth_times(paths: Paths, found: Paths | Solutions) -> Float[np.ndarray, "rows starts"]:
+    """Rising times for each start, from 0 to its end as `found`, or to just before a sudden one.
 
     A first guess crowds the start and any sudden end, where the state moves like a root or a pole
     of t. The final times are spread evenly over the length of the curve that the guess reveals.
@@ -19,12 +19,11 @@ def smooth_times(found: Paths | Solutions) -> Float[np.ndarray, "rows starts"]:
     s = np.linspace(0.0, 1.0, GUESSES, endpoint=False)
     sudden = np.isin(found.outcome, (Outcome.ESCAPED, Outcome.SINGULAR))[:, None]
     guess = found.t[:, None] * np.where(sudden, np.sin(np.pi / 2 * s) ** 2, (s / s[-1]) ** 3)
-    seen = found.at(guess.T)
+    sizes = paths.rough_sizes(guess)
 
-    states = np.concatenate([seen.x, seen.v], axis=1).transpose(2, 0, 1)
     # Measure each component in its own typical size, and let the last of an escape count little.
-    early = abs(states[:, : 3 * GUESSES // 4]).max(axis=1, keepdims=True)
-    curve = np.arctan2(states, 2 * early)
+    early = sizes[:, : 3 * GUESSES // 4].max(axis=1, keepdims=True)
+    curve = np.arctan2(sizes, 2 * early)
     curve /= np.maximum(np.ptp(curve, axis=1, keepdims=True), 0.05)
     chords = abs(np.diff(curve, axis=1)).max(axis=2)
     chords /= np.maximum(chords.sum(axis=1, keepdims=True), 1e-300)

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from flows import LinearProgram
 from flows.base import BaseFlow, NamedFlow, checked_flow
+from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table
 
@@ -82,6 +83,7 @@ def sweep(
     ts: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    compiled: bool = False,
     solver: object = None,
     rtol: float | None = None,
     atol: float | None = None,
@@ -99,6 +101,8 @@ def sweep(
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
             The default is threads on all cores.
         progress: Whether to show a bar once the work has taken two seconds.
+        compiled: Whether to compile the engine "integrals" for starts that are not interior. That
+            pays from about 100,000 starts on, and the bar says when. Last digits then differ.
         solver, rtol, atol, max_steps: For "diffrax", as for `trace`; `max_steps` is 4,096 here.
     """
     lp = checked_flow(flow, u0s, v0s).lp
@@ -109,7 +113,8 @@ def sweep(
         raise ValueError(f"ts runs to {times[-1]:g}, past t1; raise t1 or leave it out.")
     known, dense = ("integrals", "diffrax"), until < np.inf
     chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, known=known, dense=dense)
-    job, total, named = chosen.sweep(until, times), len(starts.x0), namer(flow)
+    job = chosen.sweep(starts, until, times, checks.flag("compiled", compiled))
+    total, named = len(starts.x0), namer(flow)
     # A projection flow has no duals in its state, but reports the multipliers of its formula.
     sizes = (lp.n, lp.m, lp.n) if flow._traits.duals or flow._traits.at_vertices else (lp.n, 0, 0)
     what = f"{total:,} starts" + f" at {times.size:,} times" * bool(times.size)

@@ -4,7 +4,6 @@
 is checked, and a bad one is taken again, shorter.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import jax
@@ -71,13 +70,12 @@ class ScipyStepper:
         return Leg(np.array(ts[-1:]), y[None], np.array([steps]), between)
 
 
+@np.errstate(all="ignore")
 def _stepped(running: scipy.integrate.OdeSolver) -> bool:
     """Whether one more step led forward. NaN from the field is expected, and dealt with."""
     before = running.t
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            running.step()
-        except ValueError:  # the implicit methods' linear algebra refuses NaN
-            return False
+    try:
+        running.step()
+    except ValueError:  # the implicit methods' linear algebra refuses NaN
+        return False
     return running.status != "failed" and running.t > before

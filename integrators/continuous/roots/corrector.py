@@ -139,7 +139,9 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     xp = namespace(target)
     to_target = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
     arc = xp.clip(to_target, -old.reach, old.reach)
-    landing = abs(to_target) <= old.reach
+    # To hold t magnifies the predictor's error by ds/dt, which has no bound near a fold or a pole.
+    # So from further off than that allows, an ordinary step first goes to about the target.
+    landing = abs(to_target) <= old.reach * abs(old.tangent.t) * decay.slowest
     along = old.y.plus(arc, old.tangent)
     along = along._replace(t=xp.where(landing, target, along.t))  # to the last bit
 
@@ -148,7 +150,7 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     # have them. A target that lies behind is walked back to. `arc` stays the reach, though a jump
     # is longer: it sets how small the first correction must be, and the secant then underestimates
     # the way to a fold, which errs on the side of short steps.
-    jumping = ~landing & (old.jump > 0) & (arc > 0)
+    jumping = (old.jump > 0) & (to_target > old.reach)
     t = xp.minimum(old.y.t + old.jump, target)
     to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
     at_limit = old.y.plus(1.0, equations.change(decay, to_limit, t - old.y.t))._replace(t=t)
@@ -233,8 +235,8 @@ def _next_length(
     # The predictor's error grows as the square of the step. On a ray it is zero, hence the clip.
     # Below a length of 1 the aim grows with the step too, so this goes half way, which damps it.
     growth = xp.clip(xp.sqrt(_aim(old) / trial.first), 0.5, 4.0)
-    # A landing was cut short, so its small error does not show that a longer step would do.
-    growth = xp.where(guess.landing, 1.0, growth)
+    # If the target cut a step short, its small error does not show that a longer one would do.
+    growth = xp.where(abs(guess.arc) < old.reach, 1.0, growth)
     # A failure cuts the predictor's error to a sixth. After a crossing the secant knows better,
     # and 0.9 only makes sure that the bracket shrinks.
     cut = xp.where(secant.falling, 0.9, 0.4)

@@ -9,28 +9,46 @@ from flows.algebra.lanes import MAX_UNROLLED
 from flows.algebra.tableau import Tableau
 from flows.common.compiling import Mode
 from flows.problems.program import assemble
+from flows.state import Starts
 
-from ...batch.blocks import Stage, gram_stage, lanes_for
-from ...batch.tasks import TASK_SECONDS
+from ...batch.blocks import Stage, gram_stage, lanes_for, rows_of
+from ...batch.tasks import TASK_SECONDS, Job
 from ..samples import Setting
 from .continuation import follow
-from .leap import leap
+from .leap import leap, may_leap
 from .paths import follow_paths
 
-
-def stages(lp: LinearProgram, times: int) -> tuple[Stage, ...]:
-    """Leaps all take about as long, so they can afford the larger blocks."""
-    if lp.m > MAX_UNROLLED:
-        return gram_stage(leap, lp), uncompiled(lp, times)
-    seconds = 3e-7 * _entries(lp) * (1 + times / 10)
-    lanes = lanes_for(20 * _entries(lp), 32)
-    return gram_stage(leap, lp), Stage(follow, lanes, seconds, Mode.WHOLE)
+COMPILE_SECONDS = 4.0
+"""About how long the continuation takes to compile, by the rough clock of `Stage.seconds`."""
 
 
-def uncompiled(lp: LinearProgram, times: int = 0) -> Stage:
-    """Continuation on NumPy, in blocks large enough to spread the cost of Python."""
-    seconds = 1e-6 * _entries(lp) * (1 + lp.m) ** 0.5 * (1 + times / 10)
-    return Stage(follow, int(np.clip(2 * TASK_SECONDS / seconds, 2, 2**15)), seconds, Mode.NUMPY)
+def stages(lp: LinearProgram, times: int, compiled: bool) -> tuple[Stage, Stage]:
+    """Leaps, which are always compiled, and the continuation.
+
+    Leaps all take about as long, so they can afford large blocks. On NumPy the continuation needs
+    still larger ones, to spread the cost of Python. Past `MAX_UNROLLED` compiling it gains nothing.
+    """
+    leaps, work = gram_stage(leap, lp)._replace(may_take=may_leap), _entries(lp) * (1 + times / 10)
+    if compiled and lp.m <= MAX_UNROLLED:
+        return leaps, Stage(follow, lanes_for(20 * _entries(lp), 32), 3e-7 * work, Mode.WHOLE)
+    seconds = 1e-6 * work * (1 + lp.m) ** 0.5
+    lanes = int(np.clip(2 * TASK_SECONDS / seconds, 2, 2**15))
+    return leaps, Stage(follow, lanes, seconds, Mode.NUMPY)
+
+
+def numpy_seconds(lp: LinearProgram, times: int = 0) -> float:
+    """What the continuation takes for one start without compiling, very roughly."""
+    return stages(lp, times, compiled=False)[-1].seconds
+
+
+def sweep_job(setting: Setting, starts: Starts, compiled: bool, floats: int) -> Job:
+    """It never depends on the number of starts, for NumPy and compiled code round apart."""
+    lp, times, total = setting.lp, len(setting.ts), len(starts.x0)
+    setting, sample = for_leaps(setting), rows_of(starts, slice(0, None, total // 1000 + 1))
+    followed = total * (1 - may_leap(setting, sample).sum() / max(len(sample.x0), 1))
+    pays = followed * numpy_seconds(lp, times) > COMPILE_SECONDS and lp.m <= MAX_UNROLLED
+    advice = "compiled=True would be faster" if pays and not compiled else ""
+    return Job(stages(lp, times, compiled), setting, floats, advice)
 
 
 def _entries(lp: LinearProgram) -> int:

@@ -6,18 +6,19 @@ that needs no factorisation, and damped Newton steps reach an early one. At λ =
 power or a logarithm. Any other start, and any root that fails its check, is left `STALLED`.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
+from jaxtyping import Bool
 
 from flows.algebra.lanes import choose, every, largest, some, until_done
 from flows.algebra.newton import Gram
-from flows.algebra.tableau import Tableau, coupled, snapped
+from flows.algebra.tableau import ROUNDING, Tableau, coupled, snapped
 from flows.common.arrays import Array, jnp
-from flows.state import State
+from flows.state import Starts, State
 
-from ...batch.blocks import Samples
+from ...batch.blocks import Rows, Samples
 from ...fates.limits import signs_of
 from ...fates.names import Outcome, mark
 from ...fates.rays import CONTRACTION, DEPTH, NEAR
@@ -34,6 +35,15 @@ class _Search(NamedTuple):
     large: Array
     small: Array
     busy: Array  # in a search, not there yet; after it, not given up
+
+
+def may_leap(setting: Setting, starts: Rows) -> Bool[np.ndarray, " starts"]:
+    """Which of some rows of starts `leap` could take, allowing for its own rounding of v."""
+    lp, (x0, u0, v0) = setting.lp, cast(Starts, starts)
+    if v0 is None:
+        v0 = lp.c - u0 @ lp.A + ROUNDING * (abs(lp.c) + abs(u0) @ abs(lp.A))
+    possible = setting.decay.lam == 1 and setting.tableau.limit.min() > 0
+    return (np.minimum(x0, v0).min(axis=1) > 0) & possible
 
 
 def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:

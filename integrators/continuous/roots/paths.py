@@ -1,7 +1,7 @@
 """Follow a few starts on NumPy and keep every step, so that any times can be filled in at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from flows.algebra.lanes import Tree, permuted, picked, some
-from flows.algebra.logarithms import solve_coupled
+from flows.algebra.logarithms import HUGE, solve_coupled
 from flows.algebra.tableau import tableau_of
 from flows.common.arrays import Array
 from flows.state import State
@@ -86,7 +86,8 @@ class Paths:
         size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
         tableaus, parts = self.setting.tableau, []
         for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
-            step = picked(self._steps, before[batch])
+            steps, of_time = np.unique(before[batch], return_inverse=True)
+            step = picked(self._steps, steps)
             # Steps keep only the order of their basis. Most share one, so solve for each just once.
             orders, same = np.unique(step.order, axis=1, return_inverse=True)
             if not np.array_equal(orders, tableaus.order):
@@ -96,21 +97,33 @@ class Paths:
             # The fate is known, so only the way remains to be followed, as after convergence.
             walk = step.walk._replace(outcome=np.full_like(step.number, Outcome.CONVERGED))
             branch = Branch(step.number, start, q, equations, walk, target=walk.y.t)
-            parts.append(found(branch, picked(given, batch)))
+            parts.append(found(picked(branch, of_time), picked(given, batch)))
         return jax.tree.map(
             lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
         )
 
     def _steps_before(self, times: Float[np.ndarray, "times starts"]) -> np.ndarray:
         """For each time of each start, the number of the last step that is not later."""
+        pairs = zip(self._timelines(), times.T, strict=True)
+        return np.column_stack([own[t.searchsorted(ts, "right") - 1] for (own, t), ts in pairs])
+
+    @np.errstate(all="ignore")
+    def rough_sizes(
+        self, times: Float[np.ndarray, "starts times"]
+    ) -> Float[np.ndarray, "starts times 2n"]:
+        """|x| and |v| for the eye, with their logarithms taken to be linear between the steps."""
+        tableau = self.setting.tableau._replace(order=self._steps.order)
+        logs = np.vstack([tableau.unordered(a) for a in tableau.swapped(*self._steps.walk.y[:2])])
+        logs, pairs = logs.clip(-HUGE, HUGE), zip(self._timelines(), times, strict=True)
+        found = [[np.interp(ts, t, log) for log in logs[:, own]] for (own, t), ts in pairs]
+        return np.exp(found).swapaxes(1, 2)
+
+    def _timelines(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each start, the numbers of its steps and their times, which never fall."""
         starts, t = self._steps.number[0].astype(int), self._steps.walk.y.t[0]
-        by_start = np.split(np.argsort(starts, kind="stable"), np.cumsum(np.bincount(starts))[:-1])
-        before = np.empty(times.shape, int)
-        for k, own in enumerate(by_start):
-            # A step may have passed a time and come back, so search the least t from each step on.
-            rising = np.minimum.accumulate(t[own][::-1])[::-1]
-            before[:, k] = own[np.searchsorted(rising, times[:, k], "right") - 1]
-        return before
+        for own in np.split(np.argsort(starts, kind="stable"), np.cumsum(np.bincount(starts))[:-1]):
+            # A step may have passed a time and come back, so take the least t from each step on.
+            yield own, np.minimum.accumulate(t[own][::-1])[::-1]
 
 
 @np.errstate(all="ignore")

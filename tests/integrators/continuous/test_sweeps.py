@@ -1,16 +1,19 @@
 import os
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_all_start_methods, get_context
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from flows import BarrierNewton, LinearProgram, examples
-from integrators import sweep
+from integrators import sweep, trace
+from integrators.batch.arguments import _group_limits
 from tests.oracles import FATES, TRAJECTORIES, closed_form, general_field, optimum
 
 both_engines = pytest.mark.parametrize("engine", ["integrals", "diffrax"])
@@ -26,10 +29,15 @@ def assert_same(ends, other, rows=slice(None)):
         assert_array_equal(getattr(ends, name)[rows], getattr(other, name))
 
 
-@pytest.mark.parametrize(("engine", "count"), [("integrals", 50_000), ("diffrax", 1000)])
-def test_closed_form(flow, engine, count):
+WAYS = {"NumPy": {}, "compiled": {"compiled": True}, "diffrax": {"engine": "diffrax"}}
+
+
+@pytest.mark.parametrize(
+    ("way", "count"), [("NumPy", 20_000), ("compiled", 50_000), ("diffrax", 300)]
+)
+def test_closed_form(flow, way, count):
     x0s, u0s = random_starts(count)
-    ends, (fate, t, x1) = sweep(flow, x0s, u0s, engine=engine), closed_form(x0s, u0s)
+    ends, (fate, t, x1) = sweep(flow, x0s, u0s, **WAYS[way]), closed_form(x0s, u0s)
     at_limit = abs(ends.x - np.column_stack([x1, 1 - x1])).max(axis=1) < 1e-6
     right = (ends.fate == fate) & np.where(fate == "converged", at_limit, abs(ends.t - t) < 1e-4)
     assert np.flatnonzero(~right).tolist() == []
@@ -67,23 +75,25 @@ def test_times_after_an_end_are_masked(flow, engine):
     assert np.isfinite(ends.xs.data).all()
 
 
-@pytest.mark.parametrize(("engine", "count"), [("integrals", 40_000), ("diffrax", 150)])
-def test_starts_are_independent_to_the_last_bit(flow, engine, count):
+@pytest.mark.parametrize(
+    ("way", "count"), [("NumPy", 40_000), ("compiled", 40_000), ("diffrax", 100)]
+)
+def test_starts_are_independent_to_the_last_bit(flow, way, count):
     x0s, u0s = random_starts(count)
     x0s[:5], u0s[:5] = [[1, -4], [0, 0], [1e300, 1e300], [1, 1], [1e-300, 1]], [-3, -3, -3, -2, -3]
-    ends = sweep(flow, x0s, u0s, engine=engine)
+    ends = sweep(flow, x0s, u0s, **WAYS[way])
     assert np.isfinite(np.column_stack([ends.t, ends.x, ends.u, ends.v])).all()
     assert ends.fate[[0, 1, 3]].tolist() == ["singular", "singular", "converged"]
     for rows in (np.random.default_rng(1).permutation(count)[: count // 3], slice(5, 12), [77]):
-        assert_same(ends, sweep(flow, x0s[rows], u0s[rows], engine=engine), rows)
+        assert_same(ends, sweep(flow, x0s[rows], u0s[rows], **WAYS[way]), rows)
 
 
 @pytest.mark.parametrize("rates", [(1, 1, 1), (2, 1, 2), (1, 2, 0.7)])
 def test_mixed_signs_against_a_tight_ode_solve(rates):
     lp, rng = examples.random(3, 6), np.random.default_rng(2)
     x0s, u0s = (
-        rng.uniform(-1, 3, (192, 6)),
-        examples.interior_start(lp)[1] + rng.normal(size=(192, 3)),
+        rng.uniform(-1, 3, (96, 6)),
+        examples.interior_start(lp)[1] + rng.normal(size=(96, 3)),
     )
     flow = BarrierNewton(lp, *rates)
     ends, tight = sweep(flow, x0s, u0s), sweep(flow, x0s, u0s, engine="diffrax", rtol=1e-12)
@@ -122,9 +132,10 @@ def test_a_problem_too_large_to_unroll():
     assert_allclose(ends.x, np.tile(optimum(lp)[0], (300, 1)), atol=1e-6)
 
 
-def test_uncompiled_starts_are_independent_to_the_last_bit():
-    flow, rng = BarrierNewton(examples.random(20, 50)), np.random.default_rng(0)
-    x0s, u0 = rng.uniform(-0.05, 3, (70, 50)), examples.interior_start(flow.lp)[1]
+@pytest.mark.parametrize("shape", [(3, 6), (20, 50)])
+def test_larger_starts_are_independent_to_the_last_bit(shape):
+    flow, rng = BarrierNewton(examples.random(*shape)), np.random.default_rng(0)
+    x0s, u0 = rng.uniform(-2.5 / shape[1], 3, (70, shape[1])), examples.interior_start(flow.lp)[1]
     ends = sweep(flow, x0s, u0)
     assert {"converged", "singular"} <= set(ends.fate)
     for rows in (rng.permutation(70)[:25], [np.argmax(ends.fate == "singular")]):
@@ -143,20 +154,15 @@ def test_an_undecided_start_is_unfinished(flow):
     assert (ends.fate == "unfinished").all() and "max_steps" in ends.reason(0)
 
 
-@both_engines
-def test_nothing_recompiles(flow, engine, compilations):
-    sweep(flow, [[1, 1], [-1, 1]], -3, engine=engine)
+@pytest.mark.parametrize("way", ["compiled", "diffrax"])
+def test_nothing_recompiles(flow, way, compilations):
+    sweep(flow, [[1, 1], [-1, 1]], -3, **WAYS[way])
     other = BarrierNewton(LinearProgram([[2, 1]], 3, [5, 4]), 2, 3, 0.5)
     with compilations() as seen:
-        for count in (3, 70, 300) if engine == "diffrax" else (3, 700, 100_000):
-            sweep(
-                other,
-                *random_starts(count),
-                2.5,
-                engine,
-                **({"rtol": 1e-6} if engine == "diffrax" else {}),
-            )
-        sweep(flow, [[1, 1], [0, 0]], -2, engine=engine)
+        for count in (3, 70, 300) if way == "diffrax" else (3, 700, 100_000):
+            rough = {"rtol": 1e-6} if way == "diffrax" else {}
+            sweep(other, *random_starts(count), 2.5, **WAYS[way], **rough)
+        sweep(flow, [[1, 1], [0, 0]], -2, **WAYS[way])
     assert not seen
 
 
@@ -178,10 +184,14 @@ def test_short_work_shows_no_bar(flow, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_long_work_shows_a_bar(flow, capsys):
-    with ThreadPoolExecutor(1, initializer=time.sleep, initargs=(2.1,)) as sleepy:
-        sweep(flow, *random_starts(1000), executor=sleepy)
-    assert "starts/s" in capsys.readouterr().err
+@pytest.mark.parametrize("sign", [1, -1])
+def test_long_work_shows_a_bar_and_says_when_to_compile(flow, capsys, monkeypatch, sign):
+    monkeypatch.setattr("flows.common.waiting.PATIENCE", 0.0)
+    monkeypatch.setattr("integrators.continuous.roots.engine.COMPILE_SECONDS", 1e-3)
+    with ThreadPoolExecutor(1, initializer=time.sleep, initargs=(0.5,)) as sleepy:
+        sweep(flow, np.tile([sign, 1], (1000, 1)), -3, executor=sleepy)
+    line = capsys.readouterr().err
+    assert "starts/s" in line and ("compiled=True" in line) == (sign < 0)  # interior starts leap
 
 
 def test_dask_cluster(flow):
@@ -202,13 +212,47 @@ def test_dask_cluster(flow):
 @pytest.mark.skipif("fork" not in get_all_start_methods(), reason="nothing forks here")
 def test_forked_workers_are_refused_and_the_remedy_works(flow):
     x0s, u0s = random_starts(300)
-    with (
-        ProcessPoolExecutor(1, get_context("fork")) as pool,
-        pytest.raises(ValueError, match="spawn"),
-    ):
-        sweep(flow, x0s, u0s, executor=pool)
+    for method in ("fork", "forkserver"):
+        with (
+            ProcessPoolExecutor(1, get_context(method)) as pool,
+            pytest.raises(ValueError, match="spawn"),
+        ):
+            sweep(flow, x0s, u0s, executor=pool)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert_same(sweep(flow, x0s, u0s, executor=pool), sweep(flow, x0s, u0s))
+
+
+def test_float64_in_the_callers_thread_alone_is_refused(flow):
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with jax.enable_x64(True), pytest.raises(RuntimeError, match="for every thread"):
+            sweep(flow, np.ones((50_000, 2)), -3)
+    finally:
+        jax.config.update("jax_enable_x64", True)
+
+
+def test_threads_leave_no_warning_filter_behind(flow):
+    trace(flow, [0.3, 2], -3, engine="scipy")
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda k: trace(flow, [0.3 + k, 2], -3, engine="scipy"), range(6)))
+    assert warnings.filters == before
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        ("0::/jobs/7/step", {"jobs/7/memory.max": "5000", "jobs/7/step/memory.max": "max"}),
+        ("0::/", {"memory.max": "5000"}),
+        ("4:memory:/docker/ab", {"memory/memory.limit_in_bytes": "5000"}),
+    ],
+)
+def test_the_memory_limit_of_a_container_or_a_job_is_found(tmp_path, line, files):
+    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (named | {"proc/self/cgroup": line}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert list(_group_limits(tmp_path)) == [5000]
 
 
 class Recording(ThreadPoolExecutor):

@@ -46,7 +46,10 @@ def test_reference_trajectories(engine, case):
 
 @every_engine
 def test_reference_fates(flow, engine):
-    for case in FATES:
+    """The ODE engines share all but their steps, so each takes a part, with all three fates."""
+    cases = {"integrals": FATES, "diffrax": FATES[::2], "scipy": FATES[1::6]}[engine]
+    assert len({case["fate"] for case in cases}) == 3
+    for case in cases:
         assert_fate(trace(flow, case["x0"], case["u0"], engine=engine), case)
 
 

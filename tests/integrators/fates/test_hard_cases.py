@@ -69,7 +69,7 @@ def test_hard_fates(disguised):
 def test_numpy_and_compiled_code_agree():
     case = hard("fates")[-1]
     x0s, u0s = ([start[key] for start in case["starts"]] for key in ("x0", "u0"))
-    ends = sweep(flow_of(case), x0s, u0s, ts=[0.01, 0.3, 400])
+    ends = sweep(flow_of(case), x0s, u0s, ts=[0.01, 0.3, 400], compiled=True)
     for k, path in enumerate(trace_all(flow_of(case), x0s, u0s, [0.01, 0.3, 400])):
         assert path.reason.startswith(ends.reason(k))
         assert_allclose(path.t[-1], ends.t[k], atol=1e-9)
