@@ -1,23 +1,25 @@
-"""The equilibria of the flow, one for each basis, and their stability."""
+"""The equilibria of a flow and their stability: one for each basis, or those of a user's field."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .algebra.faces import kind_of
-from .algebra.tableau import tableau_of
+from .algebra.tableau import snapped, tableau_of
 from .base import BaseFlow, checked_flow
 from .common import checks
 from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
 from .common.waiting import waiting
+from .own import Flow
 from .problems.coordinates import column_names, in_users_terms
 from .problems.program import LinearProgram, on_numpy, users_kind
+from .rests import BLUR, SINK, UNDEFINED
+from .search import search
 from .state import State
 
 MAX_BASES = 20_000
@@ -25,18 +27,19 @@ MAX_BASES = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Tabular):
-    """The point where x is zero off a basis and v is zero on it.
+    """The point where x is zero off a basis and v is zero on it, or any at which a `Flow` rests.
 
     Attributes:
-        basis: The m basic columns, counted from 0.
-        x, u, v: The point, in standard form.
+        basis: The m basic columns, counted from 0; empty if it is no basic point.
+        x, u, v: The point, in standard form. u and v are empty for a `Flow` without duals.
         kind: "minimum" or "maximum" of the user's objective, another "vertex" of the feasible
             set, or "infeasible". With free variables it may also lie within a "face".
         degenerate: Whether x_B or v_N has a zero. W is then singular, and the field has no
             Jacobian. Several bases may share a degenerate point, and then have its kind.
         eigenvalues: The spectrum of the Jacobian in rising order; empty if degenerate.
         stability: Under a projection flow, whether it is a "sink", a "saddle" or a "source" for
-            the feasible points near it. None under barrier-Newton, where every one attracts.
+            the feasible points near it. Under a `Flow` the same for all points near it, or "not
+            hyperbolic", or "no Jacobian". None under barrier-Newton, where every one attracts.
     """
 
     basis: tuple[int, ...]
@@ -48,12 +51,13 @@ class Equilibrium(Tabular):
     eigenvalues: Complex[np.ndarray, " n+m"]
     lp: LinearProgram
     stability: str | None = None
+    _searched: bool = False  # whether it is a `Flow`'s
 
     @property
     def stable(self) -> bool | None:
-        """Whether it attracts all nearby (x, u), or x ≥ 0 if that is all; None if degenerate."""
-        attracts = self.stability == "sink" if self.stability else (self.eigenvalues.real < 0).all()
-        return None if self.degenerate else bool(attracts)
+        """Whether it attracts all nearby (x, u), or x ≥ 0 if that is all; None if undecided."""
+        attracts = self.stability == SINK if self.stability else (self.eigenvalues.real < 0).all()
+        return None if self.degenerate or self.stability == "not hyperbolic" else bool(attracts)
 
     @property
     def multipliers(self) -> Complex[np.ndarray, " n+m"]:
@@ -93,6 +97,8 @@ class Equilibrium(Tabular):
 class Equilibria(Tabular, tuple[Equilibrium, ...]):
     """A sequence of equilibria that prints as a table."""
 
+    _note = ""
+
     def allowed(self, x0: ArrayLike, u0: ArrayLike, v0: ArrayLike | None = None) -> "Equilibria":
         """Those that the signs of a start allow it to reach."""
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
@@ -111,25 +117,31 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
         shown = self[:60]
         title = f"{len(self):,} equilibri{'um' if len(self) == 1 else 'a'}"
         title += f", of which the first {len(shown)}" if len(shown) < len(self) else ""
-        return Table(title, [_row(e) for e in shown], _HEADER)
+        return Table(title, [_row(e) for e in shown], _HEADER, self._note)
 
 
 @waiting("listing equilibria")
-def equilibria(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
+def equilibria(
+    flow: BaseFlow,
+    bases: Iterable[Iterable[int]] | None = None,
+    *,
+    region: Mapping[str, ArrayLike] | None = None,
+) -> Equilibria:
     """Every equilibrium of the flow, or those of the given `bases`.
 
     Args:
-        flow: Barrier-Newton's or a projection flow. It decides the stability, not the points.
+        flow: For barrier-Newton's or a projection flow, the points are those of the bases. For a
+            `Flow`, Newton's method starts from those, and its list need not be complete.
         bases: Lists of m column numbers, counted from 0. The default is all that are
             independent, which is refused when there are more than 20,000 to try.
+        region: For a `Flow`, a box to search as well, as in `{"x1": (-2, 2), "x2": (-2, 2)}`.
 
     The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
     """
-    if not checked_flow(flow)._traits.at_vertices:
-        raise ValueError(
-            f"equilibria needs a flow that rests at the vertices, which {flow._traits.name!r} "
-            "need not; basin_map finds the sinks of your own field."
-        )
+    if isinstance(flow := checked_flow(flow), Flow):
+        return _searched(flow, basic_points(flow, bases), region or {})
+    if region is not None:
+        raise ValueError(f"region is for a Flow; {flow._traits.name!r} rests at the bases alone.")
     return Equilibria(
         e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e))
         for e in basic_points(flow, bases)
@@ -162,6 +174,31 @@ def basic_points(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -
             )
         )
     return Equilibria(listed)
+
+
+def _searched(flow: Flow, basic: Equilibria, region: Mapping[str, ArrayLike]) -> Equilibria:
+    lp, listed = flow.lp, []
+    bases = {tuple(flow._z(point.x, point.u)): point.basis for point in reversed(basic)}
+    zeros, rest = search(flow, np.reshape(list(bases), (-1, flow._size)).T, region)
+    for z, spectrum, stability in zip(zeros.T, rest.spectrum, rest.stability.tolist(), strict=True):
+        x, u = np.split(z, [lp.n])
+        feasible = not snapped(lp.A @ x - lp.b, abs(lp.A) @ abs(x), BLUR).any()
+        point = Equilibrium(
+            basis=bases.get(tuple(z), ()),
+            x=x,
+            u=u,
+            v=lp.c - u @ lp.A if flow.duals else u,
+            kind=users_kind(lp, kind_of(lp, np.sign(x), 0 * x)) if feasible else "infeasible",
+            degenerate=stability == UNDEFINED,
+            eigenvalues=np.empty(0) if stability == UNDEFINED else _tidied(spectrum),
+            lp=lp,
+            stability=stability,
+            _searched=True,
+        )
+        listed.append(point)
+    found = Equilibria(listed)
+    found._note = "These were found by Newton's method, so the list need not be complete."
+    return found
 
 
 def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
@@ -213,8 +250,11 @@ def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tupl
 
 
 def _spectrum(flow: BaseFlow, point: Equilibrium) -> np.ndarray:
-    spectrum = np.linalg.eigvals(jax.device_get(flow._jacobian(State(point.x, point.u, point.v))))
-    # Rounding splits a repeated eigenvalue into a complex cluster.
+    return _tidied(np.linalg.eigvals(np.asarray(flow._jacobian(State(point.x, point.u, point.v)))))
+
+
+def _tidied(spectrum: np.ndarray) -> np.ndarray:
+    """In rising order. Rounding splits a repeated eigenvalue into a complex cluster."""
     real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
     return np.sort(spectrum.real if real else spectrum)
 
@@ -225,12 +265,12 @@ _HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
 def _row(e: Equilibrium) -> list[Cell]:
     names, values = column_names(e.lp), [brief(value, 5) for value in e.eigenvalues]
     spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
-    x, u, objective = e.lp.to_user(e.x), e.lp.duals(e.u), e.lp.objective(e.x)
+    none = "the field is 0/0 or not smooth here" if e.stability == UNDEFINED else "degenerate"
     return [
         tuple(names[j] for j in e.basis),
         f"{e.kind}, {e.stability}" if e.stability else e.kind,
-        brief(x, 4),
-        brief(u, 4),
-        objective,
-        spectrum or "none: degenerate",
+        brief(e.lp.to_user(e.x), 4),
+        brief(e.lp.duals(e.u), 4) if e.v.size else "",
+        e.lp.objective(e.x),
+        spectrum or f"none: {none}",
     ]

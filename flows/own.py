@@ -3,14 +3,17 @@
 import dataclasses
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.experimental import checkify
 
 from .base import Determinant, NamedFlow, Traits, checked_problem
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
+from .common.compiling import quick_jit
 from .common.tables import printable
 from .integrals import Integrals
 from .problems.program import LinearProgram
@@ -33,9 +36,7 @@ class Function(eqx.Module):
 
     def __call__(self, *arguments: ArrayLike) -> Array:
         values = jnp.asarray(eqx.combine(self.arrays, self.code.rest)(*arguments))
-        if jnp.iscomplexobj(values):
-            raise ValueError("its values are complex")
-        return values.astype(float)
+        return values if jnp.iscomplexobj(values) else values.astype(float)  # for `_shape` to see
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Flow(NamedFlow):
         invariants: A JAX function of `(t, z)` whose values should stay constant. They become the
             drift.
         name: For legends, tables and saved files; the default is the function's.
+        positive: Whether x keeps its signs, as under a barrier field, where dx/dt is x times a
+            finite rate. It is then integrated in logarithms, so that no error takes it across zero.
 
     A trajectory has converged once it is shown to be close to a hyperbolic sink, and has escaped
     after growing by 1e130. Any other is unfinished. The functions are compiled for each new `Flow`,
@@ -63,6 +66,7 @@ class Flow(NamedFlow):
 
     field: Function
     invariants: Function | None
+    positive: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -71,8 +75,11 @@ class Flow(NamedFlow):
         duals: bool = False,
         invariants: Callable[[jax.Array, jax.Array], ArrayLike] | None = None,
         name: str | None = None,
+        *,
+        positive: bool = False,
     ) -> None:
         self.lp, self.duals = checked_problem(lp), checks.flag("duals", duals)
+        self.positive = checks.flag("positive", positive)
         own = getattr(field, "__name__", type(field).__name__)
         self.name = str(name) if name is not None else "flow" if own == "<lambda>" else own
         z = jax.ShapeDtypeStruct((self._size,), float)
@@ -105,6 +112,11 @@ class Flow(NamedFlow):
         du = du if self.duals else 0 * state.u
         return State(dx, du, -self.lp.A.T @ du), self._determinant(state)
 
+    def _linear(self, z: Array) -> tuple[Array, Array]:
+        """The field and its Jacobian at columns of points; see `rests.Linear`."""
+        f, J = jax.device_get(_linearised(self.field, z.T))
+        return f.T, J.transpose(1, 2, 0)
+
     def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
         """Each change over the invariant's first value, or over its terms Σ|z ∂/∂z| if larger."""
         none = np.empty((len(t), 0))
@@ -127,8 +139,9 @@ def absent(z: jax.Array) -> ArrayLike:
 
 
 def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> tuple[int, ...]:
+    """That of what a user's function returns, or a sentence on its slip."""
     try:
-        return jax.eval_shape(lambda *given: function(*given), *arguments).shape
+        returned = jax.eval_shape(lambda *given: function(*given), *arguments)
     except jax.errors.TracerArrayConversionError as error:
         raise TypeError(
             f"{call} hands z to NumPy or SciPy; write it with jax.numpy, and take lp.A.toarray() "
@@ -136,10 +149,34 @@ def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> t
         ) from error
     except (TypeError, ValueError, IndexError) as error:
         cause = str(error).splitlines()[0].rstrip(".")
+        if "positional argument" in cause:
+            takes = "t and z" if len(arguments) > 1 else "z alone, without t"
+            raise TypeError(f"{call} has other arguments ({cause}); let it take {takes}.") from None
         raise TypeError(
             f"{call} fails on a z of {arguments[-1].size} numbers ({cause}); write it with "
             "jax.numpy, and pass duals=True if z is [x, u]."
         ) from error
+    if returned.dtype != float:
+        raise TypeError(f"{call} is complex; return real numbers.")
+    # JAX would silently take the last entry for an index past the end.
+    zeros = [np.zeros(argument.shape) for argument in arguments]
+    with suppress(NotImplementedError, jax.errors.JAXTypeError):  # it cannot check every function
+        if _index_error(function, *zeros).get():
+            raise ValueError(
+                f"{call} reads past the end of an array; count from 0, so that z has the entries "
+                f"z[0] to z[{arguments[-1].size - 1}], and pass duals=True if z is [x, u]."
+            )
+    return returned.shape
+
+
+@quick_jit
+def _index_error(function: Function, *arguments: Array) -> checkify.Error:
+    return checkify.checkify(lambda: function(*arguments), checkify.index_checks)()[0]
+
+
+@quick_jit
+def _linearised(field: Function, rows: Array) -> tuple[Array, Array]:
+    return jax.vmap(field)(rows), jax.vmap(jax.jacfwd(field))(rows)
 
 
 @jax.jit

@@ -9,6 +9,7 @@ from .analysis.slices import singular_set
 from .analysis.step_studies import Orbits, StepMap, orbits, step_map
 from .analysis.studies import Study, parameter_study
 from .analysis.theorem2 import check_theorem_2
+from .continuous.derivatives import flow_map
 from .continuous.sweeps import Ends, sweep
 from .continuous.tracing import trace, trace_all
 from .continuous.trajectory import Trajectory
@@ -51,6 +52,7 @@ __all__ = [
     "boundary_dimension",
     "central_path",
     "check_theorem_2",
+    "flow_map",
     "iterate",
     "load",
     "lyapunov_exponents",

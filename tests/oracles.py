@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import jax
 import mpmath as mp
 import numpy as np
 from scipy.optimize import linprog
@@ -84,7 +83,9 @@ def polished(flow, start, t, x, u, v, digits=300):
     """
     with mp.workdps(digits):
         exact = np.vectorize(mp.mpf, otypes=[object])
-        A, b, c, x0, u0, x, u, v = map(exact, (*jax.tree.leaves(flow.lp), *start[:2], x, u, v))
+        A, b, c, x0, u0, x, u, v = map(
+            exact, (flow.lp.A, flow.lp.b, flow.lp.c, *start[:2], x, u, v)
+        )
         v0 = c - u0 @ A if start[2] is None else exact(start[2])
         alpha, tau, lam, t = map(mp.mpf, (flow.alpha, flow.tau, flow.lam, t))
         products, r = abs(x0) ** lam * v0 * mp.exp(-alpha * t), (A @ x0 - b) * mp.exp(-tau * t)

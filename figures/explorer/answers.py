@@ -83,6 +83,7 @@ def _problem(results: Results) -> Parts:
     return names | {
         "coordinates": [coordinate(lp, name) for name in sorted(used)],
         "standard": lp.origin is None,
+        "fixed": "c" in setup.idle,
         "follows": session.wants_interior and not setup.settings.hold_u0,
         "rows": general.A.toarray(),
         "offsets": offsets.T,

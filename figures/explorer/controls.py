@@ -46,25 +46,30 @@ def markup(setup: Setup, live: bool) -> str:
 
 
 def _side(setup: Setup, live: bool) -> Iterable[str]:
-    lp = setup.lp
-    if live:
+    lp, idle = setup.lp, setup.idle
+    if live and "method" not in idle:
         yield _menu("method", "method", METHODS)
     for name, (letter, low, high) in _RATES.items():
-        yield _slider(name, letter, low, high, step=0.01)
-    yield _switch("lam", "λ = α/τ")
-    for name, title, labels in (
-        ("c", "Costs c", lp.names),
-        ("b", "Right sides b", lp.general.row_names),
-        ("u0", "Dual start u₀", numbered("u", lp.m)),
-        ("held", "Held off the plane", lp.names),
-    ):
-        hold = _switch("hold_u0", "hold fixed") if name == "u0" and live else ""
+        yield "" if name in idle else _slider(name, letter, low, high, step=0.01)
+    yield "" if "lam" in idle else _switch("lam", "λ = α/τ")
+    vectors = {
+        "c": ("Costs c", lp.names),
+        "b": ("Right sides b", lp.general.row_names),
+        "u0": ("Dual start u₀", numbered("u", lp.m)),
+        "held": ("Held off the plane", lp.names),
+    }
+    for name, (title, labels) in vectors.items():
+        if name in idle:
+            continue
+        holds = name == "u0" and live and "hold_u0" not in idle
+        hold = _switch("hold_u0", "hold fixed") if holds else ""
         yield f'<section aria-label="{title}"><header><b>{title}</b>{hold}</header>'
         values = np.array(getattr(setup.settings, name))
         for k, label in enumerate(labels[:MAX_SLIDERS]):
             yield _slider(name, label, *_range(name, values, k), entry=k)
         yield "</section>"
-    axes = dict.fromkeys([*lp.names[:MAX_AXES], *numbered("u", min(lp.m, MAX_AXES))])
+    duals = 0 if "u0" in idle else min(lp.m, MAX_AXES)
+    axes = dict.fromkeys([*lp.names[:MAX_AXES], *numbered("u", duals)])
     for k, label in enumerate(("across", "up") if live else ()):
         yield _menu("coordinates", label, axes, entry=k)
 

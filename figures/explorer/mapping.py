@@ -20,7 +20,8 @@ class Map:
     def __init__(self, setup: Setup) -> None:
         self.items: list[Cells] = []
         self.whole = cache(self._whole)
-        self._setup, self._per_node, self._fixed = setup, numpy_seconds(setup.lp), False
+        self._setup, self._fixed = setup, False
+        self._per_node = numpy_seconds(setup.lp) * (10 if setup.other else 1)  # by an ODE solver
         first = 32 if 33**2 * self._per_node <= PIECE else 16
         self._refinement = Refinement(setup.system, setup.region, first)
 
@@ -45,5 +46,5 @@ class Map:
     def _whole(self, resolution: int) -> BasinMap:
         setup = self._setup
         ranges = dict(zip(setup.settings.coordinates, setup.limits, strict=True))
-        start = setup.x0, setup.base.u
-        return basin_map(setup.system, ranges, *start, v0=setup.v0, resolution=resolution)
+        u0 = None if "u0" in setup.idle else setup.base.u
+        return basin_map(setup.system, ranges, setup.x0, u0, v0=setup.v0, resolution=resolution)

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flows import BarrierNewton, LinearProgram
-from flows.base import BaseFlow
+from flows.base import BaseFlow, NamedFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.field import require_newton
 from flows.problems.coordinates import plane
 from flows.problems.interior import start_at
 from integrators.analysis.framing import frame
@@ -34,13 +33,11 @@ class Session(NamedTuple):
 class Model:
     """A session with its history. Changes in a row that share a `gesture` are one step to undo."""
 
-    def __init__(self, problem: LinearProgram | BarrierNewton) -> None:
-        if not isinstance(problem, BaseFlow):
-            problem = BarrierNewton(problem)
-        flow = require_newton("explore", problem)
-        lp, general = flow.lp, flow.lp.general
+    def __init__(self, problem: LinearProgram | BaseFlow) -> None:
+        flow = problem if isinstance(problem, BaseFlow) else BarrierNewton(problem)
+        lp, general, other = flow.lp, flow.lp.general, flow if isinstance(flow, NamedFlow) else None
         base, axes = base_start(lp), plane(lp, None)
-        alpha, tau, lam = float(flow.alpha), float(flow.tau), float(flow.lam)
+        alpha, tau, lam = (float(getattr(flow, name, 1.0)) for name in ("alpha", "tau", "lam"))
         settings = Settings(
             u0=_vector(base.u),
             c=_vector(general.c),
@@ -56,9 +53,9 @@ class Model:
         )
         # The base start is the one that a click on it would launch, if that is interior.
         x0 = start_at(lp, lp.to_user(base.x))
-        x0, v0 = x0 if x0.min() > 0 else base.x, base.v if base.extended(lp) else None
-        self._first = framed(Setup(settings, lp, x0, v0))
-        self.session = self._opening = Session(self._first)
+        x0, v0 = x0 if x0.min() > 0 else base.x, base.v if base.extended(lp) and not other else None
+        self._first = framed(Setup(settings, lp, x0, v0, other))
+        self.session = self._opening = Session(self._first, wants_interior=not other)
         self._history: list[Session] = []
         self._undone: list[Session] = []
         self._gesture: Hashable = None
@@ -84,7 +81,8 @@ class Model:
             lp = restated(first.lp, settings)
         if any(getattr(settings, k) != getattr(self.settings, k) for k in ("held", "b", "bounds")):
             x0 = start_at(lp, np.array(settings.held))
-        setup = Setup(settings, lp, x0, first.v0 if {"c", "u0"} <= changes.keys() else v0)
+        v0 = first.v0 if {"c", "u0"} <= changes.keys() else v0
+        setup = Setup(settings, lp, x0, v0, first.other)
         if "coordinates" in changes and "limits" not in changes:
             setup = framed(setup)
         new = old._replace(setup=setup)
@@ -154,6 +152,8 @@ class Model:
         each = {"u0": "row of A", "c": "variable", "b": "row", "held": "variable"}
         if name not in known:
             raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")
+        if name in self.setup.idle:
+            raise ValueError(f"{name} means nothing for {self.setup.flow._traits.name!r}.")
         if name in each:
             size = len(getattr(self.settings, name))
             return _vector(

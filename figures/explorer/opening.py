@@ -2,7 +2,8 @@
 
 import sys
 
-from flows import BarrierNewton, LinearProgram
+from flows import LinearProgram
+from flows.base import BaseFlow
 
 from ..layers.style import new_figure
 from .model import Model
@@ -15,11 +16,12 @@ STATIC = (
 )
 
 
-def explore(problem: LinearProgram | BarrierNewton, **settings: object) -> Explorer:
+def explore(problem: LinearProgram | BaseFlow, **settings: object) -> Explorer:
     """A live view of a problem's flow and discrete methods, for JupyterLab.
 
     Args:
-        problem: A problem, or a flow whose rates are the first to be shown.
+        problem: A problem, or a flow whose rates are the first to be shown. A projection flow or
+            a `Flow` has no preview, and only the controls that mean something for it.
         settings: First values of `alpha`, `tau`, `lam`, `u0`, `c`, `coordinates`, `limits`,
             `method`, `rho`, `kappa`, `omega`, `b`, `bounds` and `held`, and of the switches
             `hold_u0`, `basins`, `field`, `central_path` and `backward`.

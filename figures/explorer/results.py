@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from flows import Equilibria, Equilibrium
+import flows
+from flows import Equilibria, Equilibrium, Flow
 from flows.common.tables import brief
 from flows.equilibrium import basic_points
 from integrators import Trajectory, solve
@@ -78,9 +79,15 @@ class Results:
 
     @property
     def equilibria(self) -> Equilibria:
-        """Without their spectra; none if there are too many."""
-        bases = None if math.comb(self.setup.lp.n, self.setup.lp.m) <= MAX_BASES else ()
-        return self._keep("bases", PROBLEM, partial(basic_points, self.setup.flow, bases))
+        """None if there are too many. Barrier-Newton's come without their spectra."""
+        setup, flow = self.setup, self.setup.flow
+        if isinstance(flow, Flow):
+            return self._keep(
+                "rests", WINDOW, partial(problem.rests, flow, setup.axes, setup.limits)
+            )
+        bases = None if math.comb(setup.lp.n, setup.lp.m) <= MAX_BASES else ()
+        listing = partial(flows.equilibria if setup.other else basic_points, flow, bases)
+        return self._keep("bases", (*PROBLEM, "tau") if setup.other else PROBLEM, listing)
 
     def items(self, name: str) -> Sequence[Item] | None:
         """A layer, unless it is slow and has not had its turn. One that is left out is empty."""
@@ -150,7 +157,9 @@ class Results:
             return [plane.field(setup.flow, setup.region, nodes(setup.region, 20), slice(1, -1))]
 
         feasible = partial(problem.feasible, lp, *place, settings.basins, setup.x0)
-        optimum = partial(problem.optimum, self.answer, *place, star=bases > MAX_BASES)
+        optimum = partial(
+            problem.optimum, self.answer, *place, star=bases > MAX_BASES or "c" in setup.idle
+        )
         clipping = 0.0 if setup.is_polygon else 20 * solving
         listing = bases * solving / 3 if bases <= MAX_BASES else 0.0
         layers = {
@@ -202,9 +211,11 @@ class Results:
 
 
 def _tip(point: Equilibrium) -> str:
-    """The browser adds the spectrum, which is the same at every point that has one."""
+    """The browser adds the spectrum, which is the same at each of barrier-Newton's that has one."""
     place, value = brief(point.lp.to_user(point.x), 4, 5), point.lp.objective(point.x)
     tip = f"{point.kind} at {place}\nobjective {brief(value)}\n"
+    if point.stability:
+        return f"{tip}{point.stability}, eigenvalues {brief(point.eigenvalues, 3)}"
     return tip + "degenerate, so it has no spectrum" if point.degenerate else tip
 
 
@@ -215,4 +226,6 @@ def _joined(past: Curve | None, path: Curve | None) -> Curve | None:
         np.concatenate([getattr(past, name)[:0:-1], getattr(path, name)])
         for name in ("t", "x", "u", "v", "eta")
     )
-    return replace(path, t=t, x=x, u=u, v=v, eta=eta, start=start_of(path))
+    pairs = zip(past.drifts, path.drifts, strict=True)
+    drifts = tuple(np.concatenate([back[:0:-1], forth]) for back, forth in pairs)
+    return replace(path, _drifts=drifts, t=t, x=x, u=u, v=v, eta=eta, start=start_of(path))

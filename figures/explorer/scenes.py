@@ -12,12 +12,13 @@ from .results import Results
 
 def frame(results: Results) -> Scene:
     """The portrait's window and words, without its items."""
-    setup, flow = results.setup, results.setup.flow
-    rates = captions.rates(float(flow.alpha), float(flow.tau), float(flow.lam))
-    title = [captions.method(setup.rule) if setup.rule else rates]
+    setup = results.setup
+    system = text.plain(setup.other.title) if setup.other else captions.rates(*setup.rates)
+    title = [captions.method(setup.rule) if setup.rule else system]
+    title += captions.held(setup.lp, setup.region, setup.flow._traits.duals)
     axes = [text.symbol(setup.lp, axis) for axis in setup.axes]
     notes = [text.plain(note, 200) for note in words.notes(results)]
-    return Scene(setup.limits, axes, [], title + captions.held(setup.lp, setup.region), notes)
+    return Scene(setup.limits, axes, [], title, notes)
 
 
 def portrait(results: Results) -> Scene:
@@ -27,7 +28,9 @@ def portrait(results: Results) -> Scene:
         items += results.map.items
     items += [shape for k in range(len(results.starts)) for shape in results.curves(k)]
     items += [item for name in results.layers for item in results.items(name) or []]
-    if setup.is_polygon and results.answer.status != "infeasible":  # then they are there already
+    if (
+        setup.is_polygon and "b" not in setup.idle and results.answer.status != "infeasible"
+    ):  # then they are there already
         items += problem.constraints(setup.lp, setup.axes, setup.limits, "constraint")
     if results.starts:
         places = np.array([start.on(setup.lp, setup.axes) for start in results.starts])
@@ -44,4 +47,6 @@ def panels(results: Results) -> list[Scene]:
     variables = charts.variables(curve, results.setup.settings.coordinates)
     if isinstance(curve, Run):
         return [variables, charts.errors(curve), charts.steps(curve)]
+    if curve.other:
+        return [variables, *charts.diagnostics(curve)[1][-2:]]
     return [variables, charts.products(curve), charts.drift(curve)]

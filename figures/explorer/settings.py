@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from flows import BarrierNewton, LinearProgram
+from flows import AffineScaling, BarrierNewton, BarrierProjection, Flow, LinearProgram, Physarum
+from flows.base import BaseFlow, NamedFlow
 from flows.problems.coordinates import Projection, plane
 from flows.problems.program import assemble, densified
 from flows.problems.standard import FAR, standardise
-from flows.state import State
+from flows.state import Starts, State
 from integrators import (
     CappedDamping,
     FixedSteps,
@@ -21,10 +22,11 @@ from integrators import (
     Trajectory,
     VanishingDamping,
     iterate,
-    trace_all,
 )
-from integrators.analysis.regions import Region, make_region
+from integrators.analysis.regions import Region, make_region, within_state
 from integrators.discrete.rules import InteriorRule
+
+from ..scene.starting import from_starts
 
 MAX_STEPS = 200
 
@@ -78,23 +80,44 @@ class Setup:
     lp: LinearProgram
     x0: np.ndarray
     v0: np.ndarray | None  # of the extended flow
-    flow: BarrierNewton = field(init=False)
+    other: NamedFlow | None  # the flow that was given, unless it is barrier-Newton's
+    flow: BaseFlow = field(init=False)
     rule: StepRule | None = field(init=False)
 
     def __post_init__(self) -> None:
         settings = self.settings
         if settings.method not in METHODS:
             raise ValueError(f"method is {settings.method!r}; choose from {list(METHODS)}.")
-        make = METHODS[settings.method][1]
-        flow = BarrierNewton(self.lp, settings.alpha, settings.tau, settings.lam)
-        vars(self).update(flow=flow, rule=make and make(*self.parameters.values()))
+        reads, make = METHODS[settings.method]
+        vars(self).update(flow=self._flow(), rule=make and make(*map(vars(settings).get, reads)))
+
+    def _flow(self) -> BaseFlow:
+        if self.other is None:
+            return BarrierNewton(self.lp, self.settings.alpha, self.settings.tau, self.settings.lam)
+        if isinstance(self.other, Physarum):
+            return Physarum(self.lp, u0=self.other.u0)
+        if isinstance(self.other, BarrierProjection | AffineScaling):
+            return type(self.other)(self.lp, self.settings.tau)
+        return self.other
 
     @property
-    def parameters(self) -> dict[str, float | None]:
-        return {name: getattr(self.settings, name) for name in METHODS[self.settings.method][0]}
+    def rates(self) -> tuple[float, float, float]:
+        """α, τ and λ."""
+        alpha, tau, lam = self.settings.alpha, self.settings.tau, self.settings.lam
+        return float(alpha), float(tau), float(alpha / tau if lam is None else lam)
 
     @property
-    def system(self) -> BarrierNewton | tuple[LinearProgram, StepRule]:
+    def idle(self) -> set[str]:
+        """The settings that mean nothing for its flow. A user's field holds its own data."""
+        if self.other is None:
+            return set()
+        idle = {"method", "alpha", "lam", "rho", "kappa", "omega", "hold_u0"}
+        idle |= set() if self.other.duals else {"u0"}
+        idle |= {"tau"} if isinstance(self.other, Flow | Physarum) else set()
+        return idle | {"c", "b", "bounds"} if isinstance(self.other, Flow) else idle
+
+    @property
+    def system(self) -> BaseFlow | tuple[LinearProgram, StepRule]:
         return self.flow if self.rule is None else (self.lp, self.rule)
 
     @cached_property
@@ -113,7 +136,7 @@ class Setup:
     @property
     def has_preview(self) -> bool:
         """Whether the browser can integrate a trajectory in about a frame."""
-        return self.lp.m <= 16 and self.lp.n <= 40
+        return self.other is None and self.lp.m <= 16 and self.lp.n <= 40
 
     @cached_property
     def base(self) -> State:
@@ -129,7 +152,7 @@ class Setup:
     @cached_property
     def region(self) -> Region:
         ranges = dict(zip(self.settings.coordinates, self.limits, strict=True))
-        return make_region(self.lp, ranges, self.x0, self.base.u, self.v0)
+        return within_state(self.flow, make_region(self.lp, ranges, self.x0, self.base.u, self.v0))
 
     def start(self, click: Click) -> State:
         if not click:
@@ -144,8 +167,8 @@ class Setup:
         `way` is -1 for the flow's past.
         """
         if self.rule is None:
-            x0s, u0s, v0s = map(np.array, zip(*starts, strict=True))
-            return [*trace_all(self.flow, x0s, u0s, way * np.inf, v0s=v0s)]
+            rows = Starts(*map(np.array, zip(*starts, strict=True)))
+            return [*from_starts(self.flow, rows, way * np.inf)]
         return [
             None
             if isinstance(self.rule, InteriorRule) and min(x.min(), v.min()) <= 0

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
-from flows import BarrierNewton
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from integrators import BasinMap, Run, Trajectory
@@ -46,7 +46,7 @@ class Explorer:
         return self.model.settings
 
     @property
-    def flow(self) -> BarrierNewton:
+    def flow(self) -> BaseFlow:
         """The flow with the present c, b and rates."""
         return self.model.setup.flow
 

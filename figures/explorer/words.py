@@ -26,7 +26,7 @@ def notes(results: Results) -> list[str]:
     found, start = [], results.starts[-1] if results.starts else results.setup.base
     if results.answer.status in ("infeasible", "unbounded"):
         found.append(f"The problem is {results.answer.status}.")
-    elif (start.v <= 0).any():
+    elif not results.setup.other and (start.v <= 0).any():
         found.append("v₀ is not positive, so interior points need not reach the optimum.")
     left_out = results.left_out
     for reason in dict.fromkeys(left_out.values()):
@@ -39,6 +39,8 @@ def table(results: Results) -> Table | None:
     """The equilibria, with the flow's eigenvalues or a method's multipliers."""
     if not results.items("equilibria"):
         return None
+    if results.setup.other:
+        return results.equilibria._table()
     name, values = _spectrum(results)
     points = (p if p.degenerate else replace(p, eigenvalues=values) for p in results.equilibria)
     shown = Equilibria(points)._table()
@@ -76,9 +78,11 @@ def _optimum(results: Results) -> list[str]:
 
 def _spectrum(results: Results) -> tuple[str, np.ndarray]:
     """That of every nondegenerate equilibrium; for a rule, at the selected run's last steps."""
-    setup, run, flow = results.setup, results.selected, results.setup.flow
+    setup, run, (alpha, tau, lam) = results.setup, results.selected, results.setup.rates
+    if setup.other:  # each equilibrium has its own
+        return "eigenvalues", np.empty(0)
     if setup.rule is None or isinstance(setup.rule, FixedSteps):
-        rates = np.array([flow.alpha, flow.tau, flow.alpha / flow.lam])
+        rates = np.array([alpha, tau, alpha / lam])
     elif isinstance(run, Run) and run.steps:
         rates = np.array([run.alpha[-1], run.tau[-1], run.tau[-1]])
     else:

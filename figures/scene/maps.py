@@ -33,6 +33,7 @@ def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular:
         system = captions.rates(*found.rates) if found.rates else captions.method(found.rule or "")
         title, starts = [system, *captions.held(lp, region)], captions.corners(lp, region)
     notes = captions.warnings(solve(lp), starts) + captions.of_shadow(items)
+    notes += [found.unfinished] if found.unfinished else []
     return Scene(box, axes, items, title, notes)
 
 

@@ -9,8 +9,9 @@ from flows.base import BaseFlow
 from flows.problems.coordinates import coordinate
 from flows.problems.polytope import Limits, Points
 from flows.problems.program import users_kind
+from flows.rests import SINK
 from integrators.analysis import slices
-from integrators.analysis.attractors import FAILURES, SINK, Attractor
+from integrators.analysis.attractors import FAILURES, Attractor
 from integrators.analysis.regions import Region
 from integrators.analysis.zeros import Grid
 

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from flows import BarrierNewton, Equilibrium, LinearProgram
+from flows import BarrierNewton, Equilibrium, Flow, LinearProgram
 from flows.base import BaseFlow
 from flows.common.arrays import ArrayLike
 from flows.equilibrium import basic_points
@@ -25,9 +25,6 @@ from integrators.discrete.rules import checked_rule
 from . import captions, motion, plane, problem, roles, starting, text
 from .curves import Curve, flow_of, inside, project, start_of, worth_seeing
 from .items import Item, Scene, Shape
-
-MAX_EQUILIBRIA = 100
-"""A portrait marks the equilibria of a problem with up to this many bases."""
 
 MAX_SINGULAR = 60
 """It draws the singular set up to this n + m, as that takes a determinant at every pixel."""
@@ -87,6 +84,8 @@ def portrait(
             flow_of(curves[0]), region
         )
         items += plane.singular(lines, " at $t = 0$" if len(axes) < lp.n + lp.m else "")
+    if len(_by_flow(curves)) == 1 and isinstance(flow := flow_of(curves[0]), Flow):
+        points = list(problem.rests(flow, axes, box))
     items += problem.equilibria(points, axes, box)
 
     shared = captions.held(lp, region, bool(duals)) if sliced else []
@@ -127,7 +126,7 @@ def _equilibria(
 ) -> list[Equilibrium]:
     """With their stability, if all are projection flows, which agree on it."""
     traits = [flow._traits for flow in flows] + [curve._traits for curve in curves]
-    if not any(each.at_vertices for each in traits) or math.comb(lp.n, lp.m) > MAX_EQUILIBRIA:
+    if not any(each.at_vertices for each in traits) or math.comb(lp.n, lp.m) > problem.FEW_BASES:
         return []
     if any(each.paired or not each.at_vertices for each in traits):
         return list(basic_points(BarrierNewton(lp)))

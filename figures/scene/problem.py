@@ -1,15 +1,18 @@
 """What belongs to the problem: its feasible set, optimum, equilibria and central path."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
-from flows import Equilibrium, LinearProgram
+import flows
+from flows import Equilibria, Equilibrium, Flow, LinearProgram
 from flows.algebra.faces import directions
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points, extent, feasible_set, halfspaces
 from flows.problems.program import origin_of, users_kind
+from flows.rests import STABILITIES
 from flows.state import State
 from integrators import Answer, central_path
 from integrators.analysis.framing import landmarks
@@ -19,6 +22,9 @@ from .items import Shape, parted
 
 FEW_ROWS = 50
 """Up to this m, a dense tableau shows sooner than linear programs that a face is a point."""
+
+FEW_BASES = 100
+"""A portrait marks the equilibria of a problem with up to this many bases."""
 
 SHADOW, SECTION = "feasible set: shadow", "feasible set: section"
 
@@ -124,20 +130,36 @@ def equilibria(
 ) -> list[Shape]:
     """A marker for each kind, named in the user's sense; the star is for the optimum.
 
-    Under a projection flow the kinds are a sink, a source and saddles.
+    Under a projection flow the kinds are a sink, a source and saddles. A `Flow`'s go by their
+    stability alone.
     """
     seen = [p for p in corners(points) if inside(box, project(p.lp, axes, p))]
     shapes = []
-    for kind in ("minimum", "maximum", "vertex", "infeasible"):
-        if alike := [point for point in seen if point.kind == users_kind(point.lp, kind)]:
-            role, name = kind, alike[0].kind
-            if alike[0].stability and kind == "vertex":
-                role = name = "saddle"
-            elif alike[0].stability and kind != "infeasible":
-                name = f"{'sink' if kind == 'minimum' else 'source'}: the {name}"
+    for role in ("minimum", "maximum", "vertex", *STABILITIES, "infeasible"):
+        if alike := [point for point in seen if _role(point) == role]:
+            name = alike[0].kind if role in ("minimum", "maximum") else role
+            if alike[0].stability and role in ("minimum", "maximum"):
+                name = f"{'sink' if role == 'minimum' else 'source'}: the {name}"
             places = np.array([project(point.lp, axes, point) for point in alike])
             shapes.append(Shape(role, places, name, tips=list(map(tip, alike)) if tip else ()))
     return shapes
+
+
+def _role(point: Equilibrium) -> str:
+    if point._searched:
+        return str(point.stability)
+    return (
+        "saddle" if point.stability and point.kind == "vertex" else users_kind(point.lp, point.kind)
+    )
+
+
+def rests(flow: Flow, axes: Projection, box: Limits) -> Equilibria:
+    """The equilibria that Newton's method finds in a window; none if the field was not saved."""
+    if flow._identity is None:
+        return Equilibria()
+    region = {axis.name: ends for axis, ends in zip(axes, box, strict=True) if axis.kind != "v"}
+    bases = None if math.comb(flow.lp.n, flow.lp.m) <= FEW_BASES else ()
+    return flows.equilibria(flow, bases, region=region)
 
 
 def corners(points: Sequence[Equilibrium]) -> list[Equilibrium]:
@@ -145,8 +167,8 @@ def corners(points: Sequence[Equilibrium]) -> list[Equilibrium]:
 
     A set that holds a line has no corners, and there any optimal basis marks the optimum.
     """
-    if not points:
-        return []
+    if not points or points[0]._searched:
+        return list(points)
     origin = origin_of(points[0].lp)
     free, needed = origin.free, {*origin.source[origin.free]}
 

@@ -77,8 +77,13 @@ ROLES = {
     "minimum": _MARK._replace(z=6, marker="*", size=14, face=YELLOW),
     "maximum": _MARK._replace(marker="D", size=6.5),
     "vertex": _MARK._replace(marker="o", size=5),
-    "saddle": _MARK._replace(marker="o", size=7, half=True),
+    "saddle": _MARK._replace(z=6.2, marker="o", size=7, half=True),
     "infeasible": _MARK._replace(marker="s", size=4.5),
+    # and those of a user's own field
+    "sink": _MARK._replace(z=6.2, marker="o", size=6.5, face=INK),
+    "source": _MARK._replace(z=6.2, marker="o", size=7),
+    "not hyperbolic": _MARK._replace(z=6.2, marker="D", size=4.5, face=GREY),
+    "no Jacobian": _MARK._replace(z=6.2, marker="s", size=4.5, face=GREY),
     # Curves, and how they end
     "trajectory": _TRAJECTORY,
     "selected trajectory": _TRAJECTORY._replace(width=2.2),

@@ -12,6 +12,7 @@ from flows.problems.general import numbered
 
 _SYMBOLS = {"alpha": "α", "tau": "τ", "lambda": "λ", "eta": "η", "Phi": "Φ", "Vert": "‖", ",": " "}
 _SYMBOLS |= {"det": "det", "to": "→", "infty": "∞", "propto": "∝", "leq": "≤"}
+_SYMBOLS |= {"top": "ᵀ", "psi": "ψ", "Sigma": "Σ"}
 _RAISED = str.maketrans("0123456789-αt", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵅᵗ") | {ord("λ"): "^λ"}
 _LOWERED = str.maketrans("0k", "₀ₖ")
 

@@ -28,6 +28,15 @@ def is_traced(value: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
+def untraced(*values: object) -> None:
+    """Refuse what JAX is tracing, on behalf of the calls that follow a flow on NumPy."""
+    if is_traced(values):
+        raise TypeError(
+            "This call works on plain numbers, and not under jit, vmap or grad; there use "
+            "flow_map(flow, x0, u0, t)."
+        )
+
+
 def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = True) -> np.ndarray:
     """`value` as a float64 array of finite numbers. A copy is read-only."""
     if isinstance(value, str):

@@ -61,18 +61,19 @@ def as_html(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under a title and, if there is one, a header."""
+    """Rows of cells under a title and, if there is one, a header; and over a note."""
 
     title: str
     rows: Sequence[Sequence[Cell]]
     header: Sequence[str] = ()
+    note: str = ""
 
     def text(self) -> str:
         rows = (row for row in (self.header, *self.rows) if len(row))
         lines = [[printable(brief(cell)) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         body = ("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([printable(self.title), *body])
+        return "\n".join([printable(self.title), *body, printable(self.note)]).rstrip("\n")
 
     def html(self) -> str:
         def cell(tag: str, value: Cell) -> str:
@@ -82,7 +83,7 @@ class Table:
             return f"<tr>{''.join(cell(tag, value) for value in row)}</tr>" if len(row) else ""
 
         body = line("th", self.header) + "".join(line("td", row) for row in self.rows)
-        return f"<table>{cell('caption', self.title)}{body}</table>"
+        return f"<table>{cell('caption', self.title)}{body}</table>{as_html(self.note)}"
 
 
 def joined(own: Columns, named: Iterable[tuple[str, np.ndarray]]) -> Columns:

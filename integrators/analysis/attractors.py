@@ -2,17 +2,18 @@
 
 import itertools
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import LinearProgram
+from flows import Flow, LinearProgram
 from flows.algebra.faces import directions, edge_ends
 from flows.algebra.tableau import snapped
 from flows.common.arrays import Array
 from flows.common.tables import Columns, Table, Tabular, brief
 from flows.problems.program import users_kind
+from flows.rests import STABILITIES, Rest
 
 from ..fates.limits import Reached, kind_at
 from ..fates.names import Fate, Outcome
@@ -21,8 +22,6 @@ from ..saving.npz import Saved, storable
 
 FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 """The labels of starts that reached no attractor."""
-
-SINK = "sink"
 
 _LABELS = np.array(
     [{fate: key for key, fate in FAILURES.items()}.get(o.fate, 0) for o in Outcome], np.int32
@@ -41,12 +40,14 @@ class Attractor:
     "face". The line or plane of a face goes on into infeasible points, and there `basis` counts
     the columns with a negative x from the end, as negative indices do.
 
-    A `Flow` may rest anywhere. Its attractors have the kind "sink", and `basis` numbers them.
+    A `Flow` may rest anywhere. There `kind` is the `stability` of `equilibria`, which is "sink"
+    unless a start lay on another equilibrium. `basis` numbers them, and `u` holds any duals.
     """
 
     basis: tuple[int, ...]
     x: Float[np.ndarray, " n"]
     kind: str
+    u: Float[np.ndarray, " m"] = field(default_factory=lambda: np.empty(0))
 
     def describe(self, lp: LinearProgram) -> str:
         """Its point, or its face, and its kind in the user's terms."""
@@ -56,7 +57,7 @@ class Attractor:
             terms = abs(lp.to_user(np.diag(x)) - lp.to_user(0 * x)).sum(axis=0)
             return brief(snapped(lp.to_user(x), terms, TIE), 3, 5)
 
-        if self.kind == SINK or not len(spanning := directions(lp, self.x != 0)):
+        if self.kind in STABILITIES or not len(spanning := directions(lp, self.x != 0)):
             return f"{shown(self.x)}, {self.kind}"
         ends = edge_ends(lp, self.x, spanning[0]) if len(spanning) == 1 else []
         name = f"face through {shown(self.x)}"
@@ -70,6 +71,7 @@ class Labelled(Saved, Tabular):
     lp: LinearProgram
     attractors: tuple[Attractor, ...]
     labels: Int[np.ndarray, "..."]
+    unfinished: str = ""
 
     @property
     def fate(self) -> np.ndarray:
@@ -92,7 +94,7 @@ class Labelled(Saved, Tabular):
             for k in np.argsort(-counts)[:30]
         ]
         title = f"{type(self).__name__}, {' × '.join(map(str, self.labels.shape[::-1]))}"
-        return Table(title, rows, ("end", "cells", "share"))
+        return Table(title, rows, ("end", "cells", "share"), self.unfinished)
 
 
 def name_of(lp: LinearProgram, attractors: tuple[Attractor, ...], label: int) -> str:
@@ -146,8 +148,8 @@ class Catalogue:
 class Sinks:
     """The `Catalogue` of a user's field, where a `limit` is a sink's state and then its radius."""
 
-    def __init__(self, lp: LinearProgram) -> None:
-        self.lp, self._lock = lp, threading.Lock()
+    def __init__(self, flow: Flow) -> None:
+        self.flow, self._lock = flow, threading.Lock()
         self._found: list[tuple[np.ndarray, np.ndarray]] = []
 
     def numbers(
@@ -169,5 +171,10 @@ class Sinks:
     def attractors(self) -> tuple[tuple[Attractor, ...], Int[np.ndarray, " numbers"]]:
         points = [np.where(abs(z) > radius, z, 0.0) for z, radius in self._found]
         order = sorted(range(len(points)), key=lambda k: [float(f"{a:.3g}") for a in points[k]])
-        found = (Attractor((j,), points[k][: self.lp.n], SINK) for j, k in enumerate(order))
+        found: list[Attractor] = []
+        for k in order:
+            z, radius = (a[:, None] for a in self._found[k])
+            kind = str(Rest.near(self.flow._linear, z, radius).stability[0])
+            x, u = np.split(points[k], [self.flow.lp.n])
+            found.append(Attractor((len(found),), x, kind, u))
         return tuple(found), np.array([*np.argsort(order), *sorted(FAILURES)], np.int32)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, LinearProgram
+from flows import BarrierNewton, Flow, LinearProgram
 from flows.base import BaseFlow, NamedFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
@@ -20,6 +20,7 @@ from ..batch.tasks import share_out
 from ..continuous.engines import engine_for
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
+from ..fates.names import Fate, Outcome
 from ..saving.npz import storable
 from .attractors import Attractor, Catalogue, Labelled, Sinks
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
@@ -41,6 +42,7 @@ class BasinMap(Labelled):
         attractors: The limits that were reached.
         labels: An index into `attractors`, or -1 escaped, -2 singular, -3 unfinished.
         t: The end time, or the number of steps.
+        unfinished: Why some cells are, in a sentence; empty if none is.
     """
 
     lp: LinearProgram
@@ -51,6 +53,7 @@ class BasinMap(Labelled):
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
     other: NamedFlow | None = None
+    unfinished: str = ""
 
     @property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +93,7 @@ def basin_map(
         x0, u0, v0: The rest of the start, as for `trace`. In a maximisation u is minus the
             printed duals, so a u0 that leads to the optimum is mostly negative.
         resolution: Cells along each axis, or (columns, rows).
-        max_steps: When a discrete method gives up. The solver of a `Flow` gets five times as many.
+        max_steps: When a discrete method gives up. The solver of a `Flow` gets 25 times as many.
         executor, progress: As for `sweep`.
     """
     lp = problem_of(system)
@@ -126,6 +129,7 @@ def basin_map(
         labels=labels,
         t=t,
         other=system if isinstance(system, NamedFlow) else None,
+        unfinished=destinations.unfinished(),
     )
 
 
@@ -167,8 +171,14 @@ class Destinations:
     ) -> None:
         self.system, self.lp, self.max_steps = system, problem_of(system), max_steps
         self.executor, self.progress, self.may_compile = executor, progress, may_compile
-        at_vertices = isinstance(system, tuple) or system._traits.at_vertices
-        self.catalogue = Catalogue(self.lp) if at_vertices else Sinks(self.lp)
+        self.catalogue = Sinks(system) if isinstance(system, Flow) else Catalogue(self.lp)
+        self._met: set[int] = set()  # the outcomes
+
+    def unfinished(self) -> str:
+        """Why some starts have no fate, and what to raise."""
+        met = [Outcome(k) for k in sorted(self._met) if Outcome(k).fate == Fate.UNFINISHED]
+        more = f" Raise max_steps from {self.max_steps:,}." * (Outcome.OUT_OF_STEPS in met)
+        return f"Unfinished: {'; '.join(each.reason for each in met)}.{more}" if met else ""
 
     def follow(
         self,
@@ -183,6 +193,7 @@ class Destinations:
             return region.starts(self.lp, points(span))
 
         def sort(span: slice, ends: Samples) -> None:
+            self._met.update(np.flatnonzero(np.bincount(ends.outcome)).tolist())
             keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, ends.end.x), ends.t)
 
         if isinstance(self.system, tuple):

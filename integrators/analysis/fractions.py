@@ -61,6 +61,8 @@ class Fractions(Counted):
     attractors: tuple[Attractor, ...]
     counts: Int[np.ndarray, " ends"]
     confidence: float
+    unfinished: str = ""
+    """Why some starts are, in a sentence; empty if none is."""
 
     @property
     def ends(self) -> tuple[Basis | str, ...]:
@@ -81,15 +83,13 @@ class Fractions(Counted):
     def _table(self) -> Table:
         names, fractions, intervals = self._names(), self.fractions, self.intervals
         rows = [
-            (
-                names[k],
-                f"{fractions[k]:.4f}",
-                "{:.4f} to {:.4f}".format(*intervals[k]),
-            )
+            (names[k], f"{fractions[k]:.4f}", "{:.4f} to {:.4f}".format(*intervals[k]))
             for k in np.argsort(-self.counts, kind="stable")[:30]
         ]
         header = "end", "fraction", f"{100 * self.confidence:g}% interval"
-        return Table(f"Basin fractions of {self.counts.sum():,} starts", rows, header)
+        return Table(
+            f"Basin fractions of {self.counts.sum():,} starts", rows, header, self.unfinished
+        )
 
 
 def basin_fractions(
@@ -136,4 +136,4 @@ def basin_fractions(
     counts = np.zeros(len(attractors) + len(FAILURES), int)
     for tally in tallies:
         np.add.at(counts, places[np.arange(len(tally)) - len(FAILURES)], tally)
-    return Fractions(lp=lp, attractors=attractors, counts=counts, confidence=confidence)
+    return Fractions(lp, attractors, counts, confidence, destinations.unfinished())

@@ -1,24 +1,26 @@
 """How basin fractions change with a parameter."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import LinearProgram
+from flows import Flow, LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, brief, joined
 from flows.common.waiting import waiting
 from flows.problems.program import users_kind
+from flows.rests import STABILITIES, followed
 
 from ..saving.npz import storable
 from ..solver import Answer, solve
 from .attractors import FAILURES, Attractor
 from .basins import System
-from .fractions import Basis, Counted, basin_fractions
+from .fractions import Basis, Counted, Fractions, basin_fractions
 from .regions import Ranges
 
 
@@ -30,7 +32,8 @@ class Study(Counted):
     Attributes:
         name, values: The parameter.
         ends: Every basis that attracts at some value, then the three other fates.
-        optimal: For each value the optimal basis, or None where there is no optimum.
+        optimal: For each value the optimal basis, or None where there is no optimum. A `Flow`
+            has none; its `ends` number the equilibria, each followed from one value to the next.
         optimum: For each value the optimal point in the user's variables, or None.
         names: Each of `ends` in the user's terms.
     """
@@ -85,13 +88,16 @@ def parameter_study(
     values = checks.numbers("values", values).ravel()
     if not values.size:
         raise ValueError("values is empty; give at least one value of the parameter.")
-    found = []
+    systems, found = [], []
     with waiting("values", len(values), options.pop("progress", True)) as progress:
         for value in values:
-            found.append(basin_fractions(family(float(value)), region, **options))
+            systems.append(family(float(value)))
+            found.append(basin_fractions(systems[-1], region, **options))
             progress.done += 1
     answers = [solve(fractions.lp) for fractions in found]
     best = [_optimum(answer) if answer.status == "optimal" else None for answer in answers]
+    if flows := [system for system in systems if isinstance(system, Flow)]:
+        found, best = _renumbered(flows, found, np.argsort(values)), [None] * len(values)
     sightings: dict[Basis, list[tuple[LinearProgram, Attractor]]] = {}
     for fractions, optimum in zip(found, best, strict=True):
         # The flow's own attractor has the last word on a basis that `solve` found too.
@@ -112,6 +118,26 @@ def parameter_study(
     )
 
 
+def _renumbered(flows: list[Flow], found: list[Fractions], order: np.ndarray) -> list[Fractions]:
+    """With one number for an equilibrium at all values, as far as it can be followed in `order`."""
+    found, curves = list(found), np.empty((flows[0]._size, 0))  # where each number is now, or NaN
+    points = [[np.append(a.x, a.u) for a in each.attractors] for each in found]
+    size = np.full((len(curves), 1), max((abs(z).max() for z in chain(*points)), default=0) or 1.0)
+    for before, k in pairwise([order[0], *order]):
+        if curves.size:
+            curves = followed(flows[before]._linear, flows[k]._linear, curves, size)
+        numbered, unclaimed = [], np.arange(curves.shape[1])
+        for attractor, z in zip(found[k].attractors, points[k], strict=True):
+            # A map has its sinks to far better than this. Where no curve is, a new one begins.
+            (there,) = np.nonzero((abs(curves[:, unclaimed].T - z) <= 1e-4 * size.T).all(axis=1))
+            number = int(unclaimed[there[0]]) if there.size else curves.shape[1]
+            curves = curves if there.size else np.column_stack([curves, z])
+            unclaimed = unclaimed[unclaimed != number]
+            numbered.append(replace(attractor, basis=(number,)))
+        found[k] = replace(found[k], attractors=tuple(numbered))
+    return found
+
+
 def optimum_in_words(point: np.ndarray | None) -> str:
     """Without what the solver leaves of a variable that vanishes."""
     return "none" if point is None else brief(point.round(6), 3, 5)
@@ -130,4 +156,4 @@ def _name(sightings: list[tuple[LinearProgram, Attractor]]) -> str:
     points = list(dict.fromkeys(points))
     steady = len(points) == len({a.kind for _, a in sightings}) == 1
     name = first.describe(lp) if steady else " to ".join(points[:1] + points[1:][-1:])
-    return name + ", degenerate" * (len(first.basis) < lp.m)
+    return name + ", degenerate" * (len(first.basis) < lp.m and first.kind not in STABILITIES)

@@ -117,6 +117,7 @@ def _group_limits(root: Path = Path("/")) -> Iterator[int]:
 def _with_defaults(
     lp: LinearProgram, x0: ArrayLike | None, u0: ArrayLike | None, v0: ArrayLike | None
 ) -> tuple[ArrayLike, ArrayLike, ArrayLike | None]:
+    checks.untraced(lp, x0, u0, v0)
     if x0 is not None and u0 is not None:
         return x0, u0, v0
     x, u, v = default_start(lp)

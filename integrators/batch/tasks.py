@@ -49,10 +49,10 @@ def share_out(
     """
     _refuse_fork(executor)
     stages, shared = tuple(job.stages), jax.tree.map(np.asarray, job.shared)
-    lanes = max(stage.lanes for stage in stages)
+    blocks = [stage.lanes for stage in stages]
     by_time = TASK_SECONDS / sum(stage.seconds for stage in stages)
-    size = min(by_time, CALL_BYTES / (8 * job.floats + 1), total / (2 * cores()) + lanes)
-    lanes = lanes if size >= lanes else stages[-1].lanes
+    size = min(by_time, CALL_BYTES / (8 * job.floats + 1), total / (2 * cores()) + max(blocks))
+    lanes = blocks[0] if size >= blocks[0] else min(blocks)
     size = max(int(size // lanes), 1) * lanes
 
     def here(span: slice, rows: Rows) -> Kept:

@@ -77,6 +77,7 @@ def engine_for(
 
     Without `dense`, only the ends are wanted, and a solver need not keep the states on the way.
     """
+    checks.untraced(flow)
     name = "diffrax" if name is SUITABLE and not flow._traits.paired else name
     if name not in known:
         raise ValueError(f"engine is {name!r}; choose from {', '.join(map(repr, known))}.")
@@ -191,8 +192,8 @@ class ChartEngine(NamedTuple):
 
     def fates(self, total: int, extended: bool, max_steps: int, may_compile: bool) -> Job:
         """They need no more than six digits. `max_steps` is for a flow that may never show one."""
-        decides = self.flow._traits.at_vertices
-        steps = SWEEP_STEPS if decides else 5 * checks.count("max_steps", max_steps)
+        steps = 25 * checks.count("max_steps", max_steps)
+        steps = max(steps, SWEEP_STEPS) if self.flow._traits.at_vertices else steps
         rough = self._replace(options=ode_options("diffrax", "Tsit5", 1e-6, None, steps, False))
         return rough._job(np.inf, np.empty(0), most_lanes=1024)
 

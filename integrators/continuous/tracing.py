@@ -42,7 +42,7 @@ def trace(
         v0: A free dual slack, for the extended flow. The default with a `u0` is c - Aᵀu0.
         solver: A diffrax solver (default `Dopri8()`) or a `solve_ivp` method (default "DOP853").
         rtol, atol: The defaults, 1e-10 and 0, hold x and v to relative accuracy as they vanish.
-        max_steps: When to give up; the default is 20,000, or 1,000 for a `Flow` without `ts`,
+        max_steps: When to give up; the default is 20,000, or 5,000 for a `Flow` without `ts`,
             which may never show a fate.
     """
     start, times = arguments.one_start(checked_flow(flow, u0, v0).lp, x0, u0, v0), _times(ts)
@@ -76,6 +76,7 @@ def trace_all(
 
 
 def _times(ts: ArrayLike | None) -> Times:
+    checks.untraced(ts)
     given = checks.numbers("ts", np.inf if ts is None else ts, infinite=True)
     way = -1.0 if (given < 0).any() else 1.0
     endless = given.ndim == 0 and np.isinf(given)
@@ -84,4 +85,4 @@ def _times(ts: ArrayLike | None) -> Times:
 
 def _usual_steps(flow: BaseFlow, times: Times) -> int:
     """A flow that may rest anywhere, or nowhere, may never show a fate."""
-    return 1000 if times.elapsed is None and not flow._traits.at_vertices else 20_000
+    return 5000 if times.elapsed is None and not flow._traits.at_vertices else 20_000

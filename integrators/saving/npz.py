@@ -29,11 +29,11 @@ from flows.problems.standard import Origin
 from ..fates.names import Fate
 from .atomic import PathLike, replacing
 
-FORMAT = 2
+FORMAT = 3
 """Renaming or adding a field of a storable class needs a new number, and a migration in `load`.
 
-Format 2 adds `Study.names`, the flows other than barrier-Newton's in results, and their drift. The
-defaults of these fields serve the files of format 1.
+Format 2 adds `Study.names`, the flows other than barrier-Newton's in results, and their drift.
+Format 3 adds `Attractor.u`, and `unfinished` to maps and fractions. Defaults serve earlier files.
 """
 
 MAX_BYTES = 8_000_000_000

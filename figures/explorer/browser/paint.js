@@ -87,6 +87,10 @@ export function paintShape(shape, look, box) {
     const marks = (look.first_only ? seen.slice(0, 1) : seen).map((at) => markerOf(at, look));
     parts.push(tags`<path d="${marks}" fill="${themed(look.face || colour)}"
       stroke="${themed(look.rim || colour)}" stroke-width="${Math.min(width, 1.2)}"/>`);
+    for (const [x, y] of look.half ? seen : []) {
+      const r = POINT * look.size / 2;
+      parts.push(tags`<path d="M${x},${y - r}a${r},${r} 0 0 1 0,${2 * r}" fill="${colour}"/>`);
+    }
     parts.push(marks.map((d, k) => target(d, "all", shape.tips?.[k])));
   }
   return tags`<g data-role="${shape.role}" data-grip="${shape.grip ?? ""}" fill="none"

@@ -139,7 +139,7 @@ export class Picture {
       return this.#keep(points, [rest, box], () => paintShape(shape, roles[shape.role], box));
     });
     const better = planeOf(problem, state).map((j) => -problem.sense * state.c[j]);
-    fillEach(content, [...painted, better.length ? paintDial(better, box) : ""]);
+    fillEach(content, [...painted, better.length && !problem.fixed ? paintDial(better, box) : ""]);
 
     const legend = tags`<g transform="translate(8 ${floor + 2})">${this.#legend[0]}</g>`;
     const heading = tags`<g opacity="${opacity.heading}"><text x="8" y="13" font-size="12">

@@ -36,7 +36,7 @@ function handles({ problem }, state) {
   return edgesOf(problem, state).flatMap((edge, number) => {
     const opposite = { normal: edge.normal.map((a) => -a), level: -edge.level };
     const points = clipped([edge, opposite], state.limits, 1.04), grip = `edge ${number}`;
-    if (problem.standard && edge.k < 2) return [];
+    if (problem.fixed || (problem.standard && edge.k < 2)) return [];
     return { role: "constraint", name: "constraints", points, tips: [edge.tip], grip };
   });
 }

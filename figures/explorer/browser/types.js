@@ -34,6 +34,7 @@
  * @property {number} sense 1 to minimise, and -1 to maximise.
  * @property {[string, number, string][]} coordinates The kind, number and name of those in use.
  * @property {boolean} standard Whether it was given in standard form, whose bounds cannot move.
+ * @property {boolean} fixed Whether none of its data can move, as under a user's own field.
  * @property {boolean} follows Whether u0 moves with c.
  * @property {Matrix} rows The user's matrix.
  * @property {(number | null)[][]} offsets From each row's setting b to its lower and upper limit.
@@ -57,7 +58,7 @@
  * @typedef {Shape | Cells} Item
  * @typedef {{form: string, z: number, colour: string, strength: number, width: number,
  *   dashes: Vector, fill: number, marker: string, size: number, face: string, rim: string,
- *   first_only: boolean, hatched: boolean}} Look
+ *   first_only: boolean, half: boolean, hatched: boolean}} Look
  * @typedef {{limits: Matrix, axes: string[], title: string[], notes: string[], items: Shape[],
  *   log: boolean}} Scene
  */

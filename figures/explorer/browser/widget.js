@@ -36,8 +36,9 @@ export function mount(parent, send, ...first) {
   const picture = new Picture(/** @type {SVGSVGElement} */ (area.firstElementChild));
   const scene = sceneOf(session), update = attachControls(root, session, picture);
   let shown = scene();
+  const movable = Boolean(root.querySelector("aside")), caveat = movable && !send ? PREVIEWS : "";
 
-  attachHand(session, picture, Boolean(root.querySelector("aside")), (said, point, [x, y]) => {
+  attachHand(session, picture, movable, (said, point, [x, y]) => {
     said ??= point && shown.cells && shown.opacity.map === 1 ? basinAt(shown.cells, point) : "";
     // An equilibrium's tip ends in an open line, for the present method's spectrum.
     const spectrum = shown.opacity.heading === 1 ? session.answer.spectrum : "";
@@ -52,7 +53,7 @@ export function mount(parent, send, ...first) {
     picture.draw(session, shown = scene(), size);
     update(shown.times);
     fill(error, tags`${session.refusal || session.error}`);
-    fill(words, tags`${shown.opacity.charts ? session.answer.status : ""} ${send ? "" : PREVIEWS}`);
+    fill(words, tags`${shown.opacity.charts ? session.answer.status : ""} ${caveat}`);
     words.style.opacity = session.behind ? "0.6" : "";
     fill(table, shown.opacity.heading ? session.detail.table : ""); // Python has escaped the names in it
     const busy = session.behind || Boolean(session.asked);

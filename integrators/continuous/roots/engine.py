@@ -45,10 +45,14 @@ def sweep_job(setting: Setting, starts: Starts, compiled: bool, floats: int) -> 
     """It never depends on the number of starts, for NumPy and compiled code round apart."""
     lp, times, total = setting.lp, len(setting.ts), len(starts.x0)
     setting, sample = for_leaps(setting), rows_of(starts, slice(0, None, total // 1000 + 1))
-    followed = total * (1 - may_leap(setting, sample).sum() / max(len(sample.x0), 1))
-    pays = followed * numpy_seconds(lp, times) > COMPILE_SECONDS and lp.m <= MAX_UNROLLED
+    share = 1 - may_leap(setting, sample).sum() / max(len(sample.x0), 1)  # that cannot leap
+    pays = share * total * numpy_seconds(lp, times) > COMPILE_SECONDS and lp.m <= MAX_UNROLLED
     advice = "compiled=True would be faster" if pays and not compiled else ""
-    return Job(stages(lp, times, compiled), setting, floats, advice)
+    leaps, rest = stages(lp, times, compiled)
+    # Tasks are sized by time. Allow for one start in a hundred whose leap fails.
+    return Job(
+        [leaps, rest._replace(seconds=rest.seconds * (share + 0.01))], setting, floats, advice
+    )
 
 
 def _entries(lp: LinearProgram) -> int:

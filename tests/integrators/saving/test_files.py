@@ -86,6 +86,15 @@ def test_studies_of_both_formats_name_their_ends():
     assert second.names == ("(1, 0), minimum", "escaped", "singular", "unfinished")
 
 
+def test_the_samples_of_format_3_open():
+    basins, fractions = (
+        bn.load(DATA / "format-3" / f"{name}.npz") for name in ("map", "fractions")
+    )
+    assert "Raise max_steps from 1" in repr(basins) and fractions.unfinished == ""
+    assert_allclose(fractions.attractors[0].u, [-2], atol=1e-6)
+    assert bn.load(DATA / "format-2" / "projection-map.npz").unfinished == ""
+
+
 def test_every_result_goes_into_pandas():
     old = {file.stem: bn.load(file) for file in (DATA / "format-1").glob("*.npz")}
     frames = {name: result.to_pandas() for name, result in old.items()}
@@ -131,8 +140,8 @@ def test_bad_files(tmp_path):
         file.write_bytes(content)
         with pytest.raises(ValueError, match="damaged or was not written by save"):
             bn.load(file)
-    np.savez(file, format=3)
-    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
+    np.savez(file, format=4)
+    with pytest.raises(ValueError, match=r"format 4 .* upgrade"):
         bn.load(file)
 
 
