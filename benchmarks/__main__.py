@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import cold, explorer, interactive, sweeps, timing
+from . import cold, derivatives, explorer, interactive, sweeps, timing
 
 
 def netlib():
@@ -20,7 +20,9 @@ PARTS = {
         sweeps.ends,
         sweeps.times,
         sweeps.basins,
+        sweeps.mixed,
         sweeps.memory,
+        derivatives.derivatives,
         interactive.discrete,
         explorer.explorer,
         netlib,

@@ -8,6 +8,13 @@ from scipy.integrate import solve_ivp
 Row = tuple[str, str, str, str, str]
 """The case, our figure, the peer and its figure, their ratio, and a note."""
 
+
+def speed(ours: float, theirs: float) -> str:
+    """Our time against a peer's, in words."""
+    ratio = max(ours, theirs) / min(ours, theirs)
+    return f"{ratio:,.{1 if ratio < 20 else 0}f}× {'faster' if ours <= theirs else 'slower'}"
+
+
 ACCURACY = 1e-8
 WINDOW = (-4.0, 4.0)
 

@@ -52,11 +52,21 @@ portrait(BarrierNewton(lp)).figure.canvas.draw()
 print(time.perf_counter() - begun)
 """
 
-README = f"""{PORTRAIT}
+_PAGE = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
+README = _PAGE.partition("```python\n")[2].partition("```")[0]
+
+TOUR = f"""{PORTRAIT}
 from figures import draw_basins
 from integrators import basin_map, trace
 print(trace(flow).drift.max(), equilibria(flow))
 save_figure(draw_basins(basin_map(flow)), "basins.png")
+"""
+
+SWEEP = f"""{PROBLEM}
+import numpy as np
+from integrators import sweep
+rng = np.random.default_rng(0)
+x0s, u0s = rng.uniform(-3, 3, (1000, 4)), rng.uniform(-4, 2, (1000, 2))
 """
 
 EXPLORE = """
@@ -81,6 +91,9 @@ contenders.batch_heyoka(case, 1e-8)(case.starts(512**2))
 def cold() -> Iterator[Row]:
     scripts = {"`portrait`, saved": PORTRAIT, "The same of `workshop`, with basins": BASINS}
     scripts["The README's example"] = README
+    scripts["`trace` by diffrax, `equilibria`, a portrait and a map"] = TOUR
+    scripts["A sweep of 1,000 starts, none interior"] = SWEEP + "sweep(flow, x0s, abs(u0s))"
+    scripts["The same with some interior, which compiles"] = SWEEP + "sweep(flow, x0s, u0s)"
     scripts["`explore`, saved with its map"] = PROBLEM + EXPLORE
     afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
     if afiro:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from . import timing
-from .cases import Case, Row
+from .cases import Case, Row, speed
 from .sweeps import make_case
 
 STEP, STEPS = 0.3, 200
@@ -55,7 +55,7 @@ def _discrete() -> list[Row]:
         agree = np.mean((peer(case, z0)[:, 1] > 0.5) == (ours().labels.ravel() == 1))
         theirs = timing.best(partial(peer, case, z0), 3)
         note = f"{agree:.2%} of the cells agree"
-        rows.append(("", "", f"{name} {_ms(theirs)}", f"{theirs / mine:.1f}× faster", note))
+        rows.append(("", "", f"{name} {_ms(theirs)}", speed(mine, theirs), note))
     return rows
 
 

@@ -1,11 +1,12 @@
 """Sweeps and basin maps against general ODE solvers, and the working memory of a sweep."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from . import contenders, timing
-from .cases import Case, Row, fates_by_formula
+from .cases import Case, Row, fates_by_formula, speed
 
 PEERS = {
     "heyoka": contenders.batch_heyoka,
@@ -46,7 +47,7 @@ def compare(name: str, case: Case) -> Iterator[Row]:
         ):
             continue  # these gain only on the smallest problems
         theirs = timing.measure(contender, case, exact, threaded=False)
-        ratio = f"{theirs.per_start / ours.per_start:,.1f}× faster"
+        ratio = speed(ours.per_start, theirs.per_start)
         yield "", "", f"{peer} {micro(theirs.per_start)}", ratio, details(theirs)
 
 
@@ -77,6 +78,45 @@ def basins() -> Iterator[Row]:
     yield from compare(
         "The same, degenerate 3 × 5", Case(lp.A, lp.b, lp.c, examples.interior_start(lp)[1])
     )
+
+
+def mixed() -> Iterator[Row]:
+    for m, n in ((1, 2), (2, 4), (6, 14)):
+        (first, then), (wait, fast) = (timing.apart(_mixed, m, n, flag) for flag in (False, True))
+        note = f"first 1,000: {first:.2f} s, and {wait:.1f} s compiled"
+        note += f"; that pays from {float(f'{(wait - first) / (then - fast):.1g}'):,.0f} starts"
+        peer = f"`compiled=True` {micro(fast)}"
+        yield f"{m} × {n}, mixed signs", micro(then), peer, speed(then, fast), note
+    for name, seconds in timing.apart(_few).items():
+        yield name, f"{1e3 * seconds:.0f} ms", "", "", "on NumPy, with 256 rows each"
+
+
+def _mixed(m: int, n: int, compiled: bool) -> tuple[float, float]:
+    """Seconds for the first thousand starts, of which none is interior; and then for each."""
+    from flows import BarrierNewton, examples
+    from integrators import sweep
+
+    flow, rng = BarrierNewton(examples.random(m, n)), np.random.default_rng(0)
+    x0s, u0s = rng.uniform(-3, 3, (60_000 // m**2 + 4000, n)), rng.uniform(-2, 2, m)
+    x0s[:, 0] = -abs(x0s[:, 0])
+    run = partial(sweep, flow, u0s=u0s, compiled=compiled, progress=False)
+    return timing.best(lambda: run(x0s[:1000]), 1), timing.best(lambda: run(x0s), 3) / len(x0s)
+
+
+def _few() -> dict[str, float]:
+    from flows import BarrierNewton, examples
+    from integrators import trace_all
+
+    flow = BarrierNewton(examples.workshop())
+    points, u0 = (
+        np.random.default_rng(0).uniform(-1, 6, (10, 2)),
+        examples.interior_start(flow.lp)[1],
+    )
+    starts = {"One trajectory of `workshop`": [1, 1], "Ten, of mixed fates": points}
+    return {
+        name: timing.best(partial(trace_all, flow, flow.lp.to_standard(each), u0), 25)
+        for name, each in starts.items()
+    }
 
 
 def memory() -> Iterator[Row]:

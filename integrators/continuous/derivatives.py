@@ -4,12 +4,12 @@ That state is a root of the first integrals. The root follower finds it, outside
 implicit function theorem gives its derivative by one linear solve, whatever the way there. So
 there is no tape, and a derivative that decays like exp(-t) keeps its digits.
 
-The equations are those of `flows.algebra.logarithms`, in the tableau where the follower ends, whose
-exact zeros keep a degenerate limit regular. That tableau is held constant. Any fixed combination
-of the rows is a true equation, so changes of A, b and c enter as further terms, of value zero.
+With the state held, a change of the data makes the integrals miss. JAX differentiates those misses,
+which is little to compile. NumPy gives the matrix that turns them into a change of the state. It
+solves in the tableau where the follower ends, whose exact zeros keep a degenerate limit regular.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -17,13 +17,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from flows import BarrierNewton, LinearProgram
-from flows.algebra.lanes import constant
-from flows.algebra.tableau import Tableau, coupled
+from flows.algebra.logarithms import solve_coupled
+from flows.algebra.tableau import Tableau
 from flows.base import checked_flow
 from flows.common import checks
-from flows.common.arrays import Array, ArrayLike, jnp
+from flows.common.arrays import Array, ArrayLike, Number, jnp
 from flows.field import parts, require_newton
-from flows.integrals import Rates
+from flows.integrals import Rates, residuals
 from flows.state import State
 
 from ..fates.names import Outcome
@@ -46,100 +46,105 @@ def flow_map(
     """Where one start is at the time `t`, as JAX arrays.
 
     It works under `jit`, `vmap`, `grad` and `jacfwd`, in the start, in `t`, and in the A, b, c and
-    rates of the flow. A negative `t` runs backward, and a `v0` gives the extended flow.
+    rates of the flow. It has no second derivatives. A negative `t` runs backward, and a `v0` gives
+    the extended flow.
     """
     lp, rates = parts(require_newton("flow_map", checked_flow(flow)))
-    x0 = checks.vector("x0", x0, lp.n, "column of A")
-    u0 = checks.vector("u0", u0, lp.m, "row of A")
-    v0 = None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
-    return _flow_map(lp, rates, checks.vector("t", t, 1, "call")[0], x0, u0, v0)
+    given = _Given(
+        lp=lp,
+        rates=rates,
+        t=checks.vector("t", t, 1, "call")[0],
+        x0=checks.vector("x0", x0, lp.n, "column of A")[:, None],
+        u0=checks.vector("u0", u0, lp.m, "row of A")[:, None],
+        v0=None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")[:, None],
+    )
+    x, u, v = jnp.split(_state(given), [lp.n, lp.n + lp.m])
+    return FlowState(x, u, v, reached=~jnp.isnan(x[0]))
+
+
+class _Given(NamedTuple):
+    """All that the state depends on. The start is in single columns."""
+
+    lp: LinearProgram
+    rates: Rates
+    t: Array
+    x0: Array
+    u0: Array
+    v0: Array | None
 
 
 class _Root(NamedTuple):
-    """What the follower finds, as single columns."""
-
-    state: State
-    tableau: Tableau
-    excess: Array  # r̂ and q̂
-    reached: Array
-
-
-@np.errstate(all="ignore")
-def _followed(lp: LinearProgram, rates: Rates, t: Array, *start: Array | None) -> _Root:
-    """On NumPy. A start that is NaN, as after an earlier call that failed, reaches nothing."""
-    lp, rates, t, start = jax.tree.map(np.asarray, (lp, rates, t, start))
-    setting = Setting.of(BarrierNewton(lp, *rates), abs(t), np.empty(0), -1.0 if t < 0 else 1.0)
-    branch = advance(setting, begin(setting, *start), abs(t), past_convergence=True)
-    outcome, equations = branch.walk.outcome, branch.equations
-    there = np.isin(outcome, (Outcome.RUNNING, Outcome.ESCAPED)) & (branch.walk.y.t == abs(t))
-    reached = there | (outcome == Outcome.CONVERGED)
-    return _Root(state_of(setting, branch), equations.tableau, equations.excess, reached)
-
-
-@jax.jit
-def _flow_map(lp: LinearProgram, rates: Rates, t: Array, *start: Array | None) -> FlowState:
-    (m, n), (alpha, tau, lam) = lp.A.shape, rates
-    x0, u0, v0 = jax.tree.map(lambda a: a[:, None], start)
-    given = jax.lax.stop_gradient((lp, rates, t, x0, u0, v0))
-    root = jax.pure_callback(_followed, _shapes(m, n), *given, vmap_method="sequential")
-    tableau, order = root.tableau, root.tableau.order[:, 0]
-    dA, db, dc = (a - constant(a) for a in (lp.A[:, order], lp.b[:, None], lp.c[order, None]))
-    inverse, basic = tableau.inverse[..., 0], tableau.basic
-
-    def members(state: State) -> tuple[Array, Array]:
-        return tableau.swapped(state.x[order], state.v[order])
-
-    def left_sides(large: Array, small: Array, u: Array) -> Array:
-        """x_B + T x_N above v_N - Tᵀv_B, with the changes of the data as changes of x_B and v."""
-        x, v = tableau.swapped(large, small)
-        x = x + jnp.pad(inverse @ (dA @ x - db), ((0, n - m), (0, 0)))
-        large, small = tableau.swapped(x, v + dA.T @ u - dc)
-        return large + coupled(tableau.T, small)
-
-    first = State.of(lp, x0, u0, v0)
-    (large0, small0), (found, _) = members(first), members(root.state)
-    # In the paper's flow q is zero whatever the start and the data.
-    excess = _with_derivative(root.excess, left_sides(large0, small0, u0))
-    excess = jnp.where(basic | (v0 is not None), excess, 0.0)
-    kappa, decay = jnp.where(basic, lam, 1 / lam), jnp.exp(-jnp.where(basic, tau, alpha) * t)
-
-    def moved(change: Array) -> tuple[Array, Array, Array]:
-        """The members and u, after relative changes of the large members and a change of u."""
-        large = found * (1 + change[:n, None])
-        gain = kappa * jnp.log(abs(large0 / large)) - jnp.where(basic, 1, kappa) * alpha * t
-        return large, small0 * jnp.exp(gain), root.state.u + change[n:, None]  # by (2.3)
-
-    def misses(change: Array) -> Array:
-        """Those of the n equations, each over its large member, and of Aᵀu + v - c = q on B."""
-        large, small, u = moved(change)
-        miss = (left_sides(large, small, u) - tableau.limit - decay * excess) / found
-        q0 = 0.0 if v0 is None else (lp.A.T @ u0 + v0 - lp.c[:, None])[order[:m]]
-        v_B = small[:m] + (dA.T @ u - dc)[:m] - jnp.exp(-alpha * t) * q0
-        return jnp.append(miss, u - tableau.duals(constant(lp.c), v_B))
-
-    def solved(linear: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
-
-    large, small, u = moved(jax.lax.custom_root(misses, jnp.zeros(n + m), lambda _, a: a, solved))
-    x, v = (a[order.argsort()] for a in tableau.swapped(large, small))
-    reached, pairs = root.reached[0, 0], zip(root.state, (x, u, v), strict=True)
-    x, u, v = (_with_derivative(*pair)[:, 0] * jnp.where(reached, 1.0, jnp.nan) for pair in pairs)
-    return FlowState(x, u, v, reached)
+    z: Float[Array, " 2n+m"]  # x, u and v
+    basic: Bool[Array, "n 1"]
+    response: Float[Array, "2n+m 2n+m"]  # the change of z for a unit of each of the `_misses`
 
 
 @jax.custom_jvp
-def _with_derivative(value: Array, formula: Array) -> Array:
-    """The follower's `value`, which has more digits than a `formula` for the same thing."""
-    return value
+@jax.jit
+def _state(given: _Given) -> Array:
+    return _root(given).z
 
 
-_with_derivative.defjvps(None, lambda change, *_: change)
+@_state.defjvp
+@jax.jit
+def _derivative(given: tuple[_Given], change: tuple[_Given]) -> tuple[Array, Array]:
+    root = _root(*given)
+    return root.z, root.response @ jax.jvp(partial(_misses, root), given, change)[1]
 
 
-def _shapes(m: int, n: int) -> _Root:
-    def column(*shape: int, kind: type = float) -> Array:
-        return np.empty((*shape, 1), kind)
+def _root(given: _Given) -> _Root:
+    n, size = given.lp.n, 2 * given.lp.n + given.lp.m
+    shapes = _Root(np.empty(size), np.empty((n, 1), bool), np.empty((size, size)))
+    return jax.pure_callback(_followed, shapes, given, vmap_method="sequential")
 
-    T, pairs = column(m, n - m), column(n)
-    tableau = Tableau(column(n, kind=np.int32), column(m, m), T, pairs, T, pairs)
-    return _Root(State(pairs, column(m), pairs), tableau, pairs, column(1, kind=bool))
+
+def _misses(root: _Root, given: _Given) -> Array:
+    """By how much the small members, r and q miss the first integrals, but for a constant.
+
+    (2.3) is solved for the small member of each pair, with κ = λ for a v and 1/λ for an x, so that
+    it holds for a start with zeros too.
+    """
+    lp, (alpha, tau, lam), t, x0, u0, v0 = given
+    first, (x, u, v) = State.of(lp, x0, u0, v0), jnp.split(root.z[:, None], [lp.n, lp.n + lp.m])
+    kappa, rate = jnp.where(root.basic, lam, 1 / lam), jnp.where(root.basic, alpha, alpha / lam)
+    ratio = jnp.where(root.basic, first.x, first.v) / jnp.where(root.basic, x, v)
+    small = jnp.where(root.basic, first.v, first.x) * abs(ratio) ** kappa * jnp.exp(-rate * t)
+    (r, q), (r0, q0) = residuals(lp, x, u, v), residuals(lp, *first)
+    q0 = (
+        jnp.zeros_like(q0) if v0 is None else q0
+    )  # in the paper's flow, whatever the start and the data
+    return jnp.concatenate([small, jnp.exp(-tau * t) * r0 - r, jnp.exp(-alpha * t) * q0 - q])[:, 0]
+
+
+@np.errstate(all="ignore")
+def _followed(given: _Given) -> _Root:
+    """On NumPy. A start that is NaN, as after an earlier call that failed, reaches nothing."""
+    lp, rates, t, *start = jax.tree.map(np.asarray, given)
+    setting = Setting.of(BarrierNewton(lp, *rates), abs(t), np.empty(0), -1.0 if t < 0 else 1.0)
+    branch = advance(setting, begin(setting, *start), abs(t), past_convergence=True)
+    outcome, tableau = branch.walk.outcome, branch.equations.tableau
+    there = np.isin(outcome, (Outcome.RUNNING, Outcome.ESCAPED)) & (branch.walk.y.t == abs(t))
+    blank = 1.0 if there or outcome == Outcome.CONVERGED else np.nan
+    state = state_of(setting, branch)
+    response = _response(tableau, state, rates.lam)
+    return _Root(np.vstack(state)[:, 0] * blank, tableau.unordered(tableau.basic), response * blank)
+
+
+def _response(tableau: Tableau, state: State, lam: Number) -> Float[np.ndarray, "2n+m 2n+m"]:
+    """The changes of x, u and v for a unit of each miss, p, ρ and σ, in the linearised equations
+
+    δsmall = p - κ small δlarge/large,        A δx = ρ,        Aᵀδu + δv = σ.
+    """
+    order, T, inverse = tableau.order[:, 0], tableau.T[..., 0], tableau.inverse[..., 0]
+    m, n = len(T), len(order)
+    p, rho, sigma = np.split(np.eye(2 * n + m), [n, n + m])
+    p, sigma = p[order], sigma[order]
+    large, small = tableau.swapped(state.x[order], state.v[order])
+    # Each equation of the tableau over its large member, as in `logarithms.linearise`.
+    right = np.vstack([inverse @ rho - T @ p[m:], sigma[m:] - T.T @ (sigma[:m] - p[:m])]) / large
+    P, Q = T * small[m:].T / large[:m], -T * small[:m] / large[m:].T
+    relative = solve_coupled(P[..., None], Q[..., None], lam, right[..., None])[0][..., 0]
+    of_small = p - np.where(tableau.basic, lam, 1 / lam) * small * relative
+    dx, dv = tableau.swapped(large * relative, of_small)
+    du = inverse.T @ (sigma[:m] - dv[:m])
+    return np.vstack([tableau.unordered(dx), du, tableau.unordered(dv)])

@@ -21,15 +21,16 @@ def test_help_and_version_do_not_import_jax(flag):
 
 
 def test_figures(tmp_path, capsys):
-    assert main(["figures", "--out", str(tmp_path / "new")]) == 0
-    for name in [f"fig{k}" for k in range(1, 8)] + ["diagnostics"]:
-        for kind, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
-            assert (tmp_path / "new" / f"{name}.{kind}").read_bytes().startswith(magic)
+    assert main(["figures", "--out", str(tmp_path / "new"), "--format", "pdf"]) == 0
+    names = [f"fig{k}.pdf" for k in range(1, 8)] + ["diagnostics.pdf"]
+    assert {file.name for file in (tmp_path / "new").iterdir()} == set(names)
     assert 0 < float(capsys.readouterr().out.split()[-1]) < 1e-6
-    assert (
-        main(["figures", "--out", str(tmp_path / "one"), "--only", "fig5", "--format", "pdf"]) == 0
-    )
-    assert [file.name for file in (tmp_path / "one").iterdir()] == ["fig5.pdf"]
+    assert main(["figures", "--out", str(tmp_path / "one"), "--only", "fig5"]) == 0
+    assert {file.name: file.read_bytes()[:4] for file in (tmp_path / "one").iterdir()} == {
+        "fig5.png": b"\x89PNG",
+        "fig5.pdf": b"%PDF",
+        "fig5.svg": b"<?xm",
+    }
     assert (tmp_path / "one" / "fig5.pdf").read_bytes() == (
         tmp_path / "new" / "fig5.pdf"
     ).read_bytes()

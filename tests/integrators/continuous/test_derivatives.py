@@ -34,6 +34,9 @@ def ours(p, m, n):
     return jnp.concatenate(flow_map(BarrierNewton(LinearProgram(A, b, c), *rates), x0, u0, t)[:3])
 
 
+FORWARD, REVERSE = (jax.jit(mode(ours), static_argnums=(1, 2)) for mode in (jax.jacfwd, jax.jacrev))
+
+
 def closed_form(p):
     """With one row, two columns and λ = 1, the first integrals leave a quadratic in u."""
     (a,), (b,), c, x0, (u0,), (alpha, tau, _), t = unpacked(p, 1, 2)
@@ -55,10 +58,10 @@ def differences(function, p):
 
 
 @pytest.mark.parametrize("t", [0.5, 5, 30])
-@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
+@pytest.mark.parametrize("mode", [FORWARD, REVERSE], ids=["forward", "reverse"])
 def test_every_derivative_against_the_closed_form(lp, t, mode):
     p, not_lam = packed(lp, [0.3, 2], [-3], [1.2, 0.9, 1], t), np.arange(12) != 10
-    found, exact = mode(ours)(p, 1, 2), differences(closed_form, p)
+    found, exact = mode(p, 1, 2), differences(closed_form, p)
     assert_allclose(found[:, not_lam], exact[:, not_lam], rtol=1e-7)
 
 
@@ -79,11 +82,16 @@ def test_late_derivatives_at_a_limit_that_is_no_regular_vertex(lp, x0, u0):
         flow = SimpleNamespace(lp=SimpleNamespace(A=A, b=b, c=c), alpha=alpha, tau=tau, lam=lam)
         return np.concatenate(polished(flow, (x0, u0, None), t, *state, digits=250))
 
-    found, right = jax.jacfwd(ours)(p, m, n), differences(exact, p)
-    assert_allclose(found[:, :-4], right[:, :-4], rtol=1e-6, atol=1e-40)
-    # On an edge x rests, so its change with the rates and t is a difference of terms of its size.
+    found, right = FORWARD(p, m, n), differences(exact, p)
+    for of_row, right_row in zip(found, right, strict=True):
+        # In A, b, c and x0 apart, since they differ by up to fifty orders of magnitude.
+        for part, true in list(zip(unpacked(of_row, m, n), unpacked(right_row, m, n), strict=True))[
+            :4
+        ]:
+            assert_allclose(part, true, atol=1e-7 * abs(true).max())
+    # On an edge x rests, so its change with u0, the rates and t is a difference of terms like x.
     size = abs(np.concatenate(state))[:, None]
-    assert_allclose(found[:, -4:] / size, right[:, -4:] / size, rtol=1e-6, atol=1e-10)
+    assert_allclose(found[:, -5:] / size, right[:, -5:] / size, rtol=1e-6, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -101,19 +109,21 @@ def test_against_diffrax(x0, v0, t):
     given = RANDOM.A, RANDOM.b, RANDOM.c, jnp.array(x0, float), u0, jnp.array([1.5, 1, 0.7])
     given += (v0 and jnp.array(v0, float),)
 
-    def mapped(A, b, c, x0, u0, rates, v0):
-        return flow_map(BarrierNewton(LinearProgram(A, b, c), *rates), x0, u0, t, v0)[:3]
-
-    found = jax.jacfwd(mapped, range(7))(*given)
+    found = _mapped(*given, t)
     for a, b in zip(*map(jax.tree.leaves, (found, _integrated(given, t))), strict=True):
         assert_allclose(a, b, rtol=1e-6, atol=1e-8)
 
 
+@jax.jit
+@partial(jax.jacfwd, argnums=range(7))
+def _mapped(A, b, c, x0, u0, rates, v0, t):
+    return flow_map(BarrierNewton(LinearProgram(A, b, c), *rates), x0, u0, t, v0)[:3]
+
+
 def _integrated(given, t):
-    if given[-1] is not None:
-        return _jacobians(*given, t, 1.0)
-    found = _jacobians(*given[:-1], np.zeros(6), t, 0.0)
-    return [part[:-1] for part in found]
+    extended = given[-1] is not None
+    found = _jacobians(*given[:-1], given[-1] if extended else jnp.zeros(6), t, extended)
+    return found if extended else [part[:-1] for part in found]
 
 
 @jax.jit
@@ -150,12 +160,9 @@ def test_the_objective_has_the_duals_for_its_derivative_in_b():
     assert_allclose(jax.jit(jax.grad(objective))(RANDOM.b), duals, rtol=1e-10)
 
 
-def test_second_derivatives(lp):
-    p = packed(lp, [0.3, 2], [-3], [1, 1, 1], 2)
-    found = jax.hessian(lambda p: ours(p, 1, 2)[0])(p)[0]  # in the first entry of A, and any other
-    step = 1e-5 * np.eye(12)[0]
-    exact = (differences(closed_form, p + step) - differences(closed_form, p - step))[0] / 2e-5
-    assert_allclose(np.delete(found, 10), np.delete(exact, 10), rtol=1e-6)
+def test_a_second_derivative_is_refused_and_not_made_up(flow):
+    with pytest.raises(ValueError, match="JVP"):
+        jax.hessian(lambda t: flow_map(flow, [0.3, 2], -3, t).x[0])(1.0)
 
 
 def test_a_trajectory_that_ends_sooner_is_not_reached(flow):

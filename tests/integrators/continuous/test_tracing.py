@@ -1,5 +1,6 @@
 import csv
 import os
+from itertools import product
 from pathlib import Path
 
 import diffrax
@@ -117,8 +118,13 @@ def test_awkward_starts(flow, engine, x0, u0, limit):
     assert path.drift.max() < 1e-5
 
 
-@every_engine
-@pytest.mark.parametrize("rates", [(1, 1), (2, 1), (1, 3), (3, 0.05)])
+@pytest.mark.parametrize(
+    ("engine", "rates"),
+    [
+        *product(["diffrax", "scipy", "integrals"], [(1, 1), (2, 1), (1, 3)]),
+        *product(["diffrax", "integrals"], [(3, 0.05)]),  # thousands of steps: too slow by scipy
+    ],
+)
 def test_degenerate_problem(engine, rates):
     lp = examples.degenerate()
     for ts in (None, [1, 2000]):
@@ -243,9 +249,9 @@ def test_wrong_kind_of_argument(lp):
 
 
 @pytest.mark.skipif(not os.environ.get("NETLIB_DIR"), reason="NETLIB_DIR is not set")
-@every_engine
-@pytest.mark.parametrize("name", ["afiro", "adlittle", "blend", "sc50b", "share2b"])
+@pytest.mark.parametrize(("name", "engine"), [("afiro", "diffrax"), ("blend", "scipy")])
 def test_netlib(name, engine):
+    """Each shape costs an ODE engine a compilation. test_hard_cases.py has the root follower's."""
     folder = Path(os.environ["NETLIB_DIR"])
     rows = csv.DictReader((folder / "optima.csv").read_text().splitlines())
     (best,) = (float(row["optimum"]) for row in rows if row["name"] == name)

@@ -201,7 +201,7 @@ def test_a_projection_flow_stops_where_two_branches_cross(engine, x2):
     assert (path.fate, path.t[-1]) == ("singular", pytest.approx(np.log(15 * x2 / 4), abs=2e-5))
 
 
-@pytest.mark.parametrize(("case", "shape"), zip(WINDING, [(5, 1e10), (6, 1e7)], strict=True))
+@pytest.mark.parametrize(("case", "shape"), [(WINDING[0], (5, 1e10)), (WINDING[1], (6, 1e7))])
 def test_the_long_and_winding_path(case, shape):
     lp, ts = examples.long_and_winding(*shape), [state["t"] for state in case["states"]]
     assert_allclose(np.column_stack([lp.A, lp.b]), np.column_stack([case["A"], case["b"]]))
