@@ -17,6 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (
         cold.cold,
+        cold.waits,
         sweeps.ends,
         sweeps.times,
         sweeps.basins,

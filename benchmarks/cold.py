@@ -109,6 +109,32 @@ def cold() -> Iterator[Row]:
     yield "Cold: 512 × 512 basin map", f"{mine:.2f} s", peer, ratio, "one process each"
 
 
+FIRST_CALLS = {
+    "`trace` by diffrax": "trace(flow)",
+    "`trace` by scipy": "trace(flow, engine='scipy')",
+    "`equilibria`": "equilibria(flow)",
+    "`sweep` of interior starts": "sweep(flow)",
+    "`sweep` of others, `compiled=True`": "sweep(flow, -np.ones(4), compiled=True)",
+    "A map of a step rule": "basin_map((lp, FixedSteps(0.5, 0.5)), resolution=8)",
+    "`trace` of a projection flow": "trace(AffineScaling(lp))",
+    "A map of a new `Flow`": "basin_map(Flow(lp, lambda x: 1 - x), resolution=8)",
+}
+
+
+def waits() -> Iterator[Row]:
+    """What a first call takes, after the imports: nearly all of it is compiling."""
+    setup = f"{PROBLEM}\nimport time, numpy as np\nfrom flows import *\nfrom integrators import *"
+    for name, call in FIRST_CALLS.items():
+        script = f"{setup}\nt = time.perf_counter()\n{call}\nprint(time.perf_counter() - t)"
+        yield (
+            f"First call: {name}",
+            f"{min(float(_run(script)) for _ in range(2)):.1f} s",
+            "",
+            "",
+            "",
+        )
+
+
 def _best(scripts: list[str]) -> list[float]:
     """The scripts take turns, so that a busy spell of the machine falls on all of them."""
 

@@ -38,6 +38,8 @@ keep("field", figures.portrait(flow, u0=-3, limits=[(-3, 3), (-3, 3)], field=Tru
 keep("state", figures.portrait(flow, ("x1", "x2", "u1"), limits=[(0, 2.2), (0, 2.2), (-3.5, 2.2)]))
 keep("workshop", figures.portrait(BarrierNewton(examples.workshop())))
 
+figures.explore(examples.workshop()).save(FOLDER / "workshop.html")
+
 rows = [[2, 3, 1], [4, 1, 2], [3, 4, 2]]
 three = LinearProgram.from_linprog([5, 4, 3], rows, [5, 11, 8], maximize=True)
 keep("section", figures.portrait(BarrierNewton(three), basins=True))

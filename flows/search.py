@@ -13,10 +13,10 @@ from .own import Flow
 from .problems.coordinates import Coordinate, coordinate
 from .rests import BLUR, Rest, newton
 
-Columns = Float[np.ndarray, "z points"]
+States = Float[np.ndarray, "z points"]
 
 
-def search(flow: Flow, known: Columns, region: Mapping[str, ArrayLike]) -> tuple[Columns, Rest]:
+def search(flow: Flow, known: States, region: Mapping[str, ArrayLike]) -> tuple[States, Rest]:
     """The different zeros that Newton's method finds, sorted, and what it sees there.
 
     One that is `known` comes back to the last bit. The search also starts just beside each of
@@ -47,7 +47,7 @@ def search(flow: Flow, known: Columns, region: Mapping[str, ArrayLike]) -> tuple
     return zeros, Rest.near(flow._linear, zeros, size)
 
 
-def _grid(flow: Flow, box: Mapping[Coordinate, np.ndarray]) -> Columns:
+def _grid(flow: Flow, box: Mapping[Coordinate, np.ndarray]) -> States:
     """Up to 21 values of each coordinate, and 1,000 points. Other variables are 1, and u is 0."""
     if any(axis.kind == "v" or (axis.kind == "u" and not flow.duals) for axis in box):
         raise ValueError(f"region has a coordinate that the state of {flow.name!r} lacks.")

@@ -18,9 +18,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 CLAIMS = {
-    "converged, at (1, 0), with an error near 1e-8": lambda fate, x, drift: (
-        fate == "converged" and x == approx([1, 0], abs=1e-8) and 1e-9 < drift < 1e-7
+    "the vertices (1, 0) and (0, 1), which both attract": lambda points: (
+        [(*point.x, point.stable) for point in points] == [(1, 0, True), (0, 1, True)]
     ),
+    "converged, at (1, 0)": lambda fate, x: fate == "converged" and x == approx([1, 0], abs=1e-8),
+    "the relative error of the first integrals, about 1e-9": lambda drift: 1e-10 < drift < 1e-8,
     "v¹ is 1.116e-44 at t = 100, and has its digits": lambda _, v: f"{v[0]:.3e}" == "1.116e-44",
     "escaped at t = ln(1/2), where b + exp(-t) r₀ reaches zero": lambda fate, t: (
         fate == "escaped" and t == approx(np.log(1 / 2))
@@ -77,6 +79,7 @@ def test_code_samples_run_and_print_what_they_claim(page, tmp_path, monkeypatch)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
+    assert "glossary.md" in text or page.name == "glossary.md"
     for target in re.findall(r'(?:\]\(|src=")(?!http|#)([\w./-]+)', text):
         assert (page.parent / target).exists(), target
 

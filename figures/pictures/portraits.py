@@ -38,8 +38,7 @@ def portrait(
         paths: Trajectories and runs of one problem. For a flow, or several, the portrait starts
             its own around the edge of the interior, or around the edge of `limits`.
         coordinates: Two or three axes: variables by name or index, or "x1", "u2", "v1".
-        u0: That of a flow's starts; the default makes v0 positive. In a maximisation u is minus
-            the printed duals, so a u0 that leads to the optimum is mostly negative.
+        u0: That of a flow's starts, as for `trace`; the default makes v0 positive.
         limits: (low, high) for each axis.
         title: The default says what the starts share, with notes on what might mislead.
         field: Whether to add streamlines and nullclines, or "arrows" in place of streamlines.

@@ -90,8 +90,7 @@ def basin_map(
             coordinate's name, or a tuple of n + m numbers that gives a direction in [x, u]. The
             default is the first two variables from -4 to 4. "feasible" frames the feasible set
             instead, and makes what is left out of the start interior, as `portrait` does.
-        x0, u0, v0: The rest of the start, as for `trace`. In a maximisation u is minus the
-            printed duals, so a u0 that leads to the optimum is mostly negative.
+        x0, u0, v0: The rest of the start, as for `trace`.
         resolution: Cells along each axis, or (columns, rows).
         max_steps: When a discrete method gives up. The solver of a `Flow` gets 25 times as many.
         executor, progress: As for `sweep`.

@@ -32,8 +32,7 @@ def trace(
     Args:
         flow: Barrier-Newton's, a projection flow, or a `Flow` of your own.
         x0, u0: The start, in standard form and with any signs. What is left out comes from
-            `default_start`. In a maximisation u is minus the printed duals, so a u0 that leads
-            to the optimum is mostly negative.
+            `default_start`. For the sign of u0 in a maximisation, see docs/glossary.md.
         ts: The times to report. A trajectory that ends earlier gives those that it reached and
             then its end. The default runs until the fate is known, with rows for a smooth plot.
             Times that fall from 0 run backward, and `-np.inf` does so until the fate is known.

@@ -99,8 +99,8 @@ def test_physarum_is_the_limit_of_newton(lp):
         (lambda lp: AffineScaling(lp)(0, [1, 1, -3]), "give the 2 numbers x"),
         (lambda lp: Flow(lp, lambda z: z[:1]), "return 2 numbers"),
         (lambda lp: Flow(lp, lambda z: np.exp(np.asarray(z))), "write it with jax.numpy"),
-        (lambda lp: Flow(lp, jnp.sin, invariants=lambda z: z), r"invariants\(t, z\) fails"),
-        (lambda lp: equilibria(Flow(lp, jnp.sin)), "basin_map finds the sinks"),
+        (lambda lp: Flow(lp, jnp.sin, invariants=lambda z: z), "let it take t and z"),
+        (lambda lp: equilibria(Flow(lp, jnp.sin), region={"u1": (0, 1)}), "lacks"),
         (lambda lp: equilibria(AffineScaling(lp))[0].allows([1, 1], 0), "needs the barrier-Newton"),
     ],
 )

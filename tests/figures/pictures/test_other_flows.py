@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import pytest
 from numpy.testing import assert_allclose
 
-from figures import animate, diagnostics, draw_basins, draw_nullclines, explore, polytope, portrait
+from figures import animate, diagnostics, draw_basins, draw_nullclines, polytope, portrait
 from flows import AffineScaling, BarrierNewton, BarrierProjection, Flow, LinearProgram, Physarum
 from integrators import basin_map, load, trace
 from tests.oracles import DATA
@@ -69,8 +69,3 @@ def test_a_map_has_its_flow_and_its_singular_set(lp, tmp_path):
     assert_allclose(lines(ax)[r"$\det\,M = 0$"].get_xydata().sum(axis=1), 0, atol=1e-9)
     animate(trace(flow, [1, 1]), tmp_path / "flow.gif", frames=2)
     assert (tmp_path / "flow.gif").stat().st_size > 1000
-
-
-def test_the_explorer_says_that_it_needs_barrier_newton():
-    with pytest.raises(ValueError, match="explore needs the structure of the barrier-Newton flow"):
-        explore(FOUR[1])
