@@ -52,7 +52,7 @@ keep("flows", figures.polytope(shop, paths))
 keep("saddles", figures.portrait(relatives[0]))
 
 keep("basins", figures.draw_basins(bn.basin_map(flow, u0=-3, resolution=600), shade=True))
-euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900)
+euler = bn.basin_map((lp, bn.FixedSteps(0.3, 0.3)), u0=-3, resolution=900, max_steps=2000)
 keep("euler", figures.draw_basins(euler))
 keep("dimension", figures.draw_dimension(bn.boundary_dimension(euler, range(5, 41))))
 keep("steps", figures.draw_step_map(bn.step_map(lp, [0.3, 2], -3)))

@@ -99,14 +99,14 @@ def duals(lp: LinearProgram, starts: Sequence[State]) -> list[str]:
 
 
 def warnings(answer: Answer, starts: Sequence[State]) -> list[str]:
-    """Why interior points might not be seen to reach an optimum."""
+    """Why positive starts might not be seen to reach an optimum."""
     if answer.status in ("infeasible", "unbounded"):
         return [f"The problem is {answer.status}, so it has no optimum to reach."]
     outside = [(start.v <= 0).any() for start in starts]
     if not any(outside):
         return []
     where = "is not positive" if all(outside) else "is not positive at some starts"
-    notes = [f"$v_0$ {where}, so interior points need not reach the optimum."]
+    notes = [f"$v_0$ {where}, so starts with $x > 0$ need not reach the optimum."]
     return notes + ["In a maximisation, $u$ is minus the duals."] * answer.path.lp.general.maximize
 
 
