@@ -67,9 +67,8 @@ class BaseFlow(eqx.Module):
 
     def _jacobian(self, state: State) -> Array:
         """The derivative of the field in z, at one point."""
-        return _jacobian(
-            eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp)), self._z(state.x, state.u)
-        )
+        nameless = eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp))
+        return _jacobian(nameless, self._z(state.x, state.u))
 
     def _z(self, x: Array, u: Array) -> Array:
         """Of one point, or of columns."""

@@ -88,10 +88,8 @@ class Equilibrium(Tabular):
         return Equilibria([self])._columns()
 
     def _table(self) -> Table:
-        return Table(
-            "Equilibrium",
-            [*zip(_HEADER, _row(self), strict=True), ("multipliers", self.multipliers)],
-        )
+        rows = zip(_HEADER, _row(self), strict=True)
+        return Table("Equilibrium", [*rows, ("multipliers", self.multipliers)])
 
 
 class Equilibria(Tabular, tuple[Equilibrium, ...]):
@@ -153,26 +151,23 @@ def basic_points(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -
     lp, listed = flow.lp, []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
         point = _basic_point(lp, basis)
+        if point is None and bases is not None:
+            raise ValueError(f"bases holds {basis}, whose columns are dependent; choose others.")
         if point is None:
-            if bases is not None:
-                raise ValueError(
-                    f"bases holds {basis}, whose columns are dependent; choose others."
-                )
             continue
         x, u, v = point
-        listed.append(
-            Equilibrium(
-                basis=basis,
-                x=x,
-                u=u,
-                v=v,
-                kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
-                degenerate=bool(((x == 0) & (v == 0)).any()),
-                eigenvalues=np.empty(0),
-                lp=lp,
-                stability=None if flow._traits.paired else _stability(lp, x, v),
-            )
+        found = Equilibrium(
+            basis=basis,
+            x=x,
+            u=u,
+            v=v,
+            kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
+            degenerate=bool(((x == 0) & (v == 0)).any()),
+            eigenvalues=np.empty(0),
+            lp=lp,
+            stability=None if flow._traits.paired else _stability(lp, x, v),
         )
+        listed.append(found)
     return Equilibria(listed)
 
 

@@ -80,11 +80,8 @@ def drift(
         products = np.where(lost & (exact < representable + 1), 0.0, products)
     from_zero = np.minimum(*(_relative(a, _remembered(abs(a), 0.0, t)) for a in (x, v)))
     terms = abs(lp.A).T @ abs(u) + abs(v) + abs(lp.c)[:, None]
-    return Integrals(
-        np.where(np.isfinite(exact), products, from_zero),
-        primal_drift(lp, tau, t, x),
-        _linear_drift(q, terms, alpha, t),
-    )
+    products = np.where(np.isfinite(exact), products, from_zero)
+    return Integrals(products, primal_drift(lp, tau, t, x), _linear_drift(q, terms, alpha, t))
 
 
 def primal_drift(lp: LinearProgram, tau: Number, t: np.ndarray, x: np.ndarray) -> np.ndarray:

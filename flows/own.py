@@ -95,9 +95,8 @@ class Flow(NamedFlow):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(
-            self.name, self.duals, paired=False, at_vertices=False, integrals=("invariants",)
-        )
+        integrals = ("invariants",)
+        return Traits(self.name, self.duals, paired=False, at_vertices=False, integrals=integrals)
 
     @property
     def _identity(self) -> object:
@@ -125,9 +124,8 @@ class Flow(NamedFlow):
         padded = np.minimum(np.arange(len(t) + -len(t) % 512), len(t) - 1)
         values, terms = jax.device_get(_invariants(self.invariants, t[padded], z[padded]))
         size = np.fmax(abs(values[:1]), terms[None])
-        return Integrals(
-            abs(values[: len(t)] - values[0]) / np.where(size > 0, size, 1), none, none
-        )
+        change = abs(values[: len(t)] - values[0])
+        return Integrals(change / np.where(size > 0, size, 1), none, none)
 
     def __repr__(self) -> str:
         return printable(f"Flow({self.lp!r}, name={self.name!r})")

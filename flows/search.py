@@ -40,9 +40,8 @@ def search(flow: Flow, known: States, region: Mapping[str, ArrayLike]) -> tuple[
     for z in found.T[np.isfinite(found).all(axis=0)]:
         # A root takes the first value that it was given. A multiple one is known only roughly.
         values = np.column_stack([known, *points, snapped(z, size[:, 0], 100 * BLUR**2)])
-        points.add(
-            tuple(values[:, (abs(values - z[:, None]) <= 100 * BLUR * size).all(0).argmax()])
-        )
+        same = (abs(values - z[:, None]) <= 100 * BLUR * size).all(axis=0)
+        points.add(tuple(values[:, same.argmax()]))
     zeros = np.reshape(sorted(points), (-1, len(size))).T
     return zeros, Rest.near(flow._linear, zeros, size)
 

@@ -23,17 +23,8 @@ from jaxtyping import Bool, Float, Int
 from ..common.arrays import Array
 from ..problems.program import LinearProgram
 from ..problems.rank import equilibrate
-from .lanes import (
-    choose,
-    first_largest,
-    largest,
-    namespace,
-    permuted,
-    product,
-    solve,
-    total,
-    until_done,
-)
+from . import lanes
+from .lanes import first_largest, largest, namespace, permuted, product, solve, total
 
 ROUNDING = 64 * np.finfo(float).eps
 """A sum is zero when it is below this share of its terms, which allows for a few dozen of them."""
@@ -214,13 +205,14 @@ def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "
             return xp.concatenate(parts).astype(a.dtype)
 
         new = _Exchange.at(xp.where(row, across, rest), *map(exchanged, (old.weight, old.places)))
-        return choose(old.pays(), new, old)
+        return lanes.choose(old.pays(), new, old)
 
     places = xp.broadcast_to(xp.arange(m + k, dtype=np.int32)[:, None], weight.shape)
     if not m * k:
         return places
+    first = _Exchange.at(tableau.T, weight, places)
     # Each exchange gains, so none repeats. The limit only guards against a T spoilt by rounding.
-    return until_done(_Exchange.pays, pivot, _Exchange.at(tableau.T, weight, places), 10 * m).places
+    return lanes.until_done(_Exchange.pays, pivot, first, 10 * m).places
 
 
 def heaviest_tableau(lp: LinearProgram, old: Tableau, weight: Float[Array, "n points"]) -> Tableau:

@@ -42,9 +42,8 @@ def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = Tr
     if isinstance(value, str):
         raise ValueError(f"{name} is the text {value!r}; give numbers, without the quotes.")
     try:
-        array = np.asarray(
-            value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value
-        )
+        dense = value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value
+        array = np.asarray(dense)
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError
         array = array.astype(np.float64, copy=copy)
