@@ -23,9 +23,8 @@ from ..saving.npz import Saved, storable
 FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 """The labels of starts that reached no attractor."""
 
-_LABELS = np.array(
-    [{fate: key for key, fate in FAILURES.items()}.get(o.fate, 0) for o in Outcome], np.int32
-)
+_KEYS = {fate: key for key, fate in FAILURES.items()}
+_LABELS = np.array([_KEYS.get(outcome.fate, 0) for outcome in Outcome], np.int32)
 
 
 @storable
@@ -85,14 +84,9 @@ class Labelled(Saved, Tabular):
 
     def _table(self) -> Table:
         found, counts = np.unique(self.labels, return_counts=True)
-        rows = [
-            (
-                name_of(self.lp, self.attractors, found[k]),
-                counts[k],
-                f"{counts[k] / counts.sum():.2%}",
-            )
-            for k in np.argsort(-counts)[:30]
-        ]
+        largest = np.argsort(-counts)[:30]
+        names = {k: name_of(self.lp, self.attractors, found[k]) for k in largest}
+        rows = [(names[k], counts[k], f"{counts[k] / counts.sum():.2%}") for k in largest]
         title = f"{type(self).__name__}, {' × '.join(map(str, self.labels.shape[::-1]))}"
         return Table(title, rows, ("end", "cells", "share"), self.unfinished)
 
@@ -137,9 +131,8 @@ class Catalogue:
                 x = x * (1 + np.linalg.lstsq(self.lp.A * x, self.lp.b - self.lp.A @ x)[0])
                 kind = users_kind(self.lp, kind_at(self.lp, signs))
                 found[basis] = Attractor(basis, x + 0.0, kind)
-        order = sorted(
-            found, key=lambda basis: ([j % self.lp.n for j in basis] + [self.lp.n], basis)
-        )
+        n = self.lp.n
+        order = sorted(found, key=lambda basis: ([j % n for j in basis] + [n], basis))
         places = {basis: k for k, basis in enumerate(order)}
         labels = [places[bases[signs]] for signs in self._numbers] + sorted(FAILURES)
         return tuple(found[basis] for basis in order), np.array(labels, np.int32)

@@ -87,9 +87,8 @@ class Fractions(Counted):
             for k in np.argsort(-self.counts, kind="stable")[:30]
         ]
         header = "end", "fraction", f"{100 * self.confidence:g}% interval"
-        return Table(
-            f"Basin fractions of {self.counts.sum():,} starts", rows, header, self.unfinished
-        )
+        title = f"Basin fractions of {self.counts.sum():,} starts"
+        return Table(title, rows, header, self.unfinished)
 
 
 def basin_fractions(

@@ -5,16 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from flows import LinearProgram
+from flows.problems import polytope
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import (
-    REACH,
-    Limits,
-    Points,
-    extent,
-    feasible_set,
-    halfspaces,
-    vertices,
-)
+from flows.problems.polytope import Limits, Points
 from flows.state import State
 
 _ROOM = {"variable": 1.0, "x": 0.25, "u": 2.5, "v": 2.5}
@@ -23,19 +16,19 @@ _ROOM = {"variable": 1.0, "x": 0.25, "u": 2.5, "v": 2.5}
 
 def landmarks(lp: LinearProgram, axes: Projection) -> Points:
     """The feasible set's corners. For an empty set, where the constraints meet the axes."""
-    corners, (centre, size) = vertices(lp, axes), extent(lp, axes)
+    corners, (centre, size) = polytope.vertices(lp, axes), polytope.extent(lp, axes)
     if len(corners):
         box = window([corners], 0.0, size)
         # Where the corners all agree, as at the apex of a cone, the set may still go on.
         flat = (box[:, 0] < corners.min(axis=0)).any()
-        return np.vstack([corners, *feasible_set(lp, axes, box)]) if flat else corners
+        return np.vstack([corners, *polytope.feasible_set(lp, axes, box)]) if flat else corners
     if any(axis.kind != "variable" for axis in axes):
         return centre[None]
-    G, h = halfspaces(lp)
+    G, h = polytope.halfspaces(lp)
     room, G = h - G @ lp.to_user(np.zeros(lp.n)), G[:, [axis.number for axis in axes]].toarray()
     rows, columns = np.nonzero(G)
     steps = (room[rows] / G[rows, columns])[:, None] * np.eye(len(axes))[columns]
-    return np.vstack([centre, centre + steps[(abs(steps) < REACH * size).all(axis=1)]])
+    return np.vstack([centre, centre + steps[(abs(steps) < polytope.REACH * size).all(axis=1)]])
 
 
 def frame(
@@ -51,7 +44,7 @@ def frame(
     standard = np.array([axis.kind == "x" for axis in axes])
     orthant = [np.where(standard, scale * points.max(axis=0), points[-1]) for scale in (0, 2)]
     margins = margin * np.array([_ROOM[axis.kind] for axis in axes])
-    box = window([points, *orthant], margins, extent(lp, axes)[1])
+    box = window([points, *orthant], margins, polytope.extent(lp, axes)[1])
     return with_room(lp, axes, box) if all(axis.kind == "variable" for axis in axes) else box
 
 
@@ -74,5 +67,5 @@ def window(
 def with_room(lp: LinearProgram, axes: Projection, box: Limits) -> Limits:
     """The window, widened on the sides where the feasible set goes on."""
     wide = box + 0.3 * np.ptp(box, axis=1, keepdims=True) * [-1, 1]
-    both = np.vstack([box.T, *feasible_set(lp, axes, wide)])
+    both = np.vstack([box.T, *polytope.feasible_set(lp, axes, wide)])
     return np.column_stack([both.min(axis=0), both.max(axis=0)])

@@ -59,9 +59,8 @@ class Dimension(Tabular):
 
     def _table(self) -> Table:
         fit = f"{self.dimension:.3f} ± {self.error:.3f}"
-        return Table(
-            "Boundary", [("dimension", fit), ("boxes", self.boxes), ("mixed", self.counts.round())]
-        )
+        rows = [("boxes", self.boxes), ("mixed", self.counts.round())]
+        return Table("Boundary", [("dimension", fit), *rows])
 
 
 def basin_entropy(basins: Labelled | ArrayLike, box: int = 6) -> Entropy:

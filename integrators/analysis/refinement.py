@@ -75,9 +75,8 @@ def _halved(numbers: np.ndarray, smooth: bool) -> np.ndarray:
     size = 2 * len(numbers) - 1
     finer = numbers.repeat(2, axis=0).repeat(2, axis=1)[:size, :size]
     corner = numbers[:-1, :-1]
-    mixed = (
-        (corner != numbers[1:, :-1]) | (corner != numbers[:-1, 1:]) | (corner != numbers[1:, 1:])
-    )
+    others = numbers[1:, :-1], numbers[:-1, 1:], numbers[1:, 1:]
+    mixed = np.not_equal(corner, others).any(axis=0)
     rows, columns = np.nonzero(mixed | (not smooth))
     for down, right in ((0, 1), (1, 0), (1, 1), (1, 2), (2, 1)):
         finer[2 * rows + down, 2 * columns + right] = _UNKNOWN

@@ -41,11 +41,8 @@ class Region:
     def starts(self, lp: LinearProgram, values: Float[np.ndarray, "starts axes"]) -> Starts:
         """The starts at these coordinates. A user's variable takes its slacks along."""
         base = {"x": self.x0, "u": self.u0, "v": self.v0, "variable": lp.to_user(self.x0)}
-        state = {
-            kind: np.broadcast_to(a, (len(values), len(a)))
-            for kind, a in base.items()
-            if a is not None
-        }
+        given = {kind: a for kind, a in base.items() if a is not None}
+        state = {kind: np.broadcast_to(a, (len(values), len(a))) for kind, a in given.items()}
         pairs = list(zip(self.axes, values.T, strict=True))
         named = [(coordinate(lp, axis), column) for axis, column in pairs if isinstance(axis, str)]
         for kind in ("variable", "x", "u", "v"):
@@ -95,9 +92,8 @@ def make_region(
         v = None  # a range of u0 asks about the paper's flow, where v0 follows it
     if "v" in kinds and v is None:
         v = State.of(lp, x, u).v
-    limits = np.array(
-        [checks.vector(f"region[{k!r}]", ends, 2, "end") for k, ends in ranges.items()]
-    )
+    pairs = [checks.vector(f"region[{k!r}]", ends, 2, "end") for k, ends in ranges.items()]
+    limits = np.array(pairs)
     if len(set(axes)) < len(axes) or (limits[:, 0] >= limits[:, 1]).any():
         raise ValueError("region repeats an axis or has an empty range; give each as (low, high).")
     return Region(axes=axes, limits=limits, x0=x, u0=u, v0=v)
@@ -141,7 +137,6 @@ def cells(first: np.ndarray, second: np.ndarray) -> Float[np.ndarray, "cells 2"]
 
 def _axis(lp: LinearProgram, key: CoordinateLike | tuple[float, ...]) -> str | tuple[float, ...]:
     if isinstance(key, tuple) and not isinstance(key, Coordinate):
-        return tuple(
-            checks.vector("A direction in region", key, lp.n + lp.m, "entry of [x, u]").tolist()
-        )
+        direction = checks.vector("A direction in region", key, lp.n + lp.m, "entry of [x, u]")
+        return tuple(direction.tolist())
     return coordinate(lp, key).name

@@ -91,10 +91,8 @@ def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"
     # Past `AT_REST` the follower stays put, while the logarithms go on along their ray.
     y = walk.y.plus(np.nan_to_num((t - walk.y.t) / walk.tangent.t), walk.tangent)
     free = np.log(members(setting, branch)[0] * equations.large_sign)  # NaN if it has crossed zero
-    log_large, kappa = (
-        np.where(equations.free, free, y.large),
-        equations.each(decay.lam, 1 / decay.lam),
-    )
+    log_large = np.where(equations.free, free, y.large)
+    kappa = equations.each(decay.lam, 1 / decay.lam)
     log_gain = kappa * (start.large - log_large) - equations.each(1, kappa) * decay.products * t
 
     rows = np.hstack([np.eye(m), tableau.T[..., 0]])

@@ -110,9 +110,8 @@ def _misses(root: _Root, given: _Given) -> Array:
     ratio = jnp.where(root.basic, first.x, first.v) / jnp.where(root.basic, x, v)
     small = jnp.where(root.basic, first.v, first.x) * abs(ratio) ** kappa * jnp.exp(-rate * t)
     (r, q), (r0, q0) = residuals(lp, x, u, v), residuals(lp, *first)
-    q0 = (
-        jnp.zeros_like(q0) if v0 is None else q0
-    )  # in the paper's flow, whatever the start and the data
+    if v0 is None:  # in the paper's flow, whatever the start and the data
+        q0 = jnp.zeros_like(q0)
     return jnp.concatenate([small, jnp.exp(-tau * t) * r0 - r, jnp.exp(-alpha * t) * q0 - q])[:, 0]
 
 

@@ -124,15 +124,14 @@ class RootEngine(NamedTuple):
         states = jax.tree.map(lambda at, end: np.vstack([at, end[None]]), found.at(ts), found.end)
         ts = np.vstack([ts, found.t])
         eta, outcomes = paths.eta(ts, states), namer(flow)(found.outcome, paths.limit.T)
+        fields = fields_of(flow)
 
         def trajectory(k: int) -> Trajectory:
             own = np.s_[kept[:, k], :, k]
             t, rows, outcome = way * ts[kept[:, k], k], states.part(own), Outcome(outcomes[k])
             start = State(*(np.array(part[:, k]) for part in paths.start))
             steps = int(found.steps[k]) if isinstance(found, Solutions) else None
-            return trajectory_of(
-                fields_of(flow), t, rows, outcome, self.name, steps, start, eta[own]
-            )
+            return trajectory_of(fields, t, rows, outcome, self.name, steps, start, eta[own])
 
         return [trajectory(k) for k in range(len(outcomes))]
 
@@ -186,9 +185,8 @@ class ChartEngine(NamedTuple):
         if isinstance(self.flow, Flow):  # which may call LAPACK
             lanes = min(lanes, lapack_batch(lp.n + lp.m))
         kernel, seconds = partial(_marched, self.options, lanes), 1e-5 * lp.n * (lp.m + 1)
-        return Job(
-            [Stage(kernel, lanes, seconds, Mode.NUMPY)], (self.flow, t1, ts), _floats(lp, ts)
-        )
+        stage = Stage(kernel, lanes, seconds, Mode.NUMPY)
+        return Job([stage], (self.flow, t1, ts), _floats(lp, ts))
 
     def fates(self, total: int, extended: bool, max_steps: int, may_compile: bool) -> Job:
         """They need no more than six digits. `max_steps` is for a flow that may never show one."""

@@ -9,14 +9,7 @@ from typing import NamedTuple
 from flows import LinearProgram
 from flows.algebra.lanes import every, largest, namespace, permuted, total
 from flows.algebra.newton import in_units
-from flows.algebra.tableau import (
-    ROUNDING,
-    Tableau,
-    coupled,
-    heaviest_tableau,
-    spread,
-    weights,
-)
+from flows.algebra.tableau import ROUNDING, Tableau, coupled, heaviest_tableau, spread, weights
 from flows.common.arrays import Array
 
 from .limits import signs_of

@@ -32,12 +32,9 @@ def convergence(
     own = motion.drive + (terms.Q * np.where(gone, rates[:m], 0.0)[:, None]).sum(axis=0)
     shares = np.where(gone[:, None], 0.0, abs(terms.P)).max(axis=0, initial=0.0)
     # A row for each x_N and one for the residual: the logarithm that has to reach -DEPTH.
-    left = np.vstack(
-        [
-            np.where(rests, -np.inf, np.maximum(grown[m:], np.log(shares))),
-            np.maximum(faded, np.log(largest(np.where(gone, 0.0, abs(terms.R))))),
-        ]
-    )
+    of_columns = np.where(rests, -np.inf, np.maximum(grown[m:], np.log(shares)))
+    of_residual = np.maximum(faded, np.log(largest(np.where(gone, 0.0, abs(terms.R)))))
+    left = np.vstack([of_columns, of_residual])
     falls = np.vstack([-own, motion.fading])
     settled = np.vstack([rests | np.isinf(grown[m:]), np.isinf(faded)])
     wait = np.where(falls > 0, (left + DEPTH) / falls, np.inf)

@@ -20,9 +20,8 @@ def ode_options(
         raise ValueError(f"rtol is {rtol:g}; give a number from 3e-14 to below 1.")
     if atol < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
-    return Options(
-        _stepper(engine, solver, dense), rtol, atol, checks.count("max_steps", max_steps)
-    )
+    stepper = _stepper(engine, solver, dense)
+    return Options(stepper, rtol, atol, checks.count("max_steps", max_steps))
 
 
 def _stepper(engine: str, solver: object, dense: bool) -> Stepper:

@@ -85,10 +85,8 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     excess += weight * miss * 2 * fastest / xp.where(basic, rates.tau, rates.alpha)
 
     # Each row is divided by its largest term in M, so that pivoting suits the present state.
-    A, weight = (
-        xp.hstack([xp.eye(m), T]),
-        xp.sqrt(abs(heard)) / xp.sqrt(abs(xp.where(v == 0, 1, v))),
-    )
+    A = xp.hstack([xp.eye(m), T])
+    weight = xp.sqrt(abs(heard)) / xp.sqrt(abs(xp.where(v == 0, 1, v)))
     size = constant(abs(A * weight.T).max(axis=1, keepdims=True) + UNDERFLOW**0.5)
     system = Pivoted(A / size, heard, v, rates.lam)
     motion = velocity(rates, system, excess[:m] / size, xp.where(basic, 0.0, excess))
@@ -97,9 +95,8 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     # That one is a factor of det W, so its sign is taken out of the orientation.
     free = xp.where(x0 == 0, v, xp.where(v0 == 0, x, 1.0))
     decays = -xp.array([rates.tau, rates.alpha]) * y[-2:]
-    dy = xp.concatenate(
-        [x * motion.xi, motion.dv, xp.sqrt(total(logs) + decay.slowest**2), decays[:, None]]
-    )
+    speed = xp.sqrt(total(logs) + decay.slowest**2)
+    dy = xp.concatenate([x * motion.xi, motion.dv, speed, decays[:, None]])
     return Slope(dy[:, 0], system.sign[0, 0] * xp.prod(xp.sign(free)))
 
 

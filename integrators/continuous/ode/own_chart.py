@@ -110,7 +110,6 @@ class OwnChart:
     def state(self, y: np.ndarray, starts: np.ndarray) -> State:
         """Without duals, u and v have no rows."""
         flow = self.given[0]
-        x, u = np.split(
-            _unlogged(y.T[:-1], self.logs[:, starts], self.sign[:, starts]), [flow.lp.n]
-        )
+        z = _unlogged(y.T[:-1], self.logs[:, starts], self.sign[:, starts])
+        x, u = np.split(z, [flow.lp.n])
         return State(x, u, np.asarray(slack(flow.lp, u)) if flow.duals else u)

@@ -124,9 +124,8 @@ class ProjectionChart:
         # log|PQ| grows at the rate `gain`. Legs may grow with the arc, so a long ray takes few.
         gain = (self.equations.power + 1) * (ray[None, m:-1] - ray[:m, None])
         stale = np.where(gain > 0, (SHORTEST - logs.P - logs.Q) / gain, np.inf)
-        free = np.clip(
-            stale.min(axis=(0, 1), initial=np.inf), SHORTEST, np.maximum(arc / 2, SHORTEST)
-        )
+        longest = np.maximum(arc / 2, SHORTEST)
+        free = np.clip(stale.min(axis=(0, 1), initial=np.inf), SHORTEST, longest)
         free = np.minimum(free, 0.9 * self.to_fold)
         return np.where(self.wait[0] > 0, np.fmin(free, self.wait[0] / ray[-1] + 0.5), free)
 
@@ -137,9 +136,8 @@ class ProjectionChart:
     @np.errstate(all="ignore")
     def state(self, y: np.ndarray, starts: np.ndarray) -> State:
         """With the u of the flow's formula, and v = c - Aᵀu."""
-        equations, tableau, x0, grown = picked(
-            (self.equations, self.tableau, self.given[-1], self.grown), starts
-        )
+        of_all = self.equations, self.tableau, self.given[-1], self.grown
+        equations, tableau, x0, grown = picked(of_all, starts)
         m, y = self.lp.m, y.T
         grown = grown + tableau.unordered(y[:-1])
         x = np.clip(np.where(x0 == 0, 0.0, x0 * np.exp(grown)), -1e300, 1e300)

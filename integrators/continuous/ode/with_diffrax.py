@@ -7,6 +7,7 @@ import diffrax
 import equinox as eqx
 import jax
 import numpy as np
+from diffrax import AbstractAdaptiveSolver
 
 from flows.common.arrays import Array
 from flows.common.compiling import quick_jit
@@ -27,13 +28,10 @@ class DiffraxStepper:
         """From an instance, a class, a name or None."""
         found = diffrax.Dopri8 if solver is None else solver
         found = getattr(diffrax, found, None) if isinstance(found, str) else found
-        if isinstance(found, type) and issubclass(found, diffrax.AbstractAdaptiveSolver):
+        if isinstance(found, type) and issubclass(found, AbstractAdaptiveSolver):
             found = found()
         terms = diffrax.AbstractTerm, diffrax.ODETerm
-        if (
-            not isinstance(found, diffrax.AbstractAdaptiveSolver)
-            or found.term_structure not in terms
-        ):
+        if not isinstance(found, AbstractAdaptiveSolver) or found.term_structure not in terms:
             raise ValueError(
                 f"solver {solver!r} is not an adaptive ODE solver of diffrax; "
                 "try diffrax.Tsit5(), or the stiff diffrax.Kvaerno5()."

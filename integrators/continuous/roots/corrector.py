@@ -167,9 +167,8 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         # tangent · change = 0 fixes it. Near a fold both parts are huge, and their sum is not.
         dt = -old.tangent.dot(here.correction, decay) / old.tangent.dot(here.motion, decay)
         change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.motion)
-        change = equations.change(
-            decay, change.large, change.t
-        )  # lest that sum's rounding spoil (2.3)
+        # Make the small members afresh, lest that sum's rounding spoil (2.3).
+        change = equations.change(decay, change.large, change.t)
         y = y.plus(1.0, change)
         sizes.append(change.size(decay))
     first, last = sizes

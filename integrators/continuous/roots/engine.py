@@ -50,9 +50,8 @@ def sweep_job(setting: Setting, starts: Starts, compiled: bool, floats: int) -> 
     advice = "compiled=True would be faster" if pays and not compiled else ""
     leaps, rest = stages(lp, times, compiled)
     # Tasks are sized by time. Allow for one start in a hundred whose leap fails.
-    return Job(
-        [leaps, rest._replace(seconds=rest.seconds * (share + 0.01))], setting, floats, advice
-    )
+    rest = rest._replace(seconds=rest.seconds * (share + 0.01))
+    return Job([leaps, rest], setting, floats, advice)
 
 
 def _entries(lp: LinearProgram) -> int:

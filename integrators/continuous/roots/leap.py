@@ -71,9 +71,8 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         return jnp.maximum(jnp.maximum(alpha / decay.products, tau / decay.primal), 0.0)
 
     def to(last: _Search, t: Array) -> tuple[_Search, State]:
-        t, fade, right = jax.lax.cond(
-            jnp.isinf(t), lambda: at(arrival()), lambda: at(t[None, None])
-        )
+        untimed = jnp.isinf(t)
+        t, fade, right = jax.lax.cond(untimed, lambda: at(arrival()), lambda: at(t[None, None]))
         root = _root(tableau, last, products * fade, right, pull * fade)
         x, v = tableau.swapped(root.large, root.small)
         return root, later(setting, start, q, tableau, t, x, v)

@@ -98,9 +98,8 @@ class Paths:
             walk = step.walk._replace(outcome=np.full_like(step.number, Outcome.CONVERGED))
             branch = Branch(step.number, start, q, equations, walk, target=walk.y.t)
             parts.append(found(picked(branch, of_time), picked(given, batch)))
-        return jax.tree.map(
-            lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), _side_by_side(parts)
-        )
+        columns = _side_by_side(parts)
+        return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)
 
     def _steps_before(self, times: Float[np.ndarray, "times starts"]) -> np.ndarray:
         """For each time of each start, the number of the last step that is not later."""
