@@ -156,9 +156,8 @@ class Model:
             raise ValueError(f"{name} means nothing for {self.setup.flow._traits.name!r}.")
         if name in each:
             size = len(getattr(self.settings, name))
-            return _vector(
-                checks.vector(name, checks.numbers(name, value).ravel(), size, each[name])
-            )
+            values = checks.numbers(name, value).ravel()
+            return _vector(checks.vector(name, values, size, each[name]))
         if name in _SWITCHES and value not in (True, False):
             raise ValueError(f"{name} is {value!r}; give True or False.")
         if name == "coordinates":

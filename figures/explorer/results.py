@@ -82,9 +82,8 @@ class Results:
         """None if there are too many. Barrier-Newton's come without their spectra."""
         setup, flow = self.setup, self.setup.flow
         if isinstance(flow, Flow):
-            return self._keep(
-                "rests", WINDOW, partial(problem.rests, flow, setup.axes, setup.limits)
-            )
+            search = partial(problem.rests, flow, setup.axes, setup.limits)
+            return self._keep("rests", WINDOW, search)
         bases = None if math.comb(setup.lp.n, setup.lp.m) <= MAX_BASES else ()
         listing = partial(flows.equilibria if setup.other else basic_points, flow, bases)
         return self._keep("bases", (*PROBLEM, "tau") if setup.other else PROBLEM, listing)
@@ -157,9 +156,8 @@ class Results:
             return [plane.field(setup.flow, setup.region, nodes(setup.region, 20), slice(1, -1))]
 
         feasible = partial(problem.feasible, lp, *place, settings.basins, setup.x0)
-        optimum = partial(
-            problem.optimum, self.answer, *place, star=bases > MAX_BASES or "c" in setup.idle
-        )
+        star = bases > MAX_BASES or "c" in setup.idle
+        optimum = partial(problem.optimum, self.answer, *place, star=star)
         clipping = 0.0 if setup.is_polygon else 20 * solving
         listing = bases * solving / 3 if bases <= MAX_BASES else 0.0
         layers = {

@@ -28,9 +28,8 @@ def portrait(results: Results) -> Scene:
         items += results.map.items
     items += [shape for k in range(len(results.starts)) for shape in results.curves(k)]
     items += [item for name in results.layers for item in results.items(name) or []]
-    if (
-        setup.is_polygon and "b" not in setup.idle and results.answer.status != "infeasible"
-    ):  # then they are there already
+    drawn = results.answer.status == "infeasible"  # then the constraints are there already
+    if setup.is_polygon and "b" not in setup.idle and not drawn:
         items += problem.constraints(setup.lp, setup.axes, setup.limits, "constraint")
     if results.starts:
         places = np.array([start.on(setup.lp, setup.axes) for start in results.starts])

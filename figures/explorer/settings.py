@@ -12,19 +12,9 @@ from flows.problems.coordinates import Projection, plane
 from flows.problems.program import assemble, densified
 from flows.problems.standard import FAR, standardise
 from flows.state import Starts, State
-from integrators import (
-    CappedDamping,
-    FixedSteps,
-    GapDamping,
-    Run,
-    SteepestDescent,
-    StepRule,
-    Trajectory,
-    VanishingDamping,
-    iterate,
-)
+from integrators import Run, StepRule, Trajectory, iterate
 from integrators.analysis.regions import Region, make_region, within_state
-from integrators.discrete.rules import InteriorRule
+from integrators.discrete import rules
 
 from ..scene.starting import from_starts
 
@@ -37,11 +27,11 @@ Click = tuple[tuple[str, float], ...]
 
 METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
     "flow": (("alpha", "tau", "lam"), None),
-    "fixed steps": (("alpha", "tau", "lam"), FixedSteps),
-    "vanishing damping (3.2)": (("rho",), VanishingDamping),
-    "capped damping (3.3)": (("kappa",), CappedDamping),
-    "gap damping (3.4)": (("kappa",), GapDamping),
-    "steepest descent": (("omega",), SteepestDescent),
+    "fixed steps": (("alpha", "tau", "lam"), rules.FixedSteps),
+    "vanishing damping (3.2)": (("rho",), rules.VanishingDamping),
+    "capped damping (3.3)": (("kappa",), rules.CappedDamping),
+    "gap damping (3.4)": (("kappa",), rules.GapDamping),
+    "steepest descent": (("omega",), rules.SteepestDescent),
 }
 """For each method, the settings that it reads and the rule that it makes of them."""
 
@@ -171,7 +161,7 @@ class Setup:
             return [*from_starts(self.flow, rows, way * np.inf)]
         return [
             None
-            if isinstance(self.rule, InteriorRule) and min(x.min(), v.min()) <= 0
+            if isinstance(self.rule, rules.InteriorRule) and min(x.min(), v.min()) <= 0
             else iterate(self.lp, x, u, self.rule, MAX_STEPS, v0=v)
             for x, u, v in starts
         ]

@@ -130,10 +130,9 @@ def draw_orbits(
     steps = orbits.tau if by_tau else orbits.alpha
     name = r"$\tau$" if by_tau else r"$\alpha$"
     name = r"$\alpha = \tau$" if (orbits.alpha == orbits.tau).all() else name
-    for rows, colour, size, text in (
-        (~done, style.ink(ax), 0.6, "late iterates"),
-        (done, roles.BLUE, 2.2, "fixed point"),
-    ):
+    late = ~done, style.ink(ax), 0.6, "late iterates"
+    fixed = done, roles.BLUE, 2.2, "fixed point"
+    for rows, colour, size, text in (late, fixed):
         if rows.any():
             look = style.pen(ax, c=colour, ms=size, mew=0, label=text, rasterized=True)
             ax.plot(steps[rows], values[rows], "o", **look)

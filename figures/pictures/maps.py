@@ -69,9 +69,8 @@ def draw_step_map(
     pixels = _shaded(steps, cells, "steps", ax) if shade else painter.pixels(cells, ax)
     # The steps need not be evenly spaced, or in order, so this is no image.
     rows, columns = np.argsort(steps.taus), np.argsort(steps.alphas)
-    ax.pcolormesh(
-        steps.alphas[columns], steps.taus[rows], pixels[rows][:, columns], rasterized=True
-    )
+    alphas, taus = steps.alphas[columns], steps.taus[rows]
+    ax.pcolormesh(alphas, taus, pixels[rows][:, columns], rasterized=True)
     style.label(ax, *scene.axes)
     painter.write(ax, scene.title)
     if legend:

@@ -40,9 +40,8 @@ def system(path: Trajectory, among_others: bool = False) -> str:
     own = path.alpha, path.tau, path.lam
     if path.other:  # a legend would leave out a name that begins with an underscore
         return text.plain(re.sub("^_", " _", path.other.title))
-    return (
-        "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1)) if among_others else rates(*own)
-    )
+    named = "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1))
+    return named if among_others else rates(*own)
 
 
 def method(rule: Rule | str) -> str:

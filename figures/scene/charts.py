@@ -61,9 +61,8 @@ def variables(curve: Curve, first: Sequence[str]) -> Scene:
     if len(names) > 3:
         shapes.append(_series(curve, values[:, order[2:]], "others", GREY, "crowd", 0.5))
     seen = values[clock(curve) >= 0]  # the past of an orbit runs away, and may leave the plot
-    return _chart(
-        curve, "Variables", "", shapes, span=np.append(seen, seen.max() + np.ptp(seen) / 4)
-    )
+    span = np.append(seen, seen.max() + np.ptp(seen) / 4)
+    return _chart(curve, "Variables", "", shapes, span=span)
 
 
 def indicator(curve: Curve) -> Scene:

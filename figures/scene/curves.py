@@ -115,9 +115,8 @@ def flow_of(curve: Curve) -> BaseFlow:
     """That of a trajectory, or the one whose field the steps of a run follow."""
     if isinstance(curve, Trajectory):
         return curve.flow
-    return (
-        curve.rule.flow(curve.lp) if isinstance(curve.rule, FixedSteps) else BarrierNewton(curve.lp)
-    )
+    lp, rule = curve.lp, curve.rule
+    return rule.flow(lp) if isinstance(rule, FixedSteps) else BarrierNewton(lp)
 
 
 def state_at(curve: Curve, t: float) -> State:

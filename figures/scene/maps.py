@@ -13,9 +13,8 @@ from .items import Item, Scene
 def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular: bool) -> Scene:
     """The map first, and then what lies on it, under a title that says what its starts share."""
     lp, region, other, box = found.lp, found.region, found.other, found.region.limits
-    items: list[Item] = [
-        plane.basins(lp, found.attractors, found.labels, box, by=by, colours=colours)
-    ]
+    cells = plane.basins(lp, found.attractors, found.labels, box, by=by, colours=colours)
+    items: list[Item] = [cells]
     named = tuple(coordinate(lp, axis) for axis in region.axes if isinstance(axis, str))
     if [axis.kind for axis in named] == ["variable"] * 2:
         items += problem.feasible(lp, named, box, on_map=True, x0=region.x0)

@@ -39,7 +39,6 @@ def portrait(
     flows: Sequence[BaseFlow],
     curves: Sequence[Curve],
     axes: Projection,
-    *,
     u0: ArrayLike | None = None,
     box: Limits | None = None,
     field: bool | str = False,
@@ -80,9 +79,8 @@ def portrait(
     items += problem.feasible(lp, axes, box, basins, region.x0 if sliced else None)
     items += problem.optimum(answer, axes, box, star=not points)
     if in_slice and len(newton) == len(curves) and lp.n + lp.m <= MAX_SINGULAR:
-        lines = (singular_curves if len(axes) == 2 else singular_surface)(
-            flow_of(curves[0]), region
-        )
+        singular_set = singular_curves if len(axes) == 2 else singular_surface
+        lines = singular_set(flow_of(curves[0]), region)
         items += plane.singular(lines, " at $t = 0$" if len(axes) < lp.n + lp.m else "")
     if len(_by_flow(curves)) == 1 and isinstance(flow := flow_of(curves[0]), Flow):
         points = list(problem.rests(flow, axes, box))
@@ -90,13 +88,9 @@ def portrait(
 
     shared = captions.held(lp, region, bool(duals)) if sliced else []
     notes = captions.warnings(answer, newton) + _of_slice(curves, axes, field, basins)
-    return Scene(
-        limits=box,
-        axes=[text.symbol(lp, axis) for axis in axes],
-        items=items,
-        title=_system(curves) + (shared or captions.duals(lp, duals)),
-        notes=notes + captions.of_shadow(items),
-    )
+    notes += captions.of_shadow(items)
+    title = _system(curves) + (shared or captions.duals(lp, duals))
+    return Scene(box, [text.symbol(lp, axis) for axis in axes], items, title, notes)
 
 
 def polytope(
