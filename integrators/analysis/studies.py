@@ -97,6 +97,8 @@ def parameter_study(
     answers = [solve(fractions.lp) for fractions in found]
     best = [_optimum(answer) if answer.status == "optimal" else None for answer in answers]
     if flows := [system for system in systems if isinstance(system, Flow)]:
+        if len(flows) < len(systems):
+            raise ValueError("family gives a Flow for some values only; let it give one for all.")
         found, best = _renumbered(flows, found, np.argsort(values)), [None] * len(values)
     sightings: dict[Basis, list[tuple[LinearProgram, Attractor]]] = {}
     for fractions, optimum in zip(found, best, strict=True):

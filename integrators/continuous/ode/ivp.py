@@ -86,8 +86,8 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
 
     # Each row is divided by its largest term in M, so that pivoting suits the present state.
     A = xp.hstack([xp.eye(m), T])
-    weight = xp.sqrt(abs(heard)) / xp.sqrt(abs(xp.where(v == 0, 1, v)))
-    size = constant(abs(A * weight.T).max(axis=1, keepdims=True) + UNDERFLOW**0.5)
+    root = xp.sqrt(abs(heard)) / xp.sqrt(abs(xp.where(v == 0, 1, v)))
+    size = constant(abs(A * root.T).max(axis=1, keepdims=True) + UNDERFLOW**0.5)
     system = Pivoted(A / size, heard, v, rates.lam)
     motion = velocity(rates, system, excess[:m] / size, xp.where(basic, 0.0, excess))
     # Where one of a pair starts at zero it stays there, and the other may cross zero harmlessly.

@@ -96,6 +96,13 @@ def test_a_study_follows_each_sink(values):
     assert_allclose(left + right, 1)
 
 
+def test_a_study_cannot_match_sinks_with_bases():
+    with pytest.raises(ValueError, match="for some values only"):
+        parameter_study(
+            lambda p: Flow(LP, Tilted(np.array(p))) if p else BarrierNewton(LP), [0, 1], samples=4
+        )
+
+
 @pytest.mark.parametrize("engine", ["diffrax", "scipy"])
 def test_a_positive_x_keeps_its_sign(engine):
     def field(z):
