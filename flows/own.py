@@ -3,7 +3,6 @@
 import dataclasses
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 
 import equinox as eqx
 import jax
@@ -156,15 +155,20 @@ def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> t
         ) from error
     if returned.dtype != float:
         raise TypeError(f"{call} is complex; return real numbers.")
-    # JAX would silently take the last entry for an index past the end.
-    zeros = [np.zeros(argument.shape) for argument in arguments]
-    with suppress(NotImplementedError, jax.errors.JAXTypeError):  # it cannot check every function
-        if _index_error(function, *zeros).get():
-            raise ValueError(
-                f"{call} reads past the end of an array; count from 0, so that z has the entries "
-                f"z[0] to z[{arguments[-1].size - 1}], and pass duals=True if z is [x, u]."
-            )
+    if _reads_past_the_end(function, *(np.zeros(argument.shape) for argument in arguments)):
+        raise ValueError(
+            f"{call} reads past the end of an array; count from 0, so that z has the entries "
+            f"z[0] to z[{arguments[-1].size - 1}], and pass duals=True if z is [x, u]."
+        )
     return returned.shape
+
+
+def _reads_past_the_end(function: Function, *arguments: Array) -> bool:
+    """JAX would silently take the last entry instead."""
+    try:
+        return _index_error(function, *arguments).get() is not None
+    except Exception:  # it cannot check every function, nor any while a caller is being traced
+        return False
 
 
 @quick_jit

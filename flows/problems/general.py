@@ -80,7 +80,8 @@ def from_linprog(
             "integrality asks for variables that are not continuous, which a linear program "
             "cannot have; leave it out to get the linear relaxation."
         )
-    checks.aligned(-1, c=c, A_ub=A_ub, A_eq=A_eq, names=() if names is None else names)
+    names = None if names is None else tuple(map(str, names))
+    checks.aligned(-1, c=c, A_ub=A_ub, A_eq=A_eq, names=names or ())
     checks.aligned(0, c=c, bounds=bounds)
     c = checks.numbers("c", c)
     if c.size == 0:
@@ -89,7 +90,7 @@ def from_linprog(
     A_ub, b_ub = _rows("ub", A_ub, b_ub, c.size)
     A_eq, b_eq = _rows("eq", A_eq, b_eq, c.size)
     lower, upper = _bounds(bounds, c.size)
-    labels = numbered("x", c.size) if names is None else tuple(str(name) for name in names)
+    labels = numbered("x", c.size) if names is None else names
     if len(labels) != c.size or len(set(labels)) != c.size:
         raise ValueError(f"names does not fit c; give {c.size} different names, one per variable.")
     return GeneralForm(

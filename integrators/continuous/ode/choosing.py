@@ -1,5 +1,7 @@
 """Check the options of an ODE engine, and only then import its library."""
 
+import jax
+
 from flows.common import checks
 
 from .legs import Options, Stepper
@@ -14,6 +16,9 @@ def ode_options(
     dense: bool = True,
 ) -> Options:
     """By default the tolerances are 1e-10 and none."""
+    checks.untraced(
+        jax.device_put(0.0)
+    )  # under jit even a constant is traced, as a solver would be
     rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
     atol = float(checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")[0])
     if not 3e-14 <= rtol < 1:

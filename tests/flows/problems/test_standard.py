@@ -247,6 +247,10 @@ def test_labels_in_different_orders_are_refused(call):
         call()
 
 
+def test_names_may_come_from_a_generator():
+    assert LinearProgram.from_linprog([1, 2], names=(name for name in "ab")).names == ("a", "b")
+
+
 def test_text_is_not_taken_for_a_truth_value_or_a_number():
     with pytest.raises(TypeError, match="maximize is the text 'False'"):
         LinearProgram.from_linprog([1, 2], maximize="False")

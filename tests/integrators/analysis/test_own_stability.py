@@ -1,6 +1,7 @@
 """What attracts under a user's own field, on systems whose equilibria are known."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -156,3 +157,9 @@ def test_the_explorer_has_the_controls_that_mean_something(flow, shown, tmp_path
         view.set(c=[2, 1])
         assert "converged at (0, 1)" in view.status
     view.save(tmp_path / "page.html")
+
+
+def test_a_field_that_cannot_be_checked_for_slips_is_taken():
+    halved = jax.vmap(lambda a: jax.lax.while_loop(lambda b: b > 1, lambda b: b / 2, a))
+    assert Flow(LP, halved)(0, [3, 1]).tolist() == [0.75, 1]
+    assert jax.jit(jax.grad(lambda k: Flow(LP, lambda z: -k * z)(0, jnp.ones(2))[0]))(2.0) == -1

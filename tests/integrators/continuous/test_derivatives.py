@@ -186,6 +186,11 @@ def test_trace_under_a_transformation_names_flow_map(flow, transform):
             transform(call)(jnp.ones(1) if transform is jax.vmap else 1.0)
 
 
+def test_an_ode_engine_under_jit_names_flow_map_even_for_constants(flow):
+    with pytest.raises(TypeError, match="use flow_map"):
+        jax.jit(lambda: trace(flow, [1, 1], -3).x)()
+
+
 def test_only_barrier_newton_has_a_flow_map(lp):
     with pytest.raises(ValueError, match="flow_map needs the structure"):
         flow_map(BarrierProjection(lp), [1, 1], 0, 1)
