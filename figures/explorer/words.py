@@ -27,7 +27,7 @@ def notes(results: Results) -> list[str]:
     if results.answer.status in ("infeasible", "unbounded"):
         found.append(f"The problem is {results.answer.status}.")
     elif not results.setup.other and (start.v <= 0).any():
-        found.append("v₀ is not positive, so starts with x > 0 need not reach the optimum.")
+        found.append("v₀ is not positive, so a positive x need not reach the optimum.")
     left_out = results.left_out
     for reason in dict.fromkeys(left_out.values()):
         names = [f"the {name}" for name, why in left_out.items() if why == reason]

@@ -105,7 +105,7 @@ def warnings(answer: Answer, starts: Sequence[State]) -> list[str]:
     if not any(outside):
         return []
     where = "is not positive" if all(outside) else "is not positive at some starts"
-    notes = [f"$v_0$ {where}, so starts with $x > 0$ need not reach the optimum."]
+    notes = [f"$v_0$ {where}, so a positive $x$ need not reach the optimum."]
     return notes + ["In a maximisation, $u$ is minus the duals."] * answer.path.lp.general.maximize
 
 
