@@ -97,7 +97,9 @@ def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
     """One task. It may run in another process."""
     checks.require_float64()  # `jax.enable_x64` would hold only in the user's own thread
     signature = Signature.of(shared, starts)
-    if stages[0].may_take and not stages[0].may_take(shared, starts).any():
+    # A look at the first few starts mostly settles it, and all would cost as much as to take them.
+    may_take, looks = stages[0].may_take, (rows_of(starts, slice(16)), starts)
+    if may_take and not any(may_take(shared, rows).any() for rows in looks):
         stages = stages[1:]
     results = program(stages[0], signature)(shared, starts)
     for stage in stages[1:]:
