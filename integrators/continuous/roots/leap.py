@@ -37,6 +37,12 @@ class _Search(NamedTuple):
     busy: Array  # in a search, not there yet; after it, not given up
 
 
+class _Root(NamedTuple):
+    large: Array
+    fade: Array  # of the products at its time, exp(-αt)
+    found: Array  # at this time and all before
+
+
 def may_leap(setting: Setting, starts: Rows) -> Bool[np.ndarray, " starts"]:
     """Which of some rows of starts `leap` could take, allowing for its own rounding of v."""
     lp, (x0, u0, v0) = setting.lp, cast(Starts, starts)
@@ -70,31 +76,36 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         alpha, tau = jnp.log(by_alpha) + DEPTH, jnp.log(by_tau) + DEPTH
         return jnp.maximum(jnp.maximum(alpha / decay.products, tau / decay.primal), 0.0)
 
-    def to(last: _Search, t: Array) -> tuple[_Search, State]:
+    def to(last: _Root, t: Array) -> tuple[_Root, State]:
         untimed = jnp.isinf(t)
         t, fade, right = jax.lax.cond(untimed, lambda: at(arrival()), lambda: at(t[None, None]))
-        root = _root(tableau, last, products * fade, right, pull * fade)
-        x, v = tableau.swapped(root.large, root.small)
-        return root, later(setting, start, q, tableau, t, x, v)
+        # The large members are smooth functions of `fade`, and are x* and v* where it is zero.
+        # So guess on the chord from there to the last root, where they are all positive.
+        share = jnp.where(fade < last.fade, fade / last.fade, 1.0)
+        chord = (1 - share) * limit + share * last.large
+        guess = _Search(chord, products * fade / chord, last.found)
+        large, small, found = _root(tableau, guess, products * fade, right, pull * fade)
+        state = later(setting, start, q, tableau, t, *tableau.swapped(large, small))
+        return _Root(large, fade, found), state
 
     def at(t: Array) -> tuple[Array, Array, Array]:
         """For each start: t, the decay of the products, and the right sides of the equations."""
         fade, zero = jnp.exp(-decay.products * t), jnp.zeros_like(pull)
         return t + zero, fade + zero, limit + jnp.exp(-rate * t) * excess
 
-    root, end, at_ts = visit(to, _Search(large, small, suited), jnp.append(ts, t1))
+    root, end, at_ts = visit(to, _Root(large, jnp.ones_like(pull), suited), jnp.append(ts, t1))
     t = jax.lax.cond(jnp.isinf(t1), arrival, lambda: jnp.full_like(pull, t1))
     left = by_alpha * jnp.exp(-decay.products * t1), by_tau * jnp.exp(-decay.primal * t1)
     outcome = mark(jnp.maximum(*left) <= NEAR, Outcome.CONVERGED, jnp.zeros_like(t, np.int8))
     signs = signs_of(tableau, limit, 0 * limit)
-    outcome = mark(~root.busy, Outcome.STALLED, outcome)
+    outcome = mark(~root.found, Outcome.STALLED, outcome)
     return Samples(outcome[0], t[0], jnp.broadcast_to(signs, x0.shape), end, at_ts)
 
 
-def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: Array) -> _Search:
+def _root(tableau: Tableau, guess: _Search, products: Array, right: Array, pull: Array) -> _Search:
     """The positive root of large + coupled(small) = right with large · small = products.
 
-    `last` is the root at the previous time, and `pull` the size of coupled(small) beside x* and v*.
+    `pull` is the size of coupled(small) beside x* and v*.
     """
     T, m = tableau.T, len(tableau.T)
     A = jnp.concatenate([jnp.eye(m), T[..., 0]], axis=1)
@@ -102,7 +113,8 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
     def substitute(old: _Search) -> _Search:
         large = right - coupled(T, old.small)
         moved = some(~(abs(large - old.large) <= TOLERANCE * large))
-        return choose(old.busy, _Search(large, products / large, moved), old)
+        large = choose(old.busy, large, old.large)
+        return _Search(large, products / large, old.busy & moved)
 
     def newton(old: _Search) -> _Search:
         x, v = tableau.swapped(old.large, old.small)
@@ -112,24 +124,22 @@ def _root(tableau: Tableau, last: _Search, products: Array, right: Array, pull: 
         primal, dual = (DAMPING / jnp.maximum(largest(-a), DAMPING) for a in (step.xi, step.nu))
         # After a full step the only error left is the product of the two relative changes.
         busy = some(abs(step.xi * step.nu) > TOLERANCE * ratio) | (primal < 1) | (dual < 1)
-        new = _Search(*tableau.swapped(x + primal * step.dx, v + dual * step.dv), busy)
-        return choose(old.busy, new, old)
+        # A finished start adds zero. To keep its old value would compile to slow masked stores.
+        change = choose(old.busy, tableau.swapped(primal * step.dx, dual * step.dv), (0.0, 0.0))
+        return _Search(old.large + change[0], old.small + change[1], old.busy & busy)
 
     # Substitution gains a digit a round where it contracts, so 12 rounds pass the tolerance.
-    close = last.busy & (pull < CONTRACTION)
-    vertex = _Search(jnp.broadcast_to(tableau.limit, right.shape), products / tableau.limit, close)
-    fixed = until_done(lambda search: search.busy, substitute, vertex, 12)
+    close = guess.busy & (pull < CONTRACTION)
+    fixed = until_done(lambda search: search.busy, substitute, guess._replace(busy=close), 12)
     settled = close & ~fixed.busy
-    fixed = fixed._replace(busy=settled)
+    fixed, rest = fixed._replace(busy=settled), guess._replace(busy=guess.busy & ~settled)
 
     def searched() -> _Search:
-        # The vertex is the better guess until the small members far outweigh it. A search that
-        # 40 steps do not end is left to the continuation.
-        guess = choose(pull < 1 / CONTRACTION, vertex, last)._replace(busy=last.busy & ~settled)
-        large, small, busy = until_done(lambda search: search.busy, newton, guess, 40)
+        # A search that 40 steps do not end is left to the continuation.
+        large, small, busy = until_done(lambda search: search.busy, newton, rest, 40)
         # Terms that cancel leave a large member with few digits, though its equation is met.
         doubt = abs(large + coupled(T, small) - right) + 1e-15 * coupled(abs(T), small, 1)
-        found = last.busy & ~busy & every(doubt <= TOLERANCE * large)
+        found = rest.busy & ~busy & every(doubt <= TOLERANCE * large)
         return choose(settled, fixed, _Search(large, small, found))
 
-    return jax.lax.cond((last.busy & ~settled).any(), searched, lambda: fixed)
+    return jax.lax.cond(rest.busy.any(), searched, lambda: fixed)
