@@ -92,7 +92,7 @@ def show(cells: Cells, colours: np.ndarray, ax: Axes) -> Artist:
     """A map in some colours. One finer than the eye is smoothed, so that it has no steps."""
     box, smoothing = windows.limits_of(ax), None
     if len(colours) > 400:  # single precision is resampled in half the time
-        colours, smoothing = colours.astype(np.float32), "gaussian"
+        colours, smoothing = colours.astype(np.float32), "bilinear"
     place: Keywords = {"origin": "lower", "extent": tuple(cells.limits.flat), "aspect": "auto"}
     image = ax.imshow(colours, **place, interpolation=smoothing, zorder=0)
     windows.set_limits(ax, cells.limits if ax.get_autoscale_on() else box)

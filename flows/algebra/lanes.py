@@ -22,7 +22,7 @@ from ..common.arrays import Array, jnp
 Tree = TypeVar("Tree")
 
 MAX_UNROLLED = 8
-"""Up to this order, compiled algebra runs across the points; past it, one matrix at a time."""
+"""Up to this order, algebra runs faster across the points; past it, one matrix at a time."""
 
 
 def namespace(array: Array) -> ModuleType:
@@ -49,7 +49,7 @@ def total(a: Float[Array, "rows points"]) -> Float[Array, "1 points"]:
 
 
 def some(mask: Bool[Array, "rows points"]) -> Bool[Array, "1 points"]:
-    return namespace(mask).any(mask, axis=0, keepdims=True)
+    return mask.any(axis=0, keepdims=True)  # type: ignore[return-value]
 
 
 def every(mask: Bool[Array, "rows points"]) -> Bool[Array, "1 points"]:
@@ -101,10 +101,11 @@ def when(mask: Array, change: Callable[[Tree], Tree], old: Tree) -> Tree:
     """`change(old)` for the points in `mask`. All that it knows of a point must be in `old`."""
     if namespace(mask) is jnp:
         return if_any(mask, lambda old: choose(mask, change(old), old), old)
-    if mask.all() or not mask.any():
-        return change(old) if mask.any() else old
+    count = int(np.count_nonzero(mask))
+    if count in (0, mask.size):
+        return change(old) if count else old
     # A point is never left alone, for NumPy would then add in another order.
-    points = np.resize(np.flatnonzero(mask), max(mask.sum(), 2))
+    points = np.resize(np.flatnonzero(mask), max(count, 2))
 
     def put(whole: Array, part: Array) -> Array:
         whole = whole.copy()
@@ -129,8 +130,9 @@ def until_done(
         )[1]
     for left in range(most, 0, -1):
         going = busy(carry)
+        count = int(np.count_nonzero(going))
         # Once most points have finished, it pays to go on with a copy of the others alone.
-        if not going.any() or going.size > 2 * max(going.sum(), 4):
+        if not count or going.size > 2 * max(count, 4):
             return when(going, partial(until_done, busy, step, most=left), carry)
         carry = step(carry)
     return carry
@@ -146,11 +148,11 @@ def repeat(count: int, step: Callable[[int, Tree], Tree], carry: Tree) -> Tree:
 
 def product(a: Float[Array, "i j points"], b: Float[Array, "j k points"]) -> Array:
     """The product of two matrices at each point."""
-    if namespace(a) is np and len(b) > 1:
-        return _unstacked(_stacked(a) @ _stacked(b))
-    if min(len(a), len(b)) > MAX_UNROLLED:
+    if min(len(a), len(b)) <= MAX_UNROLLED:
+        return (a[:, :, None] * b[None]).sum(axis=1)
+    if namespace(a) is jnp:
         return jnp.einsum("ijp,jkp->ikp", a, b)
-    return (a[:, :, None] * b[None]).sum(axis=1)
+    return _unstacked(_stacked(a) @ _stacked(b))
 
 
 def solve(

@@ -34,10 +34,19 @@ class Decay(NamedTuple):
     dual: Number
     lam: Number
     slowest: Number  # the unit in which time counts toward arc length
+    excess: Float[Array, "n 1"]  # `primal` above `dual`, as the equations are ordered
+    # By (2.3), each small member is a constant times |large|^-kappa exp(-small t).
+    kappa: Float[Array, "n 1"]
+    small: Float[Array, "n 1"]
 
     @classmethod
-    def of(cls, alpha: float, tau: float, lam: float) -> "Decay":
-        return cls(alpha, tau, alpha, lam, min(abs(alpha), abs(tau), abs(alpha) / lam))
+    def of(cls, m: int, n: int, products: float, primal: float, dual: float, lam: float) -> "Decay":
+        """The flow has α, τ and α for the three rates. The central path holds some at zero."""
+        basic = np.arange(n)[:, None] < m
+        slowest = min(abs(rate) for rate in (products, primal, dual, products / lam) if rate)
+        excess, kappa = np.where(basic, primal, dual), np.where(basic, lam, 1 / lam)
+        small = np.where(basic, products, products / lam)
+        return cls(products, primal, dual, lam, slowest, excess, kappa, small)
 
 
 class Logs(NamedTuple):
@@ -48,10 +57,11 @@ class Logs(NamedTuple):
     t: Float[Array, "1 points"]
 
     def plus(self, amount: Array | float, change: "Logs") -> "Logs":
-        return Logs(*(a + amount * b for a, b in zip(self, change, strict=True)))
+        large, small, t = change
+        return Logs(self.large + amount * large, self.small + amount * small, self.t + amount * t)
 
     def times(self, factor: Array) -> "Logs":
-        return Logs(*(factor * a for a in self))
+        return Logs(factor * self.large, factor * self.small, factor * self.t)
 
     def dot(self, other: "Logs", decay: Decay) -> Array:
         """The inner product for angles, with t in units of the slowest decay."""
@@ -157,15 +167,9 @@ class Equations(NamedTuple):
         log_x, log_v = self.tableau.swapped(y.large, y.small)
         return weights(namespace(log_x).where(self.muted, -np.inf, log_x), log_v)
 
-    def each(self, primal: Number, dual: Number) -> Float[Array, "n 1"]:
-        """One number for the primal equations and another for the dual ones."""
-        return namespace(self.excess).where(self.tableau.basic, primal, dual)
-
     def change(self, decay: Decay, large: Array, t: Array) -> Logs:
         """A change of the large members and of t, with that of the small ones by (2.3)."""
-        # d log v_B = -(λ d log x_B + α dt), and d log x_N = -(d log v_N + α dt) / λ.
-        small = self.each(decay.lam, 1.0) * large + t * decay.products
-        small *= self.each(-1.0, -1 / decay.lam)
+        small = -(decay.kappa * large + decay.small * t)
         return Logs(large, namespace(t).where(self.free, 0.0, small), t)
 
     def exponents(self, decay: Decay, y: Logs) -> Terms:
@@ -175,7 +179,7 @@ class Equations(NamedTuple):
             P=y.small[None, m:] - y.large[:m, None],
             Q=y.small[:m, None] - y.large[None, m:],
             K=-y.large,
-            R=-y.large - self.each(decay.primal, decay.dual) * y.t,
+            R=-y.large - decay.excess * y.t,
         )
 
     def log_terms(self, decay: Decay, y: Logs) -> Terms:
@@ -208,18 +212,18 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     """
     xp, terms = namespace(y.t), equations.terms(decay, y)
     sums = terms.per_equation()
-    rate = equations.each(decay.primal, decay.dual)
     sizes = Terms(*map(abs, terms))
+    right_size = sizes.K + sizes.R
     # A term is only as accurate as its exponent: here to ROUNDING/8 = 8ε for each unit of that.
     # A miss within this noise is set to zero, since an ill-conditioned solve would magnify it.
-    exponent = 1 + abs(y.large) + abs(rate * y.t)
+    exponent = (1 + abs(y.large) + abs(decay.excess * y.t)) / 8
     # Where the right side is zero to rounding, the other terms still count: that keeps two
     # equations in step when they vanish together in an escape.
-    side = snapped(terms.K + terms.R, (sizes.K + sizes.R) * exponent / 8)
-    noise = (1 + sizes.per_equation() + (sizes.K + sizes.R) * (side != 0)) * exponent / 8
+    side = snapped(terms.K + terms.R, right_size * exponent)
+    noise = (1 + sizes.per_equation() + right_size * (side != 0)) * exponent
     miss = snapped(xp.where(equations.free, 0.0, side - 1 - sums), noise)
     # How fast the equations would come to miss, if only t changed.
-    drive = sums * equations.each(1 / decay.lam, 1.0) * decay.products - rate * terms.R
+    drive = sums * (decay.small / decay.kappa) - decay.excess * terms.R
     # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.
     # This dt minimises |miss + drive dt|² + (slowest dt)².
     dt = xp.where(hold_time, 0.0, -total(drive * miss) / (total(drive**2) + decay.slowest**2))

@@ -38,7 +38,7 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     setting = Setting.of(BarrierNewton(data), np.inf, np.empty(0))
 
     def follow(start: State, products: float, residuals: float) -> Paths:
-        decay = Decay(products=products, primal=residuals, dual=residuals, lam=1.0, slowest=1.0)
+        decay = Decay.of(data.m, data.n, products, primal=residuals, dual=residuals, lam=1.0)
         return follow_paths(setting._replace(decay=decay), *start)
 
     # Hold the products while the residuals die.

@@ -92,12 +92,11 @@ def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"
     y = walk.y.plus(np.nan_to_num((t - walk.y.t) / walk.tangent.t), walk.tangent)
     free = np.log(members(setting, branch)[0] * equations.large_sign)  # NaN if it has crossed zero
     log_large = np.where(equations.free, free, y.large)
-    kappa = equations.each(decay.lam, 1 / decay.lam)
-    log_gain = kappa * (start.large - log_large) - equations.each(1, kappa) * decay.products * t
+    log_gain = decay.kappa * (start.large - log_large) - decay.small * t
 
     rows = np.hstack([np.eye(m), tableau.T[..., 0]])
     of_large, of_small = tableau.swapped(np.eye(n, n + m), np.pad(rows.T, ((0, 0), (n, 0))))
-    of_large = of_large * kappa * equations.small_sign * equations.large_sign
+    of_large = of_large * decay.kappa * equations.small_sign * equations.large_sign
     entries = np.vstack([of_small + of_large, np.pad(rows, ((0, 0), (0, m)))])
 
     def logs(log_large: np.ndarray, log_gain: np.ndarray, t: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Check the starts, times and sizes that the verbs of this package take."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -100,18 +100,20 @@ def _memory() -> float:
         return 64e9
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min(physical, cap if cap > 0 else physical, *_group_limits())
+    return min(physical, cap if cap > 0 else physical, _group_limit())
 
 
-def _group_limits(root: Path = Path("/")) -> Iterator[int]:
-    """Those of a container's or a batch job's control groups on Linux, and of their parents."""
-    listing = root / "proc/self/cgroup"
+@cache
+def _group_limit(root: Path = Path("/")) -> float:
+    """The least of a container's or a batch job's control groups on Linux, and of their parents."""
+    listing, least = root / "proc/self/cgroup", np.inf
     for line in listing.read_text().splitlines() if listing.is_file() else ():
         group = Path(line.split(":", 2)[2].lstrip("/"))
         for folder in (group, *group.parents):
             for name in (f"{folder}/memory.max", f"memory/{folder}/memory.limit_in_bytes"):
                 with suppress(OSError, ValueError):  # the other version's file, or "max"
-                    yield int((root / "sys/fs/cgroup" / name).read_text())
+                    least = min(least, int((root / "sys/fs/cgroup" / name).read_text()))
+    return least
 
 
 def _with_defaults(

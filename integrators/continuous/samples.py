@@ -31,7 +31,8 @@ class Setting(NamedTuple):
     @classmethod
     def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
         """`way` is -1 to run backward."""
-        lp, decay = on_numpy(flow.lp), Decay.of(way * flow.alpha, way * flow.tau, flow.lam)
+        lp, alpha = on_numpy(flow.lp), way * flow.alpha
+        decay = Decay.of(lp.m, lp.n, alpha, way * flow.tau, alpha, flow.lam)
         return cls(lp, decay, any_tableau(lp), Parallel.of(lp), t1, ts)
 
 

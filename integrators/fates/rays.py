@@ -83,7 +83,7 @@ def outlook(
 
     # Convergence also waits for the last of x, v and the residuals to fall from its start, and an
     # escape for the first to grow.
-    fading = xp.where(equations.excess != 0, -equations.each(decay.primal, decay.dual), 0.0)
+    fading = xp.where(equations.excess != 0, -decay.excess, 0.0)
     fallen, grown = wait, xp.full_like(wait, np.inf)
     for log, rate in (
         (y.large - equations.start.large, ray.large),

@@ -26,7 +26,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from flows.algebra.lanes import constant, namespace, total
-from flows.algebra.logarithms import Decay
 from flows.algebra.newton import Pivoted
 from flows.algebra.tableau import coupled
 from flows.common.arrays import Array, jnp
@@ -48,7 +47,8 @@ class InitialValueProblem(NamedTuple):
     y0: Float[Array, "*starts y"]
     atol: Float[Array, "*starts y"]
     orientation: Float[Array, "*starts"]
-    decay: Decay
+    rates: Rates
+    slowest: Float[Array, "*starts"]  # the unit in which time counts toward arc length
 
     def field(self, y: Array) -> Float[Array, " y"]:
         """dy/dt, or NaN beyond the singular set, so that solvers reject a step across it."""
@@ -66,8 +66,7 @@ class Slope(NamedTuple):
 
 
 def _slope(problem: InitialValueProblem, y: Array) -> Slope:
-    xp, T, decay, m = namespace(y), problem.T, problem.decay, len(problem.T)
-    rates = Rates(decay.products, decay.primal, decay.lam)
+    xp, T, rates, m = namespace(y), problem.T, problem.rates, len(problem.T)
     basic = np.arange(len(problem.limit))[:, None] < m
     x, v = xp.split(y[:-3, None], 2)
     x0, v0 = xp.split(problem.y0[:-3, None], 2)
@@ -95,7 +94,7 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     # That one is a factor of det W, so its sign is taken out of the orientation.
     free = xp.where(x0 == 0, v, xp.where(v0 == 0, x, 1.0))
     decays = -xp.array([rates.tau, rates.alpha]) * y[-2:]
-    speed = xp.sqrt(total(logs) + decay.slowest**2)
+    speed = xp.sqrt(total(logs) + problem.slowest**2)
     dy = xp.concatenate([x * motion.xi, motion.dv, speed, decays[:, None]])
     return Slope(dy[:, 0], system.sign[0, 0] * xp.prod(xp.sign(free)))
 

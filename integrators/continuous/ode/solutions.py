@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from flows.algebra.lanes import choose, permuted
-from flows.integrals import UNDERFLOW
+from flows.integrals import UNDERFLOW, Rates
 from flows.problems.rank import equilibrate
 from flows.state import State
 
@@ -91,6 +91,7 @@ class Solutions(Integration):
         # Only what may cross zero needs an absolute tolerance.
         x_floor = atol / unit + rtol * (v0 == 0) * (abs(x0) + abs(limit))
         v_floor = atol * unit + rtol * (x0 == 0) * (abs(v0) + abs(limit))
+        decay = self.paths.setting.decay
         problem = InitialValueProblem(
             T=tableau.T * unit[None, m:] / unit[:m, None],
             limit=limit,
@@ -99,7 +100,8 @@ class Solutions(Integration):
             y0=np.vstack([x0, v0, ones]),
             atol=np.vstack([x_floor, v_floor, atol * ones]) + 1e-10 * UNDERFLOW,
             orientation=ones[0],
-            decay=jax.tree.map(lambda rate: rate * ones[0], self.paths.setting.decay),
+            rates=Rates(*(rate * ones[0] for rate in (decay.products, decay.primal, decay.lam))),
+            slowest=decay.slowest * ones[0],
         )
         problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
         return problem._replace(orientation=np.asarray(slopes(problem, problem.y0).orientation))

@@ -94,17 +94,17 @@ def advance(
     def target(branch: Branch) -> Array:
         """Past AT_REST the logarithms would only lose their digits, so that time serves."""
         latest = xp.minimum(branch.target, xp.maximum(branch.walk.y.t, AT_REST / decay.slowest))
-        return xp.where(branch.walk.outcome == Outcome.CONVERGED, latest, branch.target)
+        return xp.where(branch.walk.has(Outcome.CONVERGED), latest, branch.target)
 
     def busy(branch: Branch) -> Array:
         walk = branch.walk
         there = (walk.y.t == target(branch)) & (walk.error <= EXACT) & (walk.orientation != 0)
-        stays = (walk.outcome == Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.reach > 0)
-        return ((walk.outcome == Outcome.RUNNING) | (stays & past_convergence)) & ~there
+        stays = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.reach > 0)
+        return (walk.has(Outcome.RUNNING) | (stays & past_convergence)) & ~there
 
     def step(branch: Branch) -> Branch:
-        running = branch.walk.outcome == Outcome.RUNNING
-        branch = when(running & busy(branch) & _stale(branch), partial(_pivot, setting), branch)
+        due = branch.walk.has(Outcome.RUNNING) & busy(branch) & _stale(branch)
+        branch = when(due, partial(_pivot, setting), branch)
         watch(branch)
         walk = corrector.step(branch.equations, decay, branch.walk, target(branch), setting.t1)
         return branch._replace(walk=choose(busy(branch), walk, branch.walk))
@@ -177,14 +177,13 @@ def members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
     """The values of the large and the small members, kept within the range of float64."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, y = equations.tableau, walk.y
-    rate = equations.each(setting.decay.primal, setting.decay.dual)
 
     def value(sign: Array, log: Array) -> Array:
         return sign * xp.exp(xp.minimum(log, 690.0))  # about 1e300
 
     large = value(equations.large_sign, y.large)
     small = value(equations.small_sign, y.small)
-    excess = value(xp.sign(equations.excess), equations.log_excess - rate * y.t)
+    excess = value(xp.sign(equations.excess), equations.log_excess - setting.decay.excess * y.t)
     by_equation = tableau.limit + excess - coupled(tableau.T, small * ~equations.muted)
     return xp.where(equations.free, by_equation, large), small
 

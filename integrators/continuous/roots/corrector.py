@@ -62,6 +62,9 @@ class Walk(NamedTuple):
     reach: Array  # the step length to try next; zero at a start that cannot move
     jump: Array  # the time from here to convergence if that is proved, or else zero
 
+    def has(self, outcome: Outcome) -> Array:
+        return self.outcome == int(outcome)  # NumPy is slow to convert an enumeration
+
 
 class _Guess(NamedTuple):
     """The predictor's point."""
@@ -108,7 +111,7 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     moved = _moved(stayed, trial, target)
 
     # Only a nearly straight step can have ended on a ray, so the others skip that costly test.
-    hopeful = (old.outcome == Outcome.RUNNING) & accepted & (trial.first < AIM / 2)
+    hopeful = old.has(Outcome.RUNNING) & accepted & (trial.first < AIM / 2)
 
     def judged(walk: Walk) -> Walk:
         return choose(hopeful, _judge_ray(equations, decay, walk, trial, target, t1), walk)
@@ -191,7 +194,7 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     zero. Such a dip is convex, so the secant's zero comes before the first fold of the pair.
     """
     xp, here = namespace(guess.arc), trial.here
-    watched = (old.outcome == Outcome.RUNNING) & ~equations.definite
+    watched = old.has(Outcome.RUNNING) & ~equations.definite
     crossed = trial.converged & (here.sign != old.orientation)
     ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)  # new over old
     to_fold = guess.arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
@@ -288,7 +291,7 @@ def _locate_fold(
     # dt/ds falls linearly to zero at the fold, so t gains half of what the tangent says.
     rest = xp.where(secant.falling, to_fold, 0.0)
     fold = new.y.plus(rest, new.tangent)._replace(t=new.y.t + rest * new.tangent.t / 2)
-    undecided = secant.watched & (new.outcome == Outcome.RUNNING)
+    undecided = secant.watched & new.has(Outcome.RUNNING)
     return undecided & (extrapolated | bracketed) & (fold.t < target), fold
 
 

@@ -62,7 +62,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     suited = ~some(jnp.minimum(jnp.minimum(large, small), limit) <= 0) & (decay.lam == 1)
     excess = snapped(*tableau.residual(large, small))
     excess = jnp.where(tableau.basic, excess, 0.0) if v0 is None else excess
-    products, rate = large * small, jnp.where(tableau.basic, decay.primal, decay.dual)
+    products = large * small
 
     # The largest term beside x* or v* that a small member makes, were it decayed back to t = 0.
     pull = largest(products * (tableau.shares() / limit))
@@ -91,7 +91,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
     def at(t: Array) -> tuple[Array, Array, Array]:
         """For each start: t, the decay of the products, and the right sides of the equations."""
         fade, zero = jnp.exp(-decay.products * t), jnp.zeros_like(pull)
-        return t + zero, fade + zero, limit + jnp.exp(-rate * t) * excess
+        return t + zero, fade + zero, limit + jnp.exp(-decay.excess * t) * excess
 
     root, end, at_ts = visit(to, _Root(large, jnp.ones_like(pull), suited), jnp.append(ts, t1))
     t = jax.lax.cond(jnp.isinf(t1), arrival, lambda: jnp.full_like(pull, t1))

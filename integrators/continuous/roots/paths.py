@@ -82,7 +82,9 @@ class Paths:
         `given` and the result are indexed [time, component, start].
         """
         lp, before = self.setting.lp, self._steps_before(times).ravel()
-        given = jax.tree.map(lambda a: np.hstack(list(a)), given)  # a column for each of those
+        given = jax.tree.map(
+            lambda a: np.concatenate(a, axis=1), given
+        )  # a column for each of those
         size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
         tableaus, parts = self.setting.tableau, []
         for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
@@ -139,4 +141,4 @@ def follow_paths(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Pa
 
 
 def _side_by_side(parts: list[Tree]) -> Tree:
-    return jax.tree.map(lambda *each: np.hstack(each), *parts)
+    return jax.tree.map(lambda *each: np.concatenate(each, axis=1), *parts)

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 
 from flows import BarrierNewton, LinearProgram, examples
 from integrators import sweep, trace
-from integrators.batch.arguments import _group_limits
+from integrators.batch.arguments import _group_limit
 from tests.oracles import FATES, TRAJECTORIES, closed_form, general_field, optimum
 
 both_engines = pytest.mark.parametrize("engine", ["integrals", "diffrax"])
@@ -252,7 +252,7 @@ def test_the_memory_limit_of_a_container_or_a_job_is_found(tmp_path, line, files
     for name, text in (named | {"proc/self/cgroup": line}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert list(_group_limits(tmp_path)) == [5000]
+    assert _group_limit(tmp_path) == 5000
 
 
 class Recording(ThreadPoolExecutor):
