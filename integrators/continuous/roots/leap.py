@@ -37,7 +37,7 @@ class _Search(NamedTuple):
     busy: Array  # in a search, not there yet; after it, not given up
 
 
-class _Root(NamedTuple):
+class _Landing(NamedTuple):
     large: Array
     fade: Array  # of the products at its time, exp(-αt)
     found: Array  # at this time and all before
@@ -76,7 +76,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         alpha, tau = jnp.log(by_alpha) + DEPTH, jnp.log(by_tau) + DEPTH
         return jnp.maximum(jnp.maximum(alpha / decay.products, tau / decay.primal), 0.0)
 
-    def to(last: _Root, t: Array) -> tuple[_Root, State]:
+    def to(last: _Landing, t: Array) -> tuple[_Landing, State]:
         untimed = jnp.isinf(t)
         t, fade, right = jax.lax.cond(untimed, lambda: at(arrival()), lambda: at(t[None, None]))
         # The large members are smooth functions of `fade`, and are x* and v* where it is zero.
@@ -86,14 +86,14 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         guess = _Search(chord, products * fade / chord, last.found)
         large, small, found = _root(tableau, guess, products * fade, right, pull * fade)
         state = later(setting, start, q, tableau, t, *tableau.swapped(large, small))
-        return _Root(large, fade, found), state
+        return _Landing(large, fade, found), state
 
     def at(t: Array) -> tuple[Array, Array, Array]:
         """For each start: t, the decay of the products, and the right sides of the equations."""
         fade, zero = jnp.exp(-decay.products * t), jnp.zeros_like(pull)
         return t + zero, fade + zero, limit + jnp.exp(-decay.excess * t) * excess
 
-    root, end, at_ts = visit(to, _Root(large, jnp.ones_like(pull), suited), jnp.append(ts, t1))
+    root, end, at_ts = visit(to, _Landing(large, jnp.ones_like(pull), suited), jnp.append(ts, t1))
     t = jax.lax.cond(jnp.isinf(t1), arrival, lambda: jnp.full_like(pull, t1))
     left = by_alpha * jnp.exp(-decay.products * t1), by_tau * jnp.exp(-decay.primal * t1)
     outcome = mark(jnp.maximum(*left) <= NEAR, Outcome.CONVERGED, jnp.zeros_like(t, np.int8))
