@@ -8,7 +8,6 @@ import sys
 import time
 from contextlib import contextmanager
 
-import nbformat
 import numpy as np
 
 BROWSER = next(
@@ -65,6 +64,8 @@ def blank_page(scale=1, **options):
 @contextmanager
 def notebook_page(folder, cells, scale=1):
     """A laptop's screen with the file browser open, and a notebook of these cells, not yet run."""
+    import nbformat  # it takes seconds, which only the tests that come here should pay
+
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, folder / "explorer.ipynb")

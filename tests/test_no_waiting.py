@@ -53,17 +53,14 @@ def test_libraries_are_imported_on_first_use():
     assert not {"diffrax", "qdldl", "scipy.optimize", "tqdm", "matplotlib"} & set(fresh("")[1])
 
 
-def test_every_program_fits_the_persistent_cache(tmp_path):
+def test_every_program_fits_the_persistent_cache():
+    """The first process may find them in the cache that all the tests share."""
     code = """
 trace(flow, [0.3, 2], -3), equilibria(flow), sweep(flow, [1, 1], -3)
 basin_map((flow.lp, FixedSteps(0.5, 0.5)), u0=-3, resolution=4)
 """
-    cache = {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-    first, second = (fresh(code, **cache)[0] for _ in range(2))
-    assert first["cache_misses"] >= 5 and "cache_misses" not in second
+    _, second = (fresh(code, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0")[0] for _ in range(2))
+    assert second["cache_hits"] >= 5 and "cache_misses" not in second
     assert second["cache_hits"] == second["backend_compile_duration"]
 
 
@@ -75,9 +72,9 @@ def test_a_stage_is_compiled_when_a_start_needs_it(compilations):
     assert sum("lambda" not in each["fun_name"] for each in seen) == 1  # the rest try XLA's options
 
 
-def test_maps_agree_on_numpy_and_compiled(monkeypatch):
-    flow = BarrierNewton(examples.random(3, 6))
-    given = {"x0": np.ones(6), "u0": examples.interior_start(flow.lp)[1], "resolution": 40}
+def test_maps_agree_on_numpy_and_compiled(flow, monkeypatch):
+    """test_hard_cases.py compares the two kernels on a larger problem."""
+    given = {"u0": -3, "resolution": 40}
     monkeypatch.setattr(engine, "COMPILE_SECONDS", 0.0)
     compiled = basin_map(flow, **given)
     monkeypatch.setattr(engine, "COMPILE_SECONDS", np.inf)

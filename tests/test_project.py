@@ -5,8 +5,6 @@ import inspect
 import re
 from collections import Counter
 
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 from pytest import approx
@@ -88,6 +86,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
 def test_notebook_runs_and_is_committed_with_light_pictures(file, tmp_path):
     assert "image/png" in file.read_text(encoding="utf-8") and file.stat().st_size < 600_000
+    import nbclient  # it takes seconds, which only these tests should pay
+    import nbformat
+
     notebook = nbformat.read(file, 4)
     nbclient.execute(notebook, cwd=tmp_path, timeout=400)
     assert any(

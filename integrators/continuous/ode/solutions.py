@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from flows.algebra.lanes import choose, permuted
+from flows.algebra.lanes import choose, permuted, picked
 from flows.integrals import UNDERFLOW, Rates
 from flows.problems.rank import equilibrate
 from flows.state import State
@@ -47,7 +47,7 @@ class Solutions(Integration):
         sudden = (paths.outcome == Outcome.SINGULAR) | timeless
         self.until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
         self._march()
-        self.end = self._state(self.arc, self.y)
+        self.end = self._states(self.arc[None], self.y[None]).part(0)
         failure = np.where(self.steps >= self.options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
         self.outcome = np.where(self._arrived(sudden), paths.outcome, failure).astype(np.int8)
         # No solver can step onto a fold, so that last row is the root's.
@@ -72,8 +72,7 @@ class Solutions(Integration):
             within = (begun[:, None] <= wanted) & (wanted < leg.t[:, None])
             if within.any():
                 y[within] = leg.between(np.clip(wanted, begun[:, None], leg.t[:, None]))[within]
-        states = [self._state(*row) for row in zip(wanted.T, y.swapaxes(0, 1), strict=True)]
-        own = jax.tree.map(lambda *each: np.stack(each), *states)
+        own = self._states(wanted.T, y.swapaxes(0, 1))
         arrived = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
         beyond = ((times > self.arc) & arrived)[:, None]
         if not beyond.any():
@@ -138,7 +137,13 @@ class Solutions(Integration):
         ended = (until - self.arc <= blur) & ((close.x & close.v) | blown)
         return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.arc == until))
 
-    def _state(self, t: np.ndarray, y: np.ndarray) -> State:
-        x, v = np.split(y.T[:-3], 2)
-        paths, x, v = self.paths, x * self.unit, v / self.unit
-        return later(paths.setting, paths.start, paths.branch.q, self.tableau, t[None], x, v)
+    def _states(
+        self, times: Float[np.ndarray, "times starts"], y: Float[np.ndarray, "times starts y"]
+    ) -> State:
+        """Indexed [time, component, start]. They are made all at once, with a column for each."""
+        paths, starts = self.paths, np.indices(times.shape)[1].ravel()
+        of_all = paths.start, paths.branch.q, self.tableau, self.unit
+        start, q, tableau, unit = picked(of_all, starts)
+        x, v = np.split(y.reshape(times.size, -1).T[:-3], 2)
+        columns = later(paths.setting, start, q, tableau, times.reshape(1, -1), x * unit, v / unit)
+        return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)

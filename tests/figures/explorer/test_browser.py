@@ -8,7 +8,6 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-import nbformat
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -167,8 +166,9 @@ def test_drags_and_a_saved_notebook(tmp_path):
         # Reopened with a new kernel, the notebook shows that picture.
         lab.command(page, "docmanager:save")
         page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-        (shown,) = nbformat.read(tmp_path / "explorer.ipynb", 4).cells[1].outputs[1:]
-        assert still.get_attribute("src").endswith(shown.data["image/png"].strip())
+        saved = json.loads((tmp_path / "explorer.ipynb").read_bytes())
+        (shown,) = saved["cells"][1]["outputs"][1:]
+        assert still.get_attribute("src").endswith(shown["data"]["image/png"].strip())
         page.reload()
         expect(page.get_by_text("model not found")).to_have_count(2)
         expect(page.get_by_text("model not found").first).to_be_hidden()

@@ -160,7 +160,7 @@ def test_mixed_signs_against_solve_ivp():
             return np.linalg.norm(flow(t, x)) - 1e6
 
         fold.terminal = True
-        exact = solve_ivp(flow, (0, 3), x0, events=fold, rtol=1e-9, atol=1e-12)
+        exact = solve_ivp(flow, (0, 3), x0, "DOP853", events=fold, rtol=1e-9, atol=1e-12)
         assert (fate == "singular") == (exact.status != 0)
         assert_allclose(t, exact.t[-1], atol=1e-6)
         # The oracle has to stop a little short of a fold.

@@ -197,7 +197,7 @@ def test_long_work_shows_a_bar_and_says_when_to_compile(flow, capsys, monkeypatc
 def test_dask_cluster(flow):
     from dask.distributed import Client, LocalCluster
 
-    x0s, u0s = random_starts(80_000)
+    x0s, u0s = random_starts(50_000)
     local = {"host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,

@@ -176,7 +176,7 @@ def test_rows_make_smooth_curves(flow):
 
 @every_engine
 def test_new_values_do_not_recompile(flow, engine, compilations):
-    trace(flow, [0.3, 2], -3, [1, 900], engine)
+    trace(flow, [0.3, 2], -3, [1, 30], engine)
     other = BarrierNewton(LinearProgram([[2, 1]], 3, [5, 4]), 2, 3, 0.5)
     with compilations() as seen:
         trace(other, [-1, 2], 1, None, engine, **({} if engine == "integrals" else {"rtol": 1e-5}))

@@ -1,5 +1,6 @@
 """The flow does not depend on how a problem is written, so no result may."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,16 +59,18 @@ def problem(seed):
     return degenerate() if seed % 3 == 2 else examples.random(3, 6, seed)
 
 
+@cache
+def plain_sweep(seed):
+    rng = np.random.default_rng(seed)
+    x0s, u0s = rng.uniform(-1, 3, (150, 6)), rng.uniform(-3, 1, (150, 3))
+    return x0s, u0s, sweep(BarrierNewton(problem(seed), *RATES[seed]), x0s, u0s)
+
+
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", ["units", "rows", "b", "c", "order", "clock", "all"])
 def test_fates(kind, seed):
-    rng, lp, other = np.random.default_rng(seed), problem(seed), rewriting(kind, seed)
-    x0s, u0s, (alpha, tau, lam) = (
-        rng.uniform(-1, 3, (150, 6)),
-        rng.uniform(-3, 1, (150, 3)),
-        RATES[seed],
-    )
-    plain = sweep(BarrierNewton(lp, alpha, tau, lam), x0s, u0s)
+    lp, other, (alpha, tau, lam) = problem(seed), rewriting(kind, seed), RATES[seed]
+    x0s, u0s, plain = plain_sweep(seed)
     flow = BarrierNewton(other.problem(lp), alpha * other.clock, tau * other.clock, lam)
     ends, done = sweep(flow, *other.start(x0s, u0s)), plain.fate == "converged"
     assert set(plain.fate) == {"converged", "escaped", "singular"}
