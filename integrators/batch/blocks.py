@@ -22,7 +22,7 @@ from flows.common.arrays import Array
 from flows.common.compiling import Mode, as_one_function, effort
 from flows.state import State
 
-CALL_BYTES = 1 << 22
+CALL_BYTES = 1 << 23
 """About the most results that one call of a program gives."""
 
 
