@@ -16,9 +16,8 @@ def ode_options(
     dense: bool = True,
 ) -> Options:
     """By default the tolerances are 1e-10 and none."""
-    checks.untraced(
-        jax.device_put(0.0)
-    )  # under jit even a constant is traced, as a solver would be
+    # Under jit even a constant is traced, as a solver would be.
+    checks.untraced(jax.device_put(0.0))
     rtol = float(checks.positive("rtol", 1e-10 if rtol is None else rtol))
     atol = float(checks.vector("atol", 0.0 if atol is None else atol, 1, "solver")[0])
     if not 3e-14 <= rtol < 1:
