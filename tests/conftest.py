@@ -12,6 +12,7 @@ from flows import BarrierNewton, examples
 
 # Parallel workers inherit this; BLAS threads that wait for a busy core slow everything down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("MPLBACKEND", None)  # it would keep the notebooks' kernels from drawing inline
 gc.set_threshold(50_000)  # by default it would keep walking the large caches of JAX
 matplotlib.use("agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")

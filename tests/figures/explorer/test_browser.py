@@ -3,6 +3,7 @@
 Set SCREENSHOTS to a folder to keep pictures.
 """
 
+import json
 import os
 import re
 from pathlib import Path
