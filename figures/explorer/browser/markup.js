@@ -33,7 +33,7 @@ export function setAll(node, attributes) {
  * @type {(node: Element, parts: unknown[]) => void} */
 export function fillEach(node, parts) {
   while (node.children.length > parts.length) node.lastElementChild?.remove();
-  node.insertAdjacentHTML("beforeend", "<g></g>".repeat(parts.length - node.children.length));
+  while (node.children.length < parts.length) node.insertAdjacentHTML("beforeend", "<g></g>");
   parts.forEach((part, k) => fill(node.children[k], escaped(part)));
 }
 
