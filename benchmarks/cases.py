@@ -12,6 +12,8 @@ Row = tuple[str, str, str, str, str]
 def speed(ours: float, theirs: float) -> str:
     """Our time against a peer's, in words."""
     ratio = max(ours, theirs) / min(ours, theirs)
+    if round(ratio, 1) == 1:
+        return "level"
     return f"{ratio:,.{1 if ratio < 20 else 0}f}× {'faster' if ours <= theirs else 'slower'}"
 
 
