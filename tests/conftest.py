@@ -1,6 +1,9 @@
 import gc
 import os
-from contextlib import contextmanager
+import tracemalloc
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from types import SimpleNamespace
 
 import jax
 import jax.experimental.compilation_cache.compilation_cache
@@ -9,6 +12,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from flows import BarrierNewton, examples
+from integrators.batch import tasks
 
 # Parallel workers inherit this; BLAS threads that wait for a busy core slow everything down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -46,6 +50,32 @@ def lp():
 @pytest.fixture
 def flow(lp):
     return BarrierNewton(lp)
+
+
+@pytest.fixture
+def peak_bytes(monkeypatch):
+    """`peak_bytes(work)` is the most memory that it holds, the same on any machine and in any run.
+
+    With real threads that would depend on how many happen to overlap. Here a task runs only when
+    its result is asked for, so one runs at a time and the queue is as long as it can get.
+    """
+
+    def submit(task, *arguments):
+        return SimpleNamespace(result=partial(task, *arguments), cancel=lambda: True)
+
+    pool = nullcontext(SimpleNamespace(submit=submit))
+    monkeypatch.setattr(tasks, "ThreadPoolExecutor", lambda threads: pool)
+    monkeypatch.setattr(tasks, "cores", lambda: 1)
+
+    def measure(work):
+        tracemalloc.start()
+        try:
+            work()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure
 
 
 @pytest.fixture

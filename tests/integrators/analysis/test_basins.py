@@ -1,4 +1,3 @@
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -104,20 +103,15 @@ def test_an_edge_in_free_variables_is_named_by_its_ends():
     assert described == "face from (-0.25, 2.25) to (2, 0), minimum"
 
 
-def test_maps_and_fractions_are_made_in_pieces(lp):
-    def peak(work):
-        tracemalloc.start()
-        work()
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
-
+def test_maps_and_fractions_are_made_in_pieces(lp, peak_bytes):
     system, options = (lp, FixedSteps(0.3, 0.3)), {"u0": -3, "max_steps": 0, "progress": False}
     basin_map(system, resolution=2, **options)
-    small, large = (peak(partial(basin_map, system, resolution=k, **options)) for k in (1500, 3000))
+    small, large = (
+        peak_bytes(partial(basin_map, system, resolution=k, **options)) for k in (1500, 3000)
+    )
     assert large - small < 14 * (3000**2 - 1500**2)  # the map itself has 12 bytes a cell
     small, large = (
-        peak(partial(basin_fractions, system, samples=k, **options)) for k in (2e6, 9e6)
+        peak_bytes(partial(basin_fractions, system, samples=k, **options)) for k in (2e6, 9e6)
     )
     assert large - small < 2 * 7e6
     with pytest.raises(ValueError, match=r"1,000,000 × 1,000,000 cells would take 12,000\.0 GB"):

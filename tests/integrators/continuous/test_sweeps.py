@@ -1,6 +1,5 @@
 import os
 import time
-import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_all_start_methods, get_context
@@ -166,13 +165,11 @@ def test_nothing_recompiles(flow, way, compilations):
     assert not seen
 
 
-def test_working_memory_is_flat(flow):
+def test_working_memory_is_flat(flow, peak_bytes):
     def working(count):
-        x0s = np.ones((count, 2))
-        tracemalloc.start()
-        ends = sweep(flow, x0s, -3, 1.0)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        x0s, found = np.ones((count, 2)), []
+        peak = peak_bytes(lambda: found.append(sweep(flow, x0s, -3, 1.0)))
+        (ends,) = found
         return peak - sum(a.nbytes for a in (ends.outcome, ends.t, ends.x, ends.u, ends.v))
 
     working(10)
