@@ -20,8 +20,9 @@ _LEFT = [(0.08, 0.08), (0.05, 0.6), (0.05, 1.5), (0.08, 2.4)]
 _TOP = [(0.6, 2.4), (1.2, 2.4), (1.8, 2.4)]
 _RIGHT = [(2.4, 2.4), (2.4, 1.6), (2.4, 0.9), (2.4, 0.3)]
 _INTERIOR = _LEFT + _TOP + _RIGHT
-_ABOVE_RAY = [(0.25, -0.5), (0.5, -1.6), (0.85, -2.9)]
+_ALONG_RAY = [(0.25, -0.5), (0.5, -1.6), (0.85, -2.9)]
 _LOWER_RIGHT = [(1.5, -3.2), (2.4, -3.2), (2.4, -1.9), (2.4, -0.7)]
+_ABOVE_RAY = _ALONG_RAY + _LOWER_RIGHT
 _BELOW_RAY = [(0.3, -2.0), (0.55, -3.0)]
 
 STEPS = {
@@ -38,7 +39,7 @@ def trajectories(number: int) -> list[Trajectory]:
     """Those of Fig. 1 or Fig. 2, by an ODE engine, so that their drift checks them."""
     flow = BarrierNewton(examples.paper())
     if number == 1:
-        return [trace(flow, x0, -3) for x0 in _INTERIOR + _ABOVE_RAY + _LOWER_RIGHT + _BELOW_RAY]
+        return [trace(flow, x0, -3) for x0 in _INTERIOR + _ABOVE_RAY + _BELOW_RAY]
     return [trace(flow, x0[::-1], 2) for x0 in [*_INTERIOR, (0.01, 1.0)]]
 
 

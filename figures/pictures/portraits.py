@@ -70,7 +70,17 @@ def portrait(
     # New axes are made last, so that bad input leaves no empty figure behind.
     ax = ax if ax is None else style.axes(ax, dimensions=len(axes))
     grid_of = portraits.even_grid if ax is None else partial(windows.grid_on, ax)
-    scene = portraits.portrait(flows, curves, axes, u0, box, field, basins, backward, grid_of)
+    scene = portraits.portrait(
+        flows,
+        curves,
+        axes,
+        u0=u0,
+        box=box,
+        field=field,
+        basins=basins,
+        backward=backward,
+        grid_of=grid_of,
+    )
     return finish(scene, style.axes(ax, (5.4, 5.8), len(axes)), title, legend)
 
 

@@ -39,6 +39,7 @@ def portrait(
     flows: Sequence[BaseFlow],
     curves: Sequence[Curve],
     axes: Projection,
+    *,
     u0: ArrayLike | None = None,
     box: Limits | None = None,
     field: bool | str = False,

@@ -58,6 +58,7 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
 
 
 def from_linprog(
+    *,
     c: ArrayLike,
     A_ub: MatrixLike | None,
     b_ub: ArrayLike | None,

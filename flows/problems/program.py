@@ -81,7 +81,16 @@ class LinearProgram(eqx.Module):
         limit of 1e20 or more is none.
         """
         general = from_linprog(
-            c, A_ub, b_ub, A_eq, b_eq, bounds, integrality, maximize, names, constant
+            c=c,
+            A_ub=A_ub,
+            b_ub=b_ub,
+            A_eq=A_eq,
+            b_eq=b_eq,
+            bounds=bounds,
+            integrality=integrality,
+            maximize=maximize,
+            names=names,
+            constant=constant,
         )
         return assemble(*standardise(general))
 

@@ -82,9 +82,8 @@ class Paths:
         `given` and the result are indexed [time, component, start].
         """
         lp, before = self.setting.lp, self._steps_before(times).ravel()
-        given = jax.tree.map(
-            lambda a: np.concatenate(a, axis=1), given
-        )  # a column for each of those
+        # One column for each pair of a time and a start, as in `before`.
+        given = jax.tree.map(lambda a: np.concatenate(a, axis=1), given)
         size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
         tableaus, parts = self.setting.tableau, []
         for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
