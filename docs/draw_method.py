@@ -7,9 +7,9 @@ import numpy as np
 
 from flows import BarrierNewton, examples
 from integrators.continuous.roots.continuation import advance, begin, state_of
-from integrators.continuous.samples import Setting
+from integrators.continuous.roots.problem import RootProblem
 
-SETTING = Setting.of(BarrierNewton(examples.paper()), np.inf, np.empty(0))
+PROBLEM = RootProblem.of(BarrierNewton(examples.paper()), np.inf, np.empty(0))
 STARTS = {"converged": (0.3, 2.0), "escaped": (1.0, -6.0), "singular": (-1.0, 1.0)}
 FOLD = np.log(3), np.log(4 / 3)
 BLUE, RED, VIOLET = "#0072B2", "#D55E00", "#806BA0"
@@ -27,16 +27,16 @@ def steps(x0):
     roots, guesses = [], []
 
     def place(branch, y):
-        v = state_of(SETTING, branch._replace(walk=branch.walk._replace(y=y))).v
+        v = state_of(PROBLEM, branch._replace(walk=branch.walk._replace(y=y))).v
         return np.log(v[0, 0]), y.t.item()
 
     def watch(branch):
         walk = branch.walk
         roots.append(place(branch, walk.y))
-        guesses.append(place(branch, walk.y.plus(walk.reach, walk.tangent)))
+        guesses.append(place(branch, walk.y.plus(walk.step_size, walk.tangent)))
 
-    start = begin(SETTING, np.array(x0)[:, None], np.array([[-3.0]]), None)
-    advance(SETTING, start, np.inf, past_convergence=False, watch=watch)
+    start = begin(PROBLEM, np.array(x0)[:, None], np.array([[-3.0]]), None)
+    advance(PROBLEM, start, np.inf, past_convergence=False, watch=watch)
     moved = np.diff(roots, axis=0, append=np.inf).any(axis=1)
     return np.array(roots)[moved], np.array(guesses)[moved]
 

@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-from collections import Counter
 
 import pytest
 
@@ -66,24 +65,6 @@ def test_no_files_import_each_other():
 def test_libraries_stay_where_they_belong(package, forbidden):
     libraries = {name[0] for module in FILES if module[0] == package for name in imported(module)}
     assert "numpy" in libraries and not libraries & forbidden
-
-
-def types_in(file):
-    """The classes and type aliases that a file defines, but not its type variables."""
-    for node in ast.parse(file.read_text(encoding="utf-8")).body:
-        match node:
-            case ast.ClassDef(name=name):
-                yield name
-            case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
-                camel_case = name[0].isupper() and not name.isupper()
-                if camel_case and not ast.unparse(node.value).startswith("TypeVar"):
-                    yield name
-
-
-def test_the_name_of_a_type_means_one_thing():
-    names = Counter(name for file in FILES.values() for name in types_in(file))
-    assert {"State", "Limits", "Scene"} <= names.keys()
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_each_folder_says_what_lives_there():

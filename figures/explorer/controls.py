@@ -11,7 +11,7 @@ import numpy as np
 
 from flows.problems.general import numbered
 
-from .settings import METHODS, Setup
+from .settings import METHODS, ViewSystem
 
 MAX_SLIDERS, MAX_AXES = 12, 50
 """The most entries of a vector that get a slider, and that can be chosen as an axis."""
@@ -33,7 +33,7 @@ _LAYOUT = """{side}<div><nav>{tools}</nav>
 <details><summary>Equilibria</summary><div style="overflow: auto"></div></details></div>"""
 
 
-def markup(setup: Setup, live: bool) -> str:
+def markup(setup: ViewSystem, live: bool) -> str:
     movable = live or (setup.has_preview and setup.rule is None)
     steps = ["Undo", "Redo", "Reset", "Clear"] if live else ["Reset", "Clear"] if movable else []
     layers = ["basins", "field", "central_path", "backward"] if live else ["backward"] * movable
@@ -45,7 +45,7 @@ def markup(setup: Setup, live: bool) -> str:
     return _LAYOUT.format(side=side, tools="".join(tools), time=_slider("t", "time", 0, 1))
 
 
-def _side(setup: Setup, live: bool) -> Iterable[str]:
+def _side(setup: ViewSystem, live: bool) -> Iterable[str]:
     lp, idle = setup.lp, setup.idle
     if live and "method" not in idle:
         yield _menu("method", "method", METHODS)

@@ -8,7 +8,7 @@ from integrators.continuous.roots.engine import numpy_seconds
 
 from ..scene import plane
 from ..scene.items import Cells
-from .settings import Setup
+from .settings import ViewSystem
 
 PIECE, PATIENCE = 0.08, 5.0
 """Seconds, roughly: for which a question may keep the kernel busy, and for which a layer may."""
@@ -17,7 +17,7 @@ PIECE, PATIENCE = 0.08, 5.0
 class Map:
     """That of one system in one window. `items` has the finest so far, if there is one."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: ViewSystem) -> None:
         self.items: list[Cells] = []
         self.whole = cache(self._whole)
         self._setup, self._fixed = setup, False

@@ -16,15 +16,15 @@ from integrators.analysis.framing import frame
 from integrators.batch.arguments import base_start
 
 from ..scene.curves import checked_limits
-from .settings import Click, Settings, Setup, Vector, restated, right_sides
+from .settings import Click, Vector, ViewSettings, ViewSystem, restated, right_sides
 
-_SWITCHES = [field.name for field in fields(Settings) if field.type is bool]
+_SWITCHES = [field.name for field in fields(ViewSettings) if field.type is bool]
 
 
-class Session(NamedTuple):
+class ViewState(NamedTuple):
     """All that undo restores. It never changes."""
 
-    setup: Setup
+    setup: ViewSystem
     clicks: tuple[Click, ...] = ()  # the last is the selected one
     wants_interior: bool = True  # whether u0 was interior when it was chosen
     u0_moved: bool = False  # since then
@@ -38,7 +38,7 @@ class Model:
         lp, general, other = flow.lp, flow.lp.general, flow if isinstance(flow, NamedFlow) else None
         base, axes = base_start(lp), plane(lp, None)
         alpha, tau, lam = (float(getattr(flow, name, 1.0)) for name in ("alpha", "tau", "lam"))
-        settings = Settings(
+        settings = ViewSettings(
             u0=_vector(base.u),
             c=_vector(general.c),
             coordinates=(axes[0].name, axes[1].name),
@@ -54,18 +54,18 @@ class Model:
         # The base start is the one that a click on it would launch, if that is interior.
         x0 = start_at(lp, lp.to_user(base.x))
         x0, v0 = x0 if x0.min() > 0 else base.x, base.v if base.extended(lp) and not other else None
-        self._first = framed(Setup(settings, lp, x0, v0, other))
-        self.session = self._opening = Session(self._first, wants_interior=not other)
-        self._history: list[Session] = []
-        self._undone: list[Session] = []
+        self._first = framed(ViewSystem(settings, lp, x0, v0, other))
+        self.session = self._opening = ViewState(self._first, wants_interior=not other)
+        self._history: list[ViewState] = []
+        self._undone: list[ViewState] = []
         self._gesture: Hashable = None
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> ViewSystem:
         return self.session.setup
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> ViewSettings:
         return self.setup.settings
 
     @property
@@ -82,7 +82,7 @@ class Model:
         if any(getattr(settings, k) != getattr(self.settings, k) for k in ("held", "b", "bounds")):
             x0 = start_at(lp, np.array(settings.held))
         v0 = first.v0 if {"c", "u0"} <= changes.keys() else v0
-        setup = Setup(settings, lp, x0, v0, first.other)
+        setup = ViewSystem(settings, lp, x0, v0, first.other)
         if "coordinates" in changes and "limits" not in changes:
             setup = framed(setup)
         new = old._replace(setup=setup)
@@ -136,7 +136,7 @@ class Model:
     def fit(self) -> None:
         self.change(limits=framed(self.setup).limits)
 
-    def _go(self, session: Session, gesture: Hashable = None, undoable: bool = True) -> None:
+    def _go(self, session: ViewState, gesture: Hashable = None, undoable: bool = True) -> None:
         if undoable and (gesture is None or gesture != self._gesture):
             self._history.append(self.session)
             self._undone.clear()
@@ -147,8 +147,8 @@ class Model:
         return tuple(zip(self.settings.coordinates, values, strict=True))
 
     def _checked(self, name: str, value: Any) -> Any:
-        """A setting as `Settings` holds it. The rates are checked by what is made of them."""
-        lp, known = self.setup.lp, [field.name for field in fields(Settings)]
+        """A setting as `ViewSettings` holds it. The rates are checked by what is made of them."""
+        lp, known = self.setup.lp, [field.name for field in fields(ViewSettings)]
         each = {"u0": "row of A", "c": "variable", "b": "row", "held": "variable"}
         if name not in known:
             raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")
@@ -170,7 +170,7 @@ class Model:
         return value
 
 
-def _kept_interior(session: Session) -> Session:
+def _kept_interior(session: ViewState) -> ViewState:
     """With an interior u0, or the extended flow if there is none; and back when there is."""
     setup = session.setup
     if setup.v0 is None and setup.is_dual_interior:
@@ -183,7 +183,7 @@ def _kept_interior(session: Session) -> Session:
     return session._replace(setup=moved, u0_moved=v0 is None)
 
 
-def framed(setup: Setup) -> Setup:
+def framed(setup: ViewSystem) -> ViewSystem:
     """With a portrait's window; outside the user's variables it is mirrored, to show every sign."""
     if all(axis.kind == "variable" for axis in setup.axes):
         box = frame(setup.lp, setup.axes, setup.base)

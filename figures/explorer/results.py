@@ -25,7 +25,7 @@ from ..scene.curves import Curve, clock, start_of
 from ..scene.items import Item, Shape
 from ..scene.roles import FATE_COLOURS
 from .mapping import PATIENCE, PIECE, Map
-from .model import Session
+from .model import ViewState
 
 Result = TypeVar("Result")
 
@@ -62,7 +62,7 @@ class Results:
         layers: Those that are switched on, but for the `map` and the `curves`.
     """
 
-    def __init__(self, session: Session, t: float, earlier: "Results | None" = None) -> None:
+    def __init__(self, session: ViewState, t: float, earlier: "Results | None" = None) -> None:
         self.session, self.setup = session, session.setup
         self._kept: dict[str, tuple[list[object], object]] = earlier._kept if earlier else {}
         v0 = None if self.setup.v0 is None else tuple(self.setup.v0)

@@ -37,7 +37,7 @@ METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class ViewSettings:
     """All that the controls set. All but `u0` is in the user's terms; `lam=None` means α/τ."""
 
     u0: Vector
@@ -63,10 +63,10 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class ViewSystem:
     """The system for some settings. Its problem `lp` already has their c, b and bounds."""
 
-    settings: Settings
+    settings: ViewSettings
     lp: LinearProgram
     x0: np.ndarray
     v0: np.ndarray | None  # of the extended flow
@@ -173,7 +173,7 @@ def right_sides(lp: LinearProgram) -> np.ndarray:
     return np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, 0.0))
 
 
-def restated(lp: LinearProgram, settings: Settings) -> LinearProgram:
+def restated(lp: LinearProgram, settings: ViewSettings) -> LinearProgram:
     """The problem with other c, b and bounds. Both limits of a row move together."""
     general, b, bounds = lp.general, np.array(settings.b), np.array(settings.bounds).T
     rebound = not np.array_equal(bounds, [general.lower, general.upper])

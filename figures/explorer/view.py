@@ -20,7 +20,7 @@ from .mapping import PATIENCE
 from .model import Model
 from .page import write_page
 from .results import Results
-from .settings import Settings
+from .settings import ViewSettings
 from .sheet import Sheet, portrait_alone
 
 RESOLUTION = 128
@@ -41,7 +41,7 @@ class Explorer:
         self._lock = threading.RLock()
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> ViewSettings:
         """The values of the controls, as a frozen dataclass."""
         return self.model.settings
 

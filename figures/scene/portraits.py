@@ -11,7 +11,7 @@ from flows.base import BaseFlow
 from flows.common.arrays import ArrayLike
 from flows.equilibrium import basic_points
 from flows.problems.coordinates import Projection
-from flows.problems.polytope import REACH, Limits, extent
+from flows.problems.polytope import FARTHEST, Limits, extent
 from flows.state import Starts
 from integrators import Run, Trajectory, solve
 from integrators.analysis.framing import frame, window, with_room
@@ -55,7 +55,7 @@ def portrait(
     points = _equilibria(lp, flows, curves)
     corners = [project(lp, axes, p) for p in problem.corners(points) if p.kind != "infeasible"]
     centre, size = extent(lp, axes)
-    corners = [corner for corner in corners if (abs(corner - centre) < REACH * size).all()]
+    corners = [corner for corner in corners if (abs(corner - centre) < FARTHEST * size).all()]
     if flows:
         base, interior = base_start(lp, u0=u0), box is None
         box = frame(lp, axes, base, also=corners) if box is None else box

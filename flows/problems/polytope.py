@@ -26,7 +26,7 @@ Limits = Float[np.ndarray, "axes 2"]
 Points = Float[np.ndarray, "points axes"]
 Support = Bool[np.ndarray, " n"]
 
-REACH = 1e4
+FARTHEST = 1e4
 """A corner this many times past the usual size of a coordinate stands for "no limit" too."""
 
 _CUT_ERROR = 64 * np.finfo(float).eps
@@ -77,11 +77,11 @@ def vertices(lp: LinearProgram, axes: Projection) -> Points:
     for count in range(len(axes) + 1):
         found = []
         for near in combinations(range(len(axes)), count):
-            reach = size * np.where(np.isin(range(len(axes)), near), 1, REACH)
+            reach = size * np.where(np.isin(range(len(axes)), near), 1, FARTHEST)
             faces = feasible_set(lp, axes, np.column_stack([centre - reach, centre + reach]))
             if not faces and not near:
                 return np.empty((0, len(axes)))
-            found += [f[(abs(f - centre) < 0.999 * REACH * size).all(axis=1)] for f in faces]
+            found += [f[(abs(f - centre) < 0.999 * FARTHEST * size).all(axis=1)] for f in faces]
         if any(map(len, found)):
             break
     # Cuts in so large a box leave errors near 1e-11 of the size, which would make 4 into 3.99….

@@ -15,9 +15,8 @@ from flows.common.tables import Columns, Table, Tabular, brief
 from flows.problems.program import users_kind
 from flows.rests import STABILITIES, Rest
 
-from ..fates.limits import Reached, kind_at
+from ..fates.limits import TIE, Reached, kind_at
 from ..fates.names import Fate, Outcome
-from ..fates.rays import TIE
 from ..saving.npz import Saved, storable
 
 FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}

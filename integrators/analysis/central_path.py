@@ -4,17 +4,17 @@ import numpy as np
 from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram, default_start
-from flows.algebra.logarithms import Decay
 from flows.algebra.tableau import snapped
 from flows.common import checks
 from flows.common.waiting import waiting
 from flows.problems.program import assemble, densified, origin_of
 from flows.state import State
 
+from ..continuous.roots.logarithms import Decay
 from ..continuous.roots.paths import Paths, follow_paths
-from ..continuous.samples import Setting
+from ..continuous.roots.problem import RootProblem
+from ..fates.limits import DEPTH
 from ..fates.names import Outcome
-from ..fates.rays import DEPTH
 
 
 @waiting("following the central path")
@@ -35,11 +35,11 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
         return nowhere
     rest = np.delete(table, list(pivots.values()), axis=0)
     data = assemble(rest[:-1, :-1][:, ~free], rest[:-1, -1], rest[-1, :-1][~free])
-    setting = Setting.of(BarrierNewton(data), np.inf, np.empty(0))
+    problem = RootProblem.of(BarrierNewton(data), np.inf, np.empty(0))
 
     def follow(start: State, products: float, residuals: float) -> Paths:
         decay = Decay.of(data.m, data.n, products, primal=residuals, dual=residuals, lam=1.0)
-        return follow_paths(setting._replace(decay=decay), *start)
+        return follow_paths(problem._replace(decay=decay), *start)
 
     # Hold the products while the residuals die.
     onto = follow(State(*(a[:, None] for a in default_start(data))), products=0.0, residuals=1.0)

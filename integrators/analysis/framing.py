@@ -28,7 +28,7 @@ def landmarks(lp: LinearProgram, axes: Projection) -> Points:
     room, G = h - G @ lp.to_user(np.zeros(lp.n)), G[:, [axis.number for axis in axes]].toarray()
     rows, columns = np.nonzero(G)
     steps = (room[rows] / G[rows, columns])[:, None] * np.eye(len(axes))[columns]
-    return np.vstack([centre, centre + steps[(abs(steps) < polytope.REACH * size).all(axis=1)]])
+    return np.vstack([centre, centre + steps[(abs(steps) < polytope.FARTHEST * size).all(axis=1)]])
 
 
 def frame(

@@ -12,7 +12,6 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
-from flows.algebra.graded import log_singular_values
 from flows.algebra.lanes import picked
 from flows.common import checks
 from flows.common.tables import Columns, Table, Tabular, brief
@@ -21,9 +20,10 @@ from flows.problems.general import numbered
 
 from ..continuous.roots.continuation import Branch, advance, members
 from ..continuous.roots.paths import follow_paths
-from ..continuous.samples import Setting
+from ..continuous.roots.problem import RootProblem
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Outcome
+from .graded import log_singular_values
 
 
 class _Pair(NamedTuple):
@@ -57,18 +57,20 @@ def lyapunov_exponents(path: Trajectory) -> Exponents:
     """
     checks.instance("path", path, Trajectory, "the result of trace")
     flow, times = require_newton("lyapunov_exponents", path.flow), path.t[path.t != 0]
-    setting = Setting.of(flow, abs(path.t).max(), np.empty(0), -1.0 if path.t.min() < 0 else 1.0)
+    problem = RootProblem.of(
+        flow, abs(path.t).max(), np.empty(0), -1.0 if path.t.min() < 0 else 1.0
+    )
     start = path.start or (path.x[0], path.u[0], path.v[0])
 
     def found(before: Branch, t: np.ndarray) -> np.ndarray:
-        branch = advance(setting, before, t, past_convergence=True)
-        each = [_log_stretches(setting, picked(branch, np.array([k]))) for k in range(t.size)]
+        branch = advance(problem, before, t, past_convergence=True)
+        each = [_log_stretches(problem, picked(branch, np.array([k]))) for k in range(t.size)]
         return np.where(branch.walk.outcome == Outcome.STALLED, np.nan, np.transpose(each) / t)
 
     t = times[:-1] if path.fate == "singular" else times
     values = np.empty((0, flow._size))
     if t.size:
-        paths = follow_paths(setting, *(a[:, None] for a in start))
+        paths = follow_paths(problem, *(a[:, None] for a in start))
         values = paths.each(found, abs(t)[:, None], abs(t)[:, None, None])[..., 0]
     known = np.isfinite(values).all(axis=1)
     exponents = Exponents(t[known], values[known])
@@ -76,7 +78,7 @@ def lyapunov_exponents(path: Trajectory) -> Exponents:
     return exponents
 
 
-def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"]:
+def _log_stretches(problem: RootProblem, branch: Branch) -> Float[np.ndarray, " n+m"]:
     """log σ for one start at its target time.
 
     The unknowns are δx and δv_B, with δv_N = Tᵀδv_B. Let κ be λ where the small member of a pair is
@@ -86,11 +88,11 @@ def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"
 
     The gain is small/small0, which follows from the large member even if both are zero.
     """
-    equations, walk, decay, t = branch.equations, branch.walk, setting.decay, branch.target
-    tableau, start, (m, n) = equations.tableau, equations.start, setting.lp.A.shape
+    equations, walk, decay, t = branch.equations, branch.walk, problem.decay, branch.target
+    tableau, start, (m, n) = equations.tableau, equations.start, problem.lp.A.shape
     # Past `AT_REST` the follower stays put, while the logarithms go on along their ray.
     y = walk.y.plus(np.nan_to_num((t - walk.y.t) / walk.tangent.t), walk.tangent)
-    free = np.log(members(setting, branch)[0] * equations.large_sign)  # NaN if it has crossed zero
+    free = np.log(members(problem, branch)[0] * equations.large_sign)  # NaN if it has crossed zero
     log_large = np.where(equations.free, free, y.large)
     log_gain = decay.kappa * (start.large - log_large) - decay.small * t
 
@@ -106,6 +108,6 @@ def _log_stretches(setting: Setting, branch: Branch) -> Float[np.ndarray, " n+m"
     # Rows of one size at the start keep H(0) well conditioned. Z takes δz to the unknowns.
     first, now = logs(start.large, 0 * t, 0 * t), logs(log_large, log_gain, t)
     size, sign = first.max(axis=1, keepdims=True), np.sign(entries)
-    Z = scipy.linalg.block_diag(np.eye(n), -setting.lp.A[:, tableau.order[:m, 0]].T)
+    Z = scipy.linalg.block_diag(np.eye(n), -problem.lp.A[:, tableau.order[:m, 0]].T)
     back = np.linalg.inv(sign * np.exp(first - size) @ Z)
     return -log_singular_values(back, sign, now - size, Z)[::-1]  # those of J⁻¹ = (H(0) Z)⁻¹ H(t) Z

@@ -17,7 +17,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from flows import BarrierNewton, LinearProgram
-from flows.algebra.logarithms import solve_coupled
 from flows.algebra.tableau import Tableau
 from flows.base import checked_flow
 from flows.common import checks
@@ -28,7 +27,8 @@ from flows.state import State
 
 from ..fates.names import Outcome
 from .roots.continuation import advance, begin, state_of
-from .samples import Setting
+from .roots.logarithms import solve_coupled
+from .roots.problem import RootProblem
 
 
 class FlowState(NamedTuple):
@@ -119,12 +119,12 @@ def _misses(root: _Root, given: _Given) -> Array:
 def _followed(given: _Given) -> _Root:
     """On NumPy. A start that is NaN, as after an earlier call that failed, reaches nothing."""
     lp, rates, t, *start = jax.tree.map(np.asarray, given)
-    setting = Setting.of(BarrierNewton(lp, *rates), abs(t), np.empty(0), -1.0 if t < 0 else 1.0)
-    branch = advance(setting, begin(setting, *start), abs(t), past_convergence=True)
+    problem = RootProblem.of(BarrierNewton(lp, *rates), abs(t), np.empty(0), -1.0 if t < 0 else 1.0)
+    branch = advance(problem, begin(problem, *start), abs(t), past_convergence=True)
     outcome, tableau = branch.walk.outcome, branch.equations.tableau
     there = np.isin(outcome, (Outcome.RUNNING, Outcome.ESCAPED)) & (branch.walk.y.t == abs(t))
     blank = 1.0 if there or outcome == Outcome.CONVERGED else np.nan
-    state = state_of(setting, branch)
+    state = state_of(problem, branch)
     response = _response(tableau, state, rates.lam)
     return _Root(np.vstack(state)[:, 0] * blank, tableau.unordered(tableau.basic), response * blank)
 

@@ -27,14 +27,14 @@ from ..fates import limits
 from ..fates.names import Fate, Outcome
 from . import many_fates
 from .ode.choosing import ode_options
-from .ode.legs import Options, filled, sampled
+from .ode.legs import SolverOptions, filled, sampled
 from .ode.marching import March
 from .ode.own_chart import OwnChart
 from .ode.projection_chart import ProjectionChart
 from .ode.solutions import Solutions
 from .roots import engine as roots
 from .roots.paths import follow_paths
-from .samples import Setting
+from .roots.problem import RootProblem
 from .smooth_times import smooth_times
 from .trajectory import Trajectory, fields_of, trajectory_of
 
@@ -105,13 +105,17 @@ class RootEngine(NamedTuple):
 
     flow: BarrierNewton
     name: str
-    options: Options | None
+    options: SolverOptions | None
 
     def trajectories(self, starts: Starts, times: Times, strict: bool) -> list[Trajectory]:
         """One for each start. If `strict`, a start at which the field is undefined is refused."""
         flow, (way, elapsed) = self.flow, times
-        paths = follow_paths(Setting.of(flow, times.last, np.empty(0), way), *starts.columns())
-        if strict and paths.outcome[0] == Outcome.SINGULAR and not paths.branch.walk.reach.any():
+        paths = follow_paths(RootProblem.of(flow, times.last, np.empty(0), way), *starts.columns())
+        if (
+            strict
+            and paths.outcome[0] == Outcome.SINGULAR
+            and not paths.branch.walk.step_size.any()
+        ):
             raise ValueError(
                 "x0 and u0 lie on the singular set, where the field is not defined; "
                 "move either a little."
@@ -136,12 +140,12 @@ class RootEngine(NamedTuple):
         return [trajectory(k) for k in range(len(outcomes))]
 
     def sweep(self, starts: Starts, t1: float, ts: np.ndarray, compiled: bool) -> Job:
-        lp, setting = self.flow.lp, Setting.of(self.flow, t1, ts)
+        lp, problem = self.flow.lp, RootProblem.of(self.flow, t1, ts)
         if self.options is None:
-            return roots.sweep_job(setting, starts, compiled, _floats(lp, ts))
+            return roots.sweep_job(problem, starts, compiled, _floats(lp, ts))
         lanes = min(32, lapack_batch(2 * lp.n + 3))
         stage = Stage(partial(_solved, self.options, lanes), lanes, 2e-4 * lp.n**2, Mode.NUMPY)
-        return Job([stage], setting, _floats(lp, ts))
+        return Job([stage], problem, _floats(lp, ts))
 
     def fates(self, total: int, extended: bool, max_steps: int, may_compile: bool) -> Job:
         """For a map of `total` starts, which have a v0 if `extended`."""
@@ -153,7 +157,7 @@ class ChartEngine(NamedTuple):
 
     flow: BaseFlow
     name: str
-    options: Options
+    options: SolverOptions
 
     def trajectories(self, starts: Starts, times: Times, strict: bool) -> list[Trajectory]:
         each = (rows_of(starts, slice(k, k + 1)) for k in range(len(starts.x0)))
@@ -201,14 +205,14 @@ def _floats(lp: LinearProgram, ts: np.ndarray) -> int:
     return 1 + (2 * lp.n + lp.m) * (1 + len(ts))
 
 
-def _solved(options: Options, lanes: int, setting: Setting, *starts: Array) -> Samples:
+def _solved(options: SolverOptions, lanes: int, problem: RootProblem, *starts: Array) -> Samples:
     """The kernel of an ODE solver beside the roots."""
-    paths = follow_paths(setting, *filled(starts, lanes))
-    return sampled(Solutions(paths, options).run(), paths.limit, setting.t1, setting.ts)
+    paths = follow_paths(problem, *filled(starts, lanes))
+    return sampled(Solutions(paths, options).run(), paths.limit, problem.t1, problem.ts)
 
 
 def _marched(
-    options: Options, lanes: int, shared: tuple[BaseFlow, float, Array], *starts: Array
+    options: SolverOptions, lanes: int, shared: tuple[BaseFlow, float, Array], *starts: Array
 ) -> Samples:
     """The kernel of an ODE solver in a chart."""
     (flow, t1, ts), (x0, u0, _) = shared, filled(starts, lanes)
@@ -216,7 +220,9 @@ def _marched(
     return sampled(found, found.limit, float(t1), ts)
 
 
-def _march(flow: BaseFlow, options: Options, x0: Array, u0: Array, t1: float, way: float) -> March:
+def _march(
+    flow: BaseFlow, options: SolverOptions, x0: Array, u0: Array, t1: float, way: float
+) -> March:
     """From columns of starts, in the chart that suits the flow."""
     if isinstance(flow, ProjectionFlow):
         return March(ProjectionChart(flow, options, way, x0), options, t1).run()

@@ -20,9 +20,9 @@ from flows.state import State
 
 from ..batch.blocks import Samples, gram_stage, pivoted_stage
 from ..batch.tasks import Job
-from ..fates.iterates import Criteria
 from ..fates.names import Outcome, mark
 from . import stepping
+from .criteria import Criteria
 from .rules import FixedSteps, InteriorRule, Iterate, Rule, StepRule, skew
 from .stepping import Point
 

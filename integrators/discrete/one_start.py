@@ -16,10 +16,10 @@ from flows.problems.program import on_numpy
 from flows.state import State
 
 from ..batch import arguments
-from ..fates.iterates import Criteria
 from ..fates.limits import namer
 from ..fates.names import Outcome
 from . import stepping
+from .criteria import Criteria
 from .result import Run
 from .rules import InteriorRule, Iterate, Rule, SteepestDescent, checked_rule, skew
 from .stepping import Point, Survey

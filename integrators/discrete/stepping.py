@@ -12,8 +12,8 @@ from flows.common.arrays import Array, Number
 from flows.field import velocity
 from flows.integrals import Rates, residuals
 
-from ..fates.iterates import DIVERGED, Criteria
 from ..fates.names import Outcome, mark
+from .criteria import DIVERGED, Criteria
 from .rules import Iterate
 
 TOLERANCE = 1e-12

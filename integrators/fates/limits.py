@@ -20,6 +20,15 @@ from flows.common.arrays import Array
 
 from .names import Outcome
 
+NEAR = 1e-9
+"""What vanishes has converged at this share of its start, and of each equation that it enters."""
+
+DEPTH = -float(np.log(NEAR))
+"""The same as a change of a logarithm."""
+
+TIE = 1e-7
+"""Rates this close, per unit of arc length, are equal. It leaves room for terms of size `NEAR`."""
+
 
 def signs_of(tableau: Tableau, large: Array, small: Array) -> Int8[Array, "n points"]:
     """In A's order, for an equilibrium with exact zeros, from its members in the heaviest basis."""

@@ -4,7 +4,7 @@ import jax
 
 from flows.common import checks
 
-from .legs import Options, Stepper
+from .legs import SolverOptions, Stepper
 
 
 def ode_options(
@@ -14,7 +14,7 @@ def ode_options(
     atol: float | None,
     max_steps: int,
     dense: bool = True,
-) -> Options:
+) -> SolverOptions:
     """By default the tolerances are 1e-10 and none."""
     # Under jit even a constant is traced, as a solver would be.
     checks.untraced(jax.device_put(0.0))
@@ -25,7 +25,7 @@ def ode_options(
     if atol < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
     stepper = _stepper(engine, solver, dense)
-    return Options(stepper, rtol, atol, checks.count("max_steps", max_steps))
+    return SolverOptions(stepper, rtol, atol, checks.count("max_steps", max_steps))
 
 
 def _stepper(engine: str, solver: object, dense: bool) -> Stepper:

@@ -70,7 +70,7 @@ def _slope(problem: InitialValueProblem, y: Array) -> Slope:
     basic = np.arange(len(problem.limit))[:, None] < m
     x, v = xp.split(y[:-3, None], 2)
     x0, v0 = xp.split(problem.y0[:-3, None], 2)
-    heard = xp.where(problem.muted[:, None], 0.0, x)  # see `flows.algebra.parallel`
+    heard = xp.where(problem.muted[:, None], 0.0, x)  # see `roots.parallel`
     large, small = xp.where(basic, x, v), xp.where(basic, v, heard)
     limit = problem.limit[:, None]
     excess = xp.where(basic, y[-2], y[-1]) * problem.excess[:, None]  # ρ r̂ above σ q̂

@@ -56,7 +56,7 @@ Stepper = Callable[[Problem, Span, float, np.ndarray], Leg]
 """Takes a leg, at a relative tolerance and with a limit on the steps of each start."""
 
 
-class Options(NamedTuple):
+class SolverOptions(NamedTuple):
     stepper: Stepper
     rtol: float
     atol: float
@@ -78,7 +78,7 @@ class Integration(ABC):
     t: Float[np.ndarray, " starts"]
     end: State
 
-    def __init__(self, options: Options, count: int) -> None:
+    def __init__(self, options: SolverOptions, count: int) -> None:
         self.options, self.arc, self.steps = options, np.zeros(count), np.zeros(count, int)
 
     def _march(self) -> Bool[np.ndarray, " starts"]:

@@ -14,7 +14,7 @@ from flows.algebra.lanes import choose
 from flows.state import State
 
 from ...fates.names import Outcome
-from .legs import Integration, Leg, Options, Problem, Span
+from .legs import Integration, Leg, Problem, SolverOptions, Span
 
 FOR_EVER = 1e100
 """The last time of a trajectory that has been given none."""
@@ -44,7 +44,7 @@ class March(Integration):
 
     STALL = 1e-13
 
-    def __init__(self, chart: Chart, options: Options, t1: float) -> None:
+    def __init__(self, chart: Chart, options: SolverOptions, t1: float) -> None:
         super().__init__(options, len(chart.t))
         self.chart, self.legs = chart, list[tuple[Chart, Leg]]()
         self.timed, self.last = np.isfinite(t1), min(t1, FOR_EVER)

@@ -8,16 +8,16 @@ from jaxtyping import Float
 
 from flows import Flow
 from flows.algebra.lanes import namespace
-from flows.algebra.logarithms import HUGE
 from flows.common.arrays import Array, jnp
 from flows.integrals import slack
 from flows.own import Function
 from flows.rests import SINK, Rest
 from flows.state import State
 
+from ...fates.limits import NEAR
 from ...fates.names import Outcome
-from ...fates.rays import NEAR
-from .legs import Options, Problem
+from ..roots.logarithms import HUGE
+from .legs import Problem, SolverOptions
 
 
 class _OwnProblem(NamedTuple):
@@ -55,7 +55,7 @@ class OwnChart:
     def __init__(
         self,
         flow: Flow,
-        options: Options,
+        options: SolverOptions,
         way: float,
         z0: Float[np.ndarray, "z starts"],
         before: tuple[np.ndarray, np.ndarray] | None = None,

@@ -12,20 +12,19 @@ import numpy as np
 from jaxtyping import Float
 
 from flows.algebra.lanes import largest, namespace, permuted, picked, some, total
-from flows.algebra.logarithms import HUGE
 from flows.algebra.tableau import Tableau, any_tableau, heaviest_tableau, spread
-from flows.algebra.weighted import Motion, Weighted
 from flows.common.arrays import Array, jnp
 from flows.problems.program import on_numpy
 from flows.projection import ProjectionFlow
 from flows.state import State
 
-from ...fates.limits import signs_of
+from ...fates.limits import TIE, signs_of
 from ...fates.names import Outcome
-from ...fates.projections import convergence, escapes
-from ...fates.rays import TIE
 from ..roots.corrector import FOLD
-from .legs import Options, Problem
+from ..roots.logarithms import HUGE
+from .legs import Problem, SolverOptions
+from .projection_fates import convergence, escapes
+from .weighted import Motion, Weighted
 
 SHORTEST = 4.0
 """A leg of this arc cannot leave its basis far behind."""
@@ -64,7 +63,7 @@ class ProjectionChart:
     def __init__(
         self,
         flow: ProjectionFlow,
-        options: Options,
+        options: SolverOptions,
         way: float,
         x0: Float[np.ndarray, "n starts"],
         before: tuple[Tableau, np.ndarray, np.ndarray] | None = None,

@@ -17,12 +17,12 @@ from flows.integrals import UNDERFLOW, Rates
 from flows.problems.rank import equilibrate
 from flows.state import State
 
+from ...fates.limits import NEAR, TIE
 from ...fates.names import Outcome
-from ...fates.rays import NEAR, TIE
 from ..roots.paths import Paths
-from ..samples import later
+from ..roots.problem import later
 from .ivp import InitialValueProblem, slopes
-from .legs import Integration, Leg, Options, Problem, Span
+from .legs import Integration, Leg, Problem, SolverOptions, Span
 
 
 class Solutions(Integration):
@@ -31,16 +31,16 @@ class Solutions(Integration):
     STALL = 1e-14
 
     @np.errstate(all="ignore")
-    def __init__(self, paths: Paths, options: Options) -> None:
+    def __init__(self, paths: Paths, options: SolverOptions) -> None:
         super().__init__(options, len(paths.t))
         self.paths, self.tableau = paths, paths.branch.equations.tableau
-        self.unit = equilibrate(paths.setting.lp.A)[1][self.tableau.order]
-        self.problem = self._problem()
-        self.y, self.legs = np.array(self.problem.y0), list[tuple[np.ndarray, Leg]]()
+        self.unit = equilibrate(paths.problem.lp.A)[1][self.tableau.order]
+        self.ivp = self._problem()
+        self.y, self.legs = np.array(self.ivp.y0), list[tuple[np.ndarray, Leg]]()
 
     @np.errstate(all="ignore")
     def run(self) -> Self:
-        paths, decay = self.paths, self.paths.setting.decay
+        paths, decay = self.paths, self.paths.problem.decay
         # The end is sudden at a fold, and on a ray along which t stands still. The field is
         # infinite there, so stop just short of it.
         timeless = paths.branch.walk.tangent.t[0] * decay.slowest <= TIE
@@ -58,7 +58,7 @@ class Solutions(Integration):
         # Integrating on keeps the drift a real check, until the small components underflow.
         regular = (self.outcome == Outcome.CONVERGED) & self.tableau.limit.all(axis=0)
         fastest = max(decay.products, decay.products / decay.lam)
-        t1 = paths.setting.t1 if np.isfinite(paths.setting.t1) else 0.0
+        t1 = paths.problem.t1 if np.isfinite(paths.problem.t1) else 0.0
         self.until = np.where(regular, min(t1, -np.log(UNDERFLOW) / fastest), 0.0)
         self._march()
         return self
@@ -90,7 +90,7 @@ class Solutions(Integration):
         # Only what may cross zero needs an absolute tolerance.
         x_floor = atol / unit + rtol * (v0 == 0) * (abs(x0) + abs(limit))
         v_floor = atol * unit + rtol * (x0 == 0) * (abs(v0) + abs(limit))
-        decay = self.paths.setting.decay
+        decay = self.paths.problem.decay
         problem = InitialValueProblem(
             T=tableau.T * unit[None, m:] / unit[:m, None],
             limit=limit,
@@ -110,9 +110,9 @@ class Solutions(Integration):
 
     def _plan(self, going: np.ndarray) -> tuple[Problem, Span]:
         """The first step changes the state by about 1%."""
-        dt = np.nan_to_num(0.01 / np.asarray(slopes(self.problem, self.y).speed))
+        dt = np.nan_to_num(0.01 / np.asarray(slopes(self.ivp, self.y).speed))
         until = np.where(going, self.until, self.arc)
-        return self.problem, Span(t=self.arc, y=self.y, dt=np.maximum(dt, 1e-300), until=until)
+        return self.ivp, Span(t=self.arc, y=self.y, dt=np.maximum(dt, 1e-300), until=until)
 
     def _advance(self, leg: Leg, going: np.ndarray) -> None:
         self.legs.append((self.arc, leg))
@@ -125,8 +125,8 @@ class Solutions(Integration):
         # Errors grow along a path, and at a fold the state moves like the square root of t.
         share = np.sqrt(rtol + NEAR)
         # The end time is uncertain by `blur`. A state that changes wholly within that has blown up.
-        blur = share * (until + share / paths.setting.decay.slowest)
-        blown = sudden & ~(blur * np.asarray(slopes(self.problem, self.y).speed) < 1)
+        blur = share * (until + share / paths.problem.decay.slowest)
+        blown = sudden & ~(blur * np.asarray(slopes(self.ivp, self.y).speed) < 1)
         allowed = share ** np.where(sudden, 0.5, 1.0)
 
         def near(own: np.ndarray, root: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -145,5 +145,5 @@ class Solutions(Integration):
         of_all = paths.start, paths.branch.q, self.tableau, self.unit
         start, q, tableau, unit = picked(of_all, starts)
         x, v = np.split(y.reshape(times.size, -1).T[:-3], 2)
-        columns = later(paths.setting, start, q, tableau, times.reshape(1, -1), x * unit, v / unit)
+        columns = later(paths.problem, start, q, tableau, times.reshape(1, -1), x * unit, v / unit)
         return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.algebra.lanes import choose, largest, namespace, permuted, some, total, until_done, when
-from flows.algebra.logarithms import Equations, Logs, determinant, linearise
 from flows.algebra.tableau import (
     HEAVIER,
     ROUNDING,
@@ -28,12 +27,12 @@ from flows.common.arrays import Array
 from flows.state import State
 
 from ...batch.blocks import Samples
-from ...fates.limits import signs_of
+from ...fates.limits import TIE, signs_of
 from ...fates.names import Outcome, mark
-from ...fates.rays import TIE
-from ..samples import Setting, dual_residual, later, visit
 from . import corrector
 from .corrector import EXACT, FOLD, Walk
+from .logarithms import Equations, Logs, determinant, linearise
+from .problem import RootProblem, dual_residual, later, visit
 
 MAX_STEPS = 5000
 """The most steps between two requested times."""
@@ -53,16 +52,16 @@ class Branch(NamedTuple):
     target: Array  # the time to go to
 
 
-def equations_of(setting: Setting, start: State, q: Array, tableau: Tableau) -> Equations:
-    muted = setting.parallel.muted(start.x, start.v, q)
+def equations_of(problem: RootProblem, start: State, q: Array, tableau: Tableau) -> Equations:
+    muted = problem.parallel.muted(start.x, start.v, q)
     x0, v0, muted = (permuted(a, tableau.order) for a in (start.x, start.v, muted))
     return Equations.of(tableau, x0, v0, some(q != 0), muted)
 
 
-def begin(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Branch:
+def begin(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Branch:
     """At t = 0 in any basis. The zero orientation makes the first step pivot, and look ahead."""
-    start, q = State.of(setting.lp, x0, u0, v0), dual_residual(setting.lp, u0, v0)
-    equations = equations_of(setting, start, q, spread(setting.tableau, q))
+    start, q = State.of(problem.lp, x0, u0, v0), dual_residual(problem.lp, u0, v0)
+    equations = equations_of(problem, start, q, spread(problem.tableau, q))
     y, zero = equations.start, equations.start.t
     walk = Walk(
         outcome=zero + int(Outcome.RUNNING),
@@ -71,14 +70,14 @@ def begin(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Branch:
         orientation=zero,
         log_det=zero,
         error=zero,
-        reach=zero + np.log(2),  # the first step may double or halve a component
+        step_size=zero + np.log(2),  # the first step may double or halve a component
         jump=zero,
     )
     return Branch(zero + np.arange(zero.size)[None], start, q, equations, walk, target=zero)
 
 
 def advance(
-    setting: Setting,
+    problem: RootProblem,
     branch: Branch,
     t: Array | float,
     *,
@@ -89,7 +88,7 @@ def advance(
 
     With `past_convergence` a converged start goes on to a finite `t`. `watch` sees every step.
     """
-    xp, decay = namespace(branch.target), setting.decay
+    xp, decay = namespace(branch.target), problem.decay
 
     def target(branch: Branch) -> Array:
         """Past AT_REST the logarithms would only lose their digits, so that time serves."""
@@ -99,14 +98,14 @@ def advance(
     def busy(branch: Branch) -> Array:
         walk = branch.walk
         there = (walk.y.t == target(branch)) & (walk.error <= EXACT) & (walk.orientation != 0)
-        stays = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.reach > 0)
+        stays = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.step_size > 0)
         return (walk.has(Outcome.RUNNING) | (stays & past_convergence)) & ~there
 
     def step(branch: Branch) -> Branch:
         due = branch.walk.has(Outcome.RUNNING) & busy(branch) & _stale(branch)
-        branch = when(due, partial(_pivot, setting), branch)
+        branch = when(due, partial(_pivot, problem), branch)
         watch(branch)
-        walk = corrector.step(branch.equations, decay, branch.walk, target(branch), setting.t1)
+        walk = corrector.step(branch.equations, decay, branch.walk, target(branch), problem.t1)
         return branch._replace(walk=choose(busy(branch), walk, branch.walk))
 
     branch = branch._replace(target=xp.zeros_like(branch.target) + t)
@@ -130,15 +129,15 @@ def _stale(branch: Branch) -> Array:
     return (walk.orientation == 0) | (largest(gain.reshape(-1, weight.shape[1])) > 2 * HEAVIER)
 
 
-def _pivot(setting: Setting, branch: Branch) -> Branch:
+def _pivot(problem: RootProblem, branch: Branch) -> Branch:
     """The same point in its heaviest basis, where the way ahead has to be seen afresh."""
-    xp, decay = namespace(branch.target), setting.decay
+    xp, decay = namespace(branch.target), problem.decay
     old, walk = branch.equations, branch.walk
     first = walk.orientation == 0
     log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
     places = heaviest(old.tableau, old.weights(walk.y))
-    tableau = tableau_of(setting.lp, permuted(old.tableau.order, places))
-    equations = equations_of(setting, branch.start, branch.q, tableau)
+    tableau = tableau_of(problem.lp, permuted(old.tableau.order, places))
+    equations = equations_of(problem, branch.start, branch.q, tableau)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
     # A free member has no logarithm to follow; its limit measures the terms of its equation.
     large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
@@ -167,13 +166,13 @@ def _pivot(setting: Setting, branch: Branch) -> Branch:
         tangent=choose(at_rest, equations.change(decay, xp.zeros_like(large), 0 * y.t), tangent),
         orientation=orientation,
         log_det=here.log_det,
-        reach=xp.where(at_rest | (first & singular), 0.0, xp.minimum(walk.reach, reach)),
+        step_size=xp.where(at_rest | (first & singular), 0.0, xp.minimum(walk.step_size, reach)),
     )
     lost = ~xp.isfinite(total(tableau.limit))  # rounding chose a singular basis
     return _given_up(lost, choose(lost, branch, branch._replace(equations=equations, walk=new)))
 
 
-def members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
+def members(problem: RootProblem, branch: Branch) -> tuple[Array, Array]:
     """The values of the large and the small members, kept within the range of float64."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, y = equations.tableau, walk.y
@@ -183,23 +182,23 @@ def members(setting: Setting, branch: Branch) -> tuple[Array, Array]:
 
     large = value(equations.large_sign, y.large)
     small = value(equations.small_sign, y.small)
-    excess = value(xp.sign(equations.excess), equations.log_excess - setting.decay.excess * y.t)
+    excess = value(xp.sign(equations.excess), equations.log_excess - problem.decay.excess * y.t)
     by_equation = tableau.limit + excess - coupled(tableau.T, small * ~equations.muted)
     return xp.where(equations.free, by_equation, large), small
 
 
-def state_of(setting: Setting, branch: Branch) -> State:
+def state_of(problem: RootProblem, branch: Branch) -> State:
     tableau, t = branch.equations.tableau, branch.walk.y.t
-    x, v = tableau.swapped(*members(setting, branch))
-    return later(setting, branch.start, branch.q, tableau, t, x, v)
+    x, v = tableau.swapped(*members(problem, branch))
+    return later(problem, branch.start, branch.q, tableau, t, x, v)
 
 
-def limit_of(setting: Setting, branch: Branch) -> Array:
+def limit_of(problem: RootProblem, branch: Branch) -> Array:
     """The signs of the equilibrium at the end of a converged branch's ray."""
     equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
     tableau, ray = equations.tableau, walk.tangent
     # What falls along the ray ends at zero. A free member ends at what its equation then leaves.
-    small = xp.where(ray.small < -TIE, 0.0, members(setting, branch)[1])
+    small = xp.where(ray.small < -TIE, 0.0, members(problem, branch)[1])
     rest = tableau.limit - coupled(tableau.T, small)
     terms = coupled(abs(tableau.T), abs(small), 1)
     large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
@@ -208,15 +207,15 @@ def limit_of(setting: Setting, branch: Branch) -> Array:
 
 
 @np.errstate(all="ignore")
-def follow(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
+def follow(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Samples:
     """The sweep kernel."""
-    xp, branch = namespace(x0), begin(setting, x0, u0, v0)
+    xp, branch = namespace(x0), begin(problem, x0, u0, v0)
 
     def to(branch: Branch, t: Array) -> tuple[Branch, State]:
-        branch = advance(setting, branch, t, past_convergence=True)
-        return branch, state_of(setting, branch)
+        branch = advance(problem, branch, t, past_convergence=True)
+        return branch, state_of(problem, branch)
 
-    branch, end, at_ts = visit(to, branch, xp.append(setting.ts, setting.t1))
+    branch, end, at_ts = visit(to, branch, xp.append(problem.ts, problem.t1))
     outcome, t = branch.walk.outcome[0], branch.walk.y.t[0]
-    t = xp.where((outcome == Outcome.CONVERGED) & xp.isfinite(setting.t1), setting.t1, t)
-    return Samples(outcome.astype(np.int8), t, limit_of(setting, branch), end, at_ts)
+    t = xp.where((outcome == Outcome.CONVERGED) & xp.isfinite(problem.t1), problem.t1, t)
+    return Samples(outcome.astype(np.int8), t, limit_of(problem, branch), end, at_ts)

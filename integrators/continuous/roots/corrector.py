@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.algebra.lanes import choose, if_any, largest, namespace
-from flows.algebra.logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
 from flows.algebra.tableau import ROUNDING
 from flows.common.arrays import Array, Number
 
+from ...fates.limits import TIE
 from ...fates.names import Outcome, mark
-from ...fates.rays import TIE, outlook
+from .logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
+from .rays import outlook
 
 AIM = 0.15
 """The size of the first correction that step control aims at.
@@ -59,7 +60,7 @@ class Walk(NamedTuple):
     orientation: Array  # the sign of det M, which only a fold changes; zero until it is known
     log_det: Array
     error: Array  # the last correction, which bounds the error of all the above
-    reach: Array  # the step length to try next; zero at a start that cannot move
+    step_size: Array  # the step length to try next; zero at a start that cannot move
     jump: Array  # the time from here to convergence if that is proved, or else zero
 
     def has(self, outcome: Outcome) -> Array:
@@ -107,7 +108,7 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     # A rejected point says nothing of det M, unless the change of sign was its fault.
     secant = secant._replace(falling=secant.falling & (accepted | secant.crossed))
     reach = _next_length(old, guess, trial, secant, accepted)
-    stayed = old._replace(reach=reach, jump=0 * reach)
+    stayed = old._replace(step_size=reach, jump=0 * reach)
     moved = _moved(stayed, trial, target)
 
     # Only a nearly straight step can have ended on a ray, so the others skip that costly test.
@@ -141,10 +142,10 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     """Euler's predictor: along the tangent, by the reach or to the target time if that is less."""
     xp = namespace(target)
     to_target = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
-    arc = xp.clip(to_target, -old.reach, old.reach)
+    arc = xp.clip(to_target, -old.step_size, old.step_size)
     # To hold t magnifies the predictor's error by ds/dt, which has no bound near a fold or a pole.
     # So from further off than that allows, an ordinary step first goes to about the target.
-    landing = abs(to_target) <= old.reach * abs(old.tangent.t) * decay.slowest
+    landing = abs(to_target) <= old.step_size * abs(old.tangent.t) * decay.slowest
     along = old.y.plus(arc, old.tangent)
     along = along._replace(t=xp.where(landing, target, along.t))  # to the last bit
 
@@ -153,7 +154,7 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     # have them. A target that lies behind is walked back to. `arc` stays the reach, though a jump
     # is longer: it sets how small the first correction must be, and the secant then underestimates
     # the way to a fold, which errs on the side of short steps.
-    jumping = (old.jump > 0) & (to_target > old.reach)
+    jumping = (old.jump > 0) & (to_target > old.step_size)
     t = xp.minimum(old.y.t + old.jump, target)
     to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
     at_limit = old.y.plus(1.0, equations.change(decay, to_limit, t - old.y.t))._replace(t=t)
@@ -200,7 +201,7 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     to_fold = guess.arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
     # Over a very short landing det M changes mostly by the old point's error, which would put a
     # false fold just ahead. A step backward has no secant either: it covers ground already checked.
-    telling = guess.arc > old.reach / 100
+    telling = guess.arc > old.step_size / 100
     return _Secant(watched, crossed, falling=watched & telling & (ratio < 1), to_fold=to_fold)
 
 
@@ -213,7 +214,7 @@ def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Seca
     straight = before.dot(after, decay) > STRAIGHT * lengths
     # A jump does not follow the tangent. And in a step shorter than the old point's error, that
     # error makes the turn: to shorten the step further would only stall.
-    may_turn = guess.jumping | (old.reach < old.error)
+    may_turn = guess.jumping | (old.step_size < old.error)
 
     # det M was taken one correction away from the root. Unless that is a small part, 5%, of the
     # way to the fold, the secant would misplace the fold.
@@ -226,7 +227,7 @@ def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Seca
 
 def _aim(old: Walk) -> Array:
     """In proportion to a step shorter than 1, so that it cannot go more sideways than forward."""
-    return AIM * namespace(old.reach).minimum(old.reach, 1.0)
+    return AIM * namespace(old.step_size).minimum(old.step_size, 1.0)
 
 
 def _next_length(
@@ -238,11 +239,11 @@ def _next_length(
     # Below a length of 1 the aim grows with the step too, so this goes half way, which damps it.
     growth = xp.clip(xp.sqrt(_aim(old) / trial.first), 0.5, 4.0)
     # If the target cut a step short, its small error does not show that a longer one would do.
-    growth = xp.where(abs(guess.arc) < old.reach, 1.0, growth)
+    growth = xp.where(abs(guess.arc) < old.step_size, 1.0, growth)
     # A failure cuts the predictor's error to a sixth. After a crossing the secant knows better,
     # and 0.9 only makes sure that the bracket shrinks.
     cut = xp.where(secant.falling, 0.9, 0.4)
-    reach = old.reach * xp.where(accepted, growth, cut)
+    reach = old.step_size * xp.where(accepted, growth, cut)
     return xp.where(secant.falling, xp.minimum(reach, short_of(secant.to_fold)), reach)
 
 
@@ -261,7 +262,7 @@ def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:
 def _lost(equations: Equations, decay: Decay, new: Walk, trial: _Trial, accepted: Array) -> Array:
     """Whether rounding would steer the walk from here on, so that no verdict could be trusted."""
     # A step shorter than the error of an exact root gets nowhere, and would be tried for ever.
-    stuck = ~(new.reach > EXACT**2)
+    stuck = ~(new.step_size > EXACT**2)
     # On the border between a fold and an escape, det M falls for ever and never changes sign. It
     # is scaled so that its largest term is about 1.
     on_border = new.log_det < np.log(FAINT)
@@ -286,7 +287,7 @@ def _locate_fold(
     timed = to_fold * new.tangent.t <= 10 * TIE * new.y.t
     extrapolated = secant.falling & accepted & precise & simple & timed
     # Failing that, the steps shrink until one no longer than FOLD crosses.
-    bracketed = secant.crossed & (old.reach <= FOLD)
+    bracketed = secant.crossed & (old.step_size <= FOLD)
 
     # dt/ds falls linearly to zero at the fold, so t gains half of what the tangent says.
     rest = xp.where(secant.falling, to_fold, 0.0)
@@ -321,7 +322,7 @@ def _judge_ray(
     # An escape that goes on takes ten steps to HUGE.
     left = xp.maximum(seen.wait, 0)
     walk = walk._replace(
-        reach=xp.minimum(walk.reach, xp.where(on_ray, HUGE / 10, left + 1)),
+        step_size=xp.minimum(walk.step_size, xp.where(on_ray, HUGE / 10, left + 1)),
         jump=xp.where(seen.proved, left * seen.ray.t + 0.25 / decay.slowest, 0),
     )
     # Go back to where the ray became final, or to t = 0, so that the end does not depend on the
@@ -332,7 +333,7 @@ def _judge_ray(
         outcome=mark(seen.escapes, Outcome.ESCAPED, mark(final, Outcome.CONVERGED, walk.outcome)),
         y=y.plus(back, seen.ray)._replace(t=xp.maximum(y.t + back * seen.ray.t, 0.0)),
         tangent=seen.ray,
-        reach=xp.full_like(back, HUGE),
+        step_size=xp.full_like(back, HUGE),
         jump=0 * back,
     )
     return choose(final, ended, walk)

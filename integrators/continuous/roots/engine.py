@@ -13,10 +13,10 @@ from flows.state import Starts
 
 from ...batch.blocks import Stage, gram_stage, lanes_for, rows_of
 from ...batch.tasks import TASK_SECONDS, Job
-from ..samples import Setting
 from .continuation import follow
 from .leap import leap, may_leap
 from .paths import follow_paths
+from .problem import RootProblem
 
 COMPILE_SECONDS = 4.0
 """About how long the continuation takes to compile, by the rough clock of `Stage.seconds`."""
@@ -41,35 +41,35 @@ def numpy_seconds(lp: LinearProgram, times: int = 0) -> float:
     return stages(lp, times, compiled=False)[-1].seconds
 
 
-def sweep_job(setting: Setting, starts: Starts, compiled: bool, floats: int) -> Job:
+def sweep_job(problem: RootProblem, starts: Starts, compiled: bool, floats: int) -> Job:
     """It never depends on the number of starts, for NumPy and compiled code round apart."""
-    lp, times, total = setting.lp, len(setting.ts), len(starts.x0)
-    setting, sample = for_leaps(setting), rows_of(starts, slice(0, None, total // 1000 + 1))
-    share = 1 - may_leap(setting, sample).sum() / max(len(sample.x0), 1)  # that cannot leap
+    lp, times, total = problem.lp, len(problem.ts), len(starts.x0)
+    problem, sample = for_leaps(problem), rows_of(starts, slice(0, None, total // 1000 + 1))
+    share = 1 - may_leap(problem, sample).sum() / max(len(sample.x0), 1)  # that cannot leap
     pays = share * total * numpy_seconds(lp, times) > COMPILE_SECONDS and lp.m <= MAX_UNROLLED
     advice = "compiled=True would be faster" if pays and not compiled else ""
     leaps, rest = stages(lp, times, compiled)
     # Tasks are sized by time. Allow for one start in a hundred whose leap fails.
     rest = rest._replace(seconds=rest.seconds * (share + 0.01))
-    return Job([leaps, rest], setting, floats, advice)
+    return Job([leaps, rest], problem, floats, advice)
 
 
 def _entries(lp: LinearProgram) -> int:
     return lp.m * (lp.n - lp.m) + 3 * lp.n
 
 
-def for_leaps(setting: Setting) -> Setting:
+def for_leaps(problem: RootProblem) -> RootProblem:
     """With the tableau where the default trajectory ends: the optimum's, if there is one."""
-    lp = setting.lp
-    if setting.decay.lam != 1:
-        return setting
-    return setting._replace(tableau=_optimal_tableau(*(a.tobytes() for a in (lp.A, lp.b, lp.c))))
+    lp = problem.lp
+    if problem.decay.lam != 1:
+        return problem
+    return problem._replace(tableau=_optimal_tableau(*(a.tobytes() for a in (lp.A, lp.b, lp.c))))
 
 
 @lru_cache(maxsize=4)
 def _optimal_tableau(*data: bytes) -> Tableau:
     A, b, c = map(np.frombuffer, data)
     lp = assemble(A.reshape(len(b), len(c)), b, c)
-    setting = Setting.of(BarrierNewton(lp), np.inf, np.empty(0))
+    problem = RootProblem.of(BarrierNewton(lp), np.inf, np.empty(0))
     start = (a[:, None] for a in default_start(lp))
-    return follow_paths(setting, *start).branch.equations.tableau
+    return follow_paths(problem, *start).branch.equations.tableau

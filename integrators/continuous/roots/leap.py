@@ -19,10 +19,10 @@ from flows.common.arrays import Array, jnp
 from flows.state import Starts, State
 
 from ...batch.blocks import Rows, Samples
-from ...fates.limits import signs_of
+from ...fates.limits import DEPTH, NEAR, signs_of
 from ...fates.names import Outcome, mark
-from ...fates.rays import CONTRACTION, DEPTH, NEAR
-from ..samples import Setting, dual_residual, later, visit
+from .problem import RootProblem, dual_residual, later, visit
+from .rays import CONTRACTION
 
 DAMPING = 0.9999
 """The share of the way to the boundary that a step may go."""
@@ -43,18 +43,18 @@ class _Landing(NamedTuple):
     found: Array  # at this time and all before
 
 
-def may_leap(setting: Setting, starts: Rows) -> Bool[np.ndarray, " starts"]:
+def may_leap(problem: RootProblem, starts: Rows) -> Bool[np.ndarray, " starts"]:
     """Which of some rows of starts `leap` could take, allowing for its own rounding of v."""
-    lp, (x0, u0, v0) = setting.lp, cast(Starts, starts)
+    lp, (x0, u0, v0) = problem.lp, cast(Starts, starts)
     if v0 is None:
         v0 = lp.c - u0 @ lp.A + ROUNDING * (abs(lp.c) + abs(u0) @ abs(lp.A))
-    possible = setting.decay.lam == 1 and setting.tableau.limit.min() > 0
+    possible = problem.decay.lam == 1 and problem.tableau.limit.min() > 0
     return (np.minimum(x0, v0).min(axis=1) > 0) & possible
 
 
-def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
-    """The sweep kernel. It takes no start unless the setting's tableau is the optimum's."""
-    lp, decay, tableau, _, t1, ts = setting
+def leap(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Samples:
+    """The sweep kernel. It takes no start unless the problem's tableau is the optimum's."""
+    lp, decay, tableau, _, t1, ts = problem
     start, q = State.of(lp, x0, u0, v0), dual_residual(lp, u0, v0)
     m, limit, order = lp.m, tableau.limit, tableau.order[:, 0]
     large, small = tableau.swapped(x0[order], start.v[order])
@@ -85,7 +85,7 @@ def leap(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Samples:
         chord = (1 - share) * limit + share * last.large
         guess = _Search(chord, products * fade / chord, last.found)
         large, small, found = _root(tableau, guess, products * fade, right, pull * fade)
-        state = later(setting, start, q, tableau, t, *tableau.swapped(large, small))
+        state = later(problem, start, q, tableau, t, *tableau.swapped(large, small))
         return _Landing(large, fade, found), state
 
     def at(t: Array) -> tuple[Array, Array, Array]:

@@ -10,15 +10,15 @@ import numpy as np
 from jaxtyping import Float
 
 from flows.algebra.lanes import Tree, permuted, picked, some
-from flows.algebra.logarithms import HUGE, solve_coupled
 from flows.algebra.tableau import tableau_of
 from flows.common.arrays import Array
 from flows.state import State
 
 from ...fates.names import Outcome
-from ..samples import Setting
 from .continuation import Branch, advance, begin, equations_of, limit_of, state_of
 from .corrector import Walk
+from .logarithms import HUGE, solve_coupled
+from .problem import RootProblem
 
 ENTRIES = 1 << 20
 """About how many entries the tableaus of one batch of times have."""
@@ -31,7 +31,7 @@ class _Step(NamedTuple):
 
 
 class Paths:
-    """Some starts, each followed to `setting.t1` or to its fate, whichever comes first.
+    """Some starts, each followed to `problem.t1` or to its fate, whichever comes first.
 
     Attributes:
         branch: Where they ended. `follow_paths` takes them there.
@@ -39,17 +39,17 @@ class Paths:
         end, limit: The state there, and the signs of the equilibrium for those that converged.
     """
 
-    def __init__(self, setting: Setting, branch: Branch, steps: _Step) -> None:
-        self.setting, self.start, self.branch, self._steps = setting, branch.start, branch, steps
+    def __init__(self, problem: RootProblem, branch: Branch, steps: _Step) -> None:
+        self.problem, self.start, self.branch, self._steps = problem, branch.start, branch, steps
         self.outcome, self.t = branch.walk.outcome[0].astype(np.int8), branch.walk.y.t[0]
-        self.end, self.limit = state_of(setting, branch), limit_of(setting, branch)
+        self.end, self.limit = state_of(problem, branch), limit_of(problem, branch)
 
     @np.errstate(all="ignore")
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """The states, indexed [time, component, start]. Times after a sudden end give that end."""
 
         def found(before: Branch, t: Array) -> State:
-            return state_of(self.setting, advance(self.setting, before, t, past_convergence=True))
+            return state_of(self.problem, advance(self.problem, before, t, past_convergence=True))
 
         over = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
         times = np.where(over, 0.0, times)
@@ -64,7 +64,7 @@ class Paths:
         """
 
         def found(before: Branch, state: State) -> Array:
-            tableau, m = before.equations.tableau, self.setting.lp.m
+            tableau, m = before.equations.tableau, self.problem.lp.m
             x, v = permuted(state.x, tableau.order), permuted(state.v, tableau.order)
             large, small = tableau.swapped(x * ~before.equations.muted, v)
             P = tableau.T * small[None, m:] / large[:m, None]
@@ -81,11 +81,11 @@ class Paths:
 
         `given` and the result are indexed [time, component, start].
         """
-        lp, before = self.setting.lp, self._steps_before(times).ravel()
+        lp, before = self.problem.lp, self._steps_before(times).ravel()
         # One column for each pair of a time and a start, as in `before`.
         given = jax.tree.map(lambda a: np.concatenate(a, axis=1), given)
         size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
-        tableaus, parts = self.setting.tableau, []
+        tableaus, parts = self.problem.tableau, []
         for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
             steps, of_time = np.unique(before[batch], return_inverse=True)
             step = picked(self._steps, steps)
@@ -94,7 +94,7 @@ class Paths:
             if not np.array_equal(orders, tableaus.order):
                 tableaus = tableau_of(lp, orders)
             start, q = picked((self.start, self.branch.q), step.number[0].astype(int))
-            equations = equations_of(self.setting, start, q, picked(tableaus, same.ravel()))
+            equations = equations_of(self.problem, start, q, picked(tableaus, same.ravel()))
             # The fate is known, so only the way remains to be followed, as after convergence.
             walk = step.walk._replace(outcome=np.full_like(step.number, Outcome.CONVERGED))
             branch = Branch(step.number, start, q, equations, walk, target=walk.y.t)
@@ -112,7 +112,7 @@ class Paths:
         self, times: Float[np.ndarray, "starts times"]
     ) -> Float[np.ndarray, "starts times 2n"]:
         """|x| and |v| for the eye, with their logarithms taken to be linear between the steps."""
-        tableau = self.setting.tableau._replace(order=self._steps.order)
+        tableau = self.problem.tableau._replace(order=self._steps.order)
         logs = np.vstack([tableau.unordered(a) for a in tableau.swapped(*self._steps.walk.y[:2])])
         logs, pairs = logs.clip(-HUGE, HUGE), zip(self._timelines(), times, strict=True)
         found = [[np.interp(ts, t, log) for log in logs[:, own]] for (own, t), ts in pairs]
@@ -127,16 +127,16 @@ class Paths:
 
 
 @np.errstate(all="ignore")
-def follow_paths(setting: Setting, x0: Array, u0: Array, v0: Array | None) -> Paths:
+def follow_paths(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Paths:
     steps: list[_Step] = []
 
     def keep(branch: Branch) -> None:
         steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
 
-    branch = begin(setting, x0, u0, v0)
-    branch = advance(setting, branch, setting.t1, past_convergence=False, watch=keep)
+    branch = begin(problem, x0, u0, v0)
+    branch = advance(problem, branch, problem.t1, past_convergence=False, watch=keep)
     keep(branch)
-    return Paths(setting, branch, _side_by_side(steps))
+    return Paths(problem, branch, _side_by_side(steps))
 
 
 def _side_by_side(parts: list[Tree]) -> Tree:

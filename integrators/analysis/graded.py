@@ -8,8 +8,9 @@ singular value decomposition with high relative accuracy", 1999).
 import numpy as np
 import scipy.linalg
 
-from .logarithms import HUGE
-from .tableau import snapped
+from flows.algebra.tableau import snapped
+
+from ..continuous.roots.logarithms import HUGE
 
 
 def log_singular_values(

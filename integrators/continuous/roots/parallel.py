@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..common.arrays import Array
-from ..problems.program import LinearProgram
-from .lanes import namespace, repeat
-from .tableau import snapped
+from flows.algebra.lanes import namespace, repeat
+from flows.algebra.tableau import snapped
+from flows.common.arrays import Array
+from flows.problems.program import LinearProgram
 
 
 class Parallel(NamedTuple):

@@ -9,9 +9,9 @@ from jaxtyping import Bool, Float
 
 from flows.algebra.lanes import largest, some
 from flows.algebra.tableau import Tableau
-from flows.algebra.weighted import Motion
 
-from .rays import DEPTH, NEAR
+from ...fates.limits import DEPTH, NEAR
+from .weighted import Motion
 
 
 def convergence(

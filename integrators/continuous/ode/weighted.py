@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ..common.arrays import Array
-from .lanes import namespace
-from .logarithms import HUGE, Terms, solve_coupled
-from .tableau import Tableau, snapped
+from flows.algebra.lanes import namespace
+from flows.algebra.tableau import Tableau, snapped
+from flows.common.arrays import Array
+
+from ..roots.logarithms import HUGE, Terms, solve_coupled
 
 FADED = 650.0
 """Once the residual has underflowed it falls only like 1/t, so that it keeps no step short."""

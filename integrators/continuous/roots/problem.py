@@ -9,16 +9,17 @@ from jaxtyping import Float
 
 from flows import BarrierNewton, LinearProgram
 from flows.algebra.lanes import Tree, choose, namespace, permuted
-from flows.algebra.logarithms import Decay
-from flows.algebra.parallel import Parallel
 from flows.algebra.tableau import Tableau, any_tableau
 from flows.common.arrays import Array
 from flows.integrals import slack
 from flows.problems.program import on_numpy
 from flows.state import State
 
+from .logarithms import Decay
+from .parallel import Parallel
 
-class Setting(NamedTuple):
+
+class RootProblem(NamedTuple):
     """What all starts have in common. Time runs forward; negative rates turn it round."""
 
     lp: LinearProgram
@@ -29,7 +30,7 @@ class Setting(NamedTuple):
     ts: Float[np.ndarray, " times"]
 
     @classmethod
-    def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "Setting":
+    def of(cls, flow: BarrierNewton, t1: float, ts: np.ndarray, way: float = 1.0) -> "RootProblem":
         """`way` is -1 to run backward."""
         lp, alpha = on_numpy(flow.lp), way * flow.alpha
         decay = Decay.of(lp.m, lp.n, alpha, way * flow.tau, alpha, flow.lam)
@@ -42,13 +43,13 @@ def dual_residual(lp: LinearProgram, u0: Array, v0: Array | None) -> Float[Array
 
 
 def later(
-    setting: Setting, start: State, q: Array, tableau: Tableau, t: Array, x: Array, v: Array
+    problem: RootProblem, start: State, q: Array, tableau: Tableau, t: Array, x: Array, v: Array
 ) -> State:
     """The state at time `t` after a start and its `q`, from x and v in the order of a tableau."""
     xp, basis = namespace(x), tableau.order[: len(tableau.T)]
     q = permuted(q, basis)
-    q = xp.where(q == 0, 0.0, q * xp.exp(-setting.decay.dual * t))
-    u = tableau.duals(setting.lp.c, v[: len(basis)] - q)
+    q = xp.where(q == 0, 0.0, q * xp.exp(-problem.decay.dual * t))
+    u = tableau.duals(problem.lp.c, v[: len(basis)] - q)
     return choose(t == 0, start, State(tableau.unordered(x), u, tableau.unordered(v)))
 
 

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..common.arrays import Array, Number
-from .lanes import largest, namespace, product, solve, total
-from .tableau import Tableau, snapped, weights
+from flows.algebra.lanes import largest, namespace, product, solve, total
+from flows.algebra.tableau import Tableau, snapped, weights
+from flows.common.arrays import Array, Number
 
 HUGE = 300.0
 """Terms are cut off at the exponential of this, so that their squares are finite."""

@@ -1,7 +1,7 @@
 """The end of a trajectory that meets no fold: in logarithms it becomes a straight ray.
 
 Each equation of the tableau is divided by its *large member*, x_B or v_N, which leaves the *terms*
-P, Q, K and R of `flows.algebra.logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*,
+P, Q, K and R of `logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*,
 the logarithm of each term changes at a constant rate, its *gain*. A term that gains will in time
 bend the trajectory, however small it is now. If none does, and those that lose no longer count,
 the trajectory stays on the ray for good: the ray is *final*.
@@ -15,17 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.algebra.lanes import choose, every, largest, namespace, smallest, some
-from flows.algebra.logarithms import Decay, Equations, Logs, Terms
 from flows.common.arrays import Array
 
-NEAR = 1e-9
-"""What vanishes has converged at this share of its start, and of each equation that it enters."""
-
-DEPTH = -float(np.log(NEAR))
-"""The same as a change of a logarithm."""
-
-TIE = 1e-7
-"""Rates this close, per unit of arc length, are equal. It leaves room for terms of size `NEAR`."""
+from ...fates.limits import DEPTH, TIE
+from .logarithms import Decay, Equations, Logs, Terms
 
 CONTRACTION = 0.1
 """Terms of this size beside x* and v*, less if λ is not 1, can only shrink from then on."""

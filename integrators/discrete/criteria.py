@@ -12,7 +12,7 @@ from flows.algebra.newton import in_units
 from flows.algebra.tableau import ROUNDING, Tableau, coupled, heaviest_tableau, spread, weights
 from flows.common.arrays import Array
 
-from .limits import signs_of
+from ..fates.limits import signs_of
 
 DIVERGED = 1e15
 """After this much growth, b and c are lost in the rounding of the state."""
