@@ -1,1 +1,1 @@
-"""What every folder uses: names for array types, checks of input, and printed tables."""
+"""What every folder uses: array types, checks of input, tables, XLA's options and progress."""

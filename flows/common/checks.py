@@ -4,7 +4,7 @@ What JAX is tracing passes through, and stands in for the NumPy array that it wi
 """
 
 import operator
-from typing import SupportsIndex, cast
+from typing import SupportsIndex
 
 import jax
 import numpy as np
@@ -12,6 +12,9 @@ import scipy.sparse as sp
 
 from .arrays import ArrayLike, Matrix, MatrixLike, jnp
 from .tables import brief
+
+_REAL_KINDS = "biufO"
+"""NumPy's codes for booleans, signed and unsigned integers, floats, and objects like Fraction."""
 
 
 def require_float64() -> None:
@@ -38,40 +41,63 @@ def untraced(*values: object) -> None:
 
 
 def numbers(name: str, value: object, *, infinite: bool = False, copy: bool = True) -> np.ndarray:
-    """`value` as a float64 array of finite numbers. A copy is read-only."""
+    """`value` as a float64 array without NaN, and without ±inf unless `infinite` allows that.
+
+    A copy is read-only, so that what has been checked cannot change afterwards.
+    """
     if isinstance(value, str):
         raise ValueError(f"{name} is the text {value!r}; give numbers, without the quotes.")
     try:
-        dense = value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value
-        array = np.asarray(dense)
-        if value is None or array.dtype.kind not in "biufO":
-            raise TypeError
-        array = array.astype(np.float64, copy=copy)
+        array = _as_float64(value, copy)
     except (TypeError, ValueError):
+        # NumPy cannot convert a tracer, and there are no numbers in it to check.
         if is_traced(value):
             return jnp.asarray(value, dtype=float)
         raise ValueError(
             f"{name} is not an array of real numbers; pass numbers, in rows of equal length."
         ) from None
-    # The extremes show any NaN or inf without a temporary as large as the array.
-    extremes = np.array([array.min(initial=0.0), array.max(initial=0.0)])
-    if np.isnan(extremes).any() or not (infinite or np.isfinite(extremes).all()):
-        bad = np.isnan(array) if infinite else ~np.isfinite(array)
-        index = ", ".join(str(i) for i in np.argwhere(np.atleast_1d(bad))[0])
-        where = f" at [{index}]" if array.ndim else ""
-        raise ValueError(f"{name} holds NaN or inf{where}; replace it with a finite number.")
+    _require_finite(name, array, infinite)
     if copy:
         array.flags.writeable = False
     return array
 
 
+def _as_float64(value: object, copy: bool) -> np.ndarray:
+    """Convert `value`, or raise TypeError or ValueError if it is not made of real numbers."""
+    if isinstance(value, sp.sparray | sp.spmatrix):
+        value = value.toarray()
+    array = np.asarray(value)
+    # NumPy would turn None into NaN, parse text, and drop the imaginary part of a complex number.
+    if value is None or array.dtype.kind not in _REAL_KINDS:
+        raise TypeError
+    return array.astype(np.float64, copy=copy)
+
+
+def _require_finite(name: str, array: np.ndarray, infinite: bool) -> None:
+    """Refuse NaN, and ±inf unless `infinite` allows it. The message locates the first one."""
+    # The extremes show any NaN or inf without a temporary as large as the array.
+    extremes = np.array([array.min(initial=0.0), array.max(initial=0.0)])
+    if not _refused(extremes, infinite).any():
+        return
+    place = ""
+    if array.ndim > 0:
+        first = np.argwhere(_refused(array, infinite))[0]
+        place = f" at [{', '.join(map(str, first))}]"
+    raise ValueError(f"{name} holds NaN or inf{place}; replace it with a finite number.")
+
+
+def _refused(array: np.ndarray, infinite: bool) -> np.ndarray:
+    return np.isnan(array) if infinite else ~np.isfinite(array)
+
+
 def vector(name: str, value: object, size: int, each: str, *, infinite: bool = False) -> np.ndarray:
     """`value` as `size` numbers; a row, a column, and a scalar when `size` is 1, all do."""
     array = numbers(name, value, infinite=infinite)
-    if array.size != size or sum(length > 1 for length in array.shape) > 1:
+    long_axes = sum(length > 1 for length in array.shape)
+    if array.size != size or long_axes > 1:
+        noun = "number" if size == 1 else "numbers"
         raise ValueError(
-            f"{name} has shape {array.shape}; give {size} "
-            f"number{'' if size == 1 else 's'}, one for each {each}."
+            f"{name} has shape {array.shape}; give {size} {noun}, one for each {each}."
         )
     return array.reshape(size)
 
@@ -81,9 +107,9 @@ def points(name: str, value: object, size: int) -> np.ndarray:
     array = numbers(name, value, copy=False)
     if array.shape[-1:] == (size,):
         return array
-    if size == 1 and array.ndim <= 1:
+    if size == 1 and array.ndim <= 1:  # each number is a point
         return array[..., None]
-    if array.shape == (size, 1):
+    if array.shape == (size, 1):  # one point, as a column
         return array[:, 0]
     raise ValueError(f"{name} has shape {array.shape}; give {size} numbers for each point.")
 
@@ -123,14 +149,20 @@ def fraction(name: str, value: ArrayLike) -> np.float64:
 
 def count(name: str, value: SupportsIndex | float, least: int = 1) -> int:
     """`value` as a whole number of at least `least`."""
-    try:
-        exact = int(value) if isinstance(value, float) and value % 1 == 0 else value
-        whole = operator.index(cast(SupportsIndex, exact))
-    except TypeError:
-        whole = least - 1
-    if whole < least:
+    whole = _as_integer(value)
+    if whole is None or whole < least:
         raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more.")
     return whole
+
+
+def _as_integer(value: SupportsIndex | float) -> int | None:
+    """`value` as an int, or None if it is not a whole number. A float such as 1e6 is one."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else None
+    try:
+        return operator.index(value)
+    except TypeError:
+        return None
 
 
 def flag(name: str, value: object) -> bool:
@@ -141,19 +173,22 @@ def flag(name: str, value: object) -> bool:
 
 
 def aligned(axis: int, **given: object) -> None:
-    """Refuse pandas data whose labels along an axis are in different orders, as we go by place.
+    """Refuse pandas data that have the same labels along an axis, but in different orders.
 
-    The argument `names`, if there is one, is a list of labels itself.
+    pandas matches entries by label, and this package by position, so such data would silently
+    mean another problem. The argument `names`, if there is one, is a list of labels itself.
     """
-    orders: dict[frozenset[str], tuple[str, list[str]]] = {}
+    # For each set of labels, the first argument that has them, and its order.
+    first_seen: dict[frozenset[str], tuple[str, list[str]]] = {}
     for name, value in given.items():
-        axes = getattr(value, "axes", [value if name == "names" else ()])
+        default_axes: list = [value] if name == "names" else [()]
+        axes = getattr(value, "axes", default_axes)
         labels = list(map(str, axes[axis]))
-        other, order = orders.setdefault(frozenset(labels), (name, labels))
-        if labels != order:
+        first_name, first_labels = first_seen.setdefault(frozenset(labels), (name, labels))
+        if labels != first_labels:
             raise ValueError(
-                f"{other} has the labels {brief(order)}, but {name} has {brief(labels)}; "
-                "put them in one order, as with reindex."
+                f"{first_name} has the labels {brief(first_labels)}, but {name} has "
+                f"{brief(labels)}; put them in one order, as with reindex."
             )
 
 
