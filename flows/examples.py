@@ -9,13 +9,20 @@ from .problems.interior import dual_interior
 from .problems.program import LinearProgram, densified
 from .problems.reading import read
 
-__all__ = ["degenerate", "interior_start", "klee_minty", "long_and_winding", "paper", "random"]
-__all__ += ["workshop"]
+__all__ = [
+    "degenerate",
+    "interior_start",
+    "klee_minty",
+    "long_and_winding",
+    "paper",
+    "random",
+    "workshop",
+]
 
 
 def paper() -> LinearProgram:
     """The example of Section 2: minimise -2x¹ + x² on x¹ + x² = 1. Its solution is (1, 0)."""
-    return LinearProgram([[1, 1]], [1], [-2, 1])
+    return LinearProgram(A=[[1, 1]], b=[1], c=[-2, 1])
 
 
 def klee_minty(dimension: int = 3, epsilon: float = 1 / 3) -> LinearProgram:
@@ -27,11 +34,19 @@ def klee_minty(dimension: int = 3, epsilon: float = 1 / 3) -> LinearProgram:
     d = checks.count("dimension", dimension)
     if checks.positive("epsilon", epsilon) >= 0.5:
         raise ValueError(f"epsilon is {epsilon:g}; give a number between 0 and 1/2.")
-    tilt, eye = epsilon * np.eye(d, k=-1), np.eye(d)
-    A = np.vstack([tilt + eye, (tilt - eye)[1:]])
-    b = np.concatenate([np.ones(d), np.zeros(d - 1)])
-    bounds = [(0, None)] + [(-1, None)] * (d - 1)  # xʲ ≥ 0 would make some vertices degenerate
-    return densified(LinearProgram.from_linprog(eye[-1], A, b, bounds=bounds, maximize=True))
+    # Row j of `current` picks out xʲ, and row j of `tilt` gives εxʲ⁻¹.
+    current = np.eye(d)
+    tilt = epsilon * np.eye(d, k=-1)
+    upper_faces = tilt + current  # εxʲ⁻¹ + xʲ ≤ 1
+    lower_faces = (tilt - current)[1:]  # εxʲ⁻¹ - xʲ ≤ 0; for x¹ that is a bound
+    cube = LinearProgram.from_linprog(
+        c=current[-1],
+        A_ub=np.vstack([upper_faces, lower_faces]),
+        b_ub=np.concatenate([np.ones(d), np.zeros(d - 1)]),
+        bounds=[(0, None)] + [(-1, None)] * (d - 1),  # xʲ ≥ 0 would make some vertices degenerate
+        maximize=True,
+    )
+    return densified(cube)
 
 
 def long_and_winding(r: int = 3, t: float = 1e4) -> LinearProgram:
@@ -46,20 +61,34 @@ def long_and_winding(r: int = 3, t: float = 1e4) -> LinearProgram:
     P. Benchimol, S. Gaubert and M. Joswig, "Log-barrier interior point methods are not strongly
     polynomial", SIAM J. Appl. Algebra Geom. 2(1), 140-178, 2018.
     """
-    r, t = checks.count("r", r), checks.positive("t", t)
+    r = checks.count("r", r)
+    t = checks.positive("t", t)
+    # x[k] is the row that picks out variable k + 1, so each row below is a constraint's left side.
     x = np.eye(2 * r)
     rows = [x[0], x[1]]
     for j in range(1, r):
-        a, b, next_a, next_b = x[2 * j - 2 : 2 * j + 2]
-        rows += [next_a - t * a, next_a - t * b, next_b - t ** (1 - 0.5**j) * (a + b)]
-    A = np.hstack([rows, np.eye(len(rows))])
-    return LinearProgram(A, np.pad([t**2, t], (0, len(A) - 2)), np.eye(1, 5 * r - 1))
+        odd, even, next_odd, next_even = x[2 * j - 2 : 2 * j + 2]
+        rows.append(next_odd - t * odd)
+        rows.append(next_odd - t * even)
+        rows.append(next_even - t ** (1 - 0.5**j) * (odd + even))
+    slacks = np.eye(len(rows))
+    A = np.hstack([rows, slacks])
+
+    m, n = A.shape
+    b = np.zeros(m)
+    b[0] = t**2
+    b[1] = t
+    c = np.zeros(n)
+    c[0] = 1.0
+    return LinearProgram(A, b, c)
 
 
 def degenerate() -> LinearProgram:
     """Maximise x¹ + 2x² on the unit square, with a third constraint through the optimum (1, 1)."""
-    A, b = [[1, 0], [0, 1], [1, 1]], [1, 1, 2]
-    return densified(LinearProgram.from_linprog([1, 2], A, b, maximize=True))
+    square = LinearProgram.from_linprog(
+        c=[1, 2], A_ub=[[1, 0], [0, 1], [1, 1]], b_ub=[1, 1, 2], maximize=True
+    )
+    return densified(square)
 
 
 def random(m: int, n: int, seed: int = 0) -> LinearProgram:
@@ -68,8 +97,10 @@ def random(m: int, n: int, seed: int = 0) -> LinearProgram:
     n = checks.count("n", n, least=m + 1)
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(m, n))
+    # Draw the interior point (x, u, v) first, and then the b and c that make it feasible.
     x, v = rng.uniform(0.5, 2.0, size=(2, n))
-    return LinearProgram(A, A @ x, A.T @ rng.normal(size=m) + v)
+    u = rng.normal(size=m)
+    return LinearProgram(A, b=A @ x, c=A.T @ u + v)
 
 
 def workshop() -> LinearProgram:

@@ -16,15 +16,15 @@ NO_LIMIT = 1e20
 
 
 @runtime_checkable
-class _Box(Protocol):
-    """`scipy.optimize.Bounds`, which is slow to import."""
+class _ScipyBounds(Protocol):
+    """What is used of `scipy.optimize.Bounds`, whose module is slow to import."""
 
     lb: ArrayLike
     ub: ArrayLike
 
 
 BoundsLike: TypeAlias = (
-    ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | _Box | None
+    ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | _ScipyBounds | None
 )
 
 
@@ -81,67 +81,93 @@ def from_linprog(
             "integrality asks for variables that are not continuous, which a linear program "
             "cannot have; leave it out to get the linear relaxation."
         )
-    names = None if names is None else tuple(map(str, names))
-    checks.aligned(-1, c=c, A_ub=A_ub, A_eq=A_eq, names=names or ())
+    if names is not None:
+        names = tuple(map(str, names))
+    checks.aligned(-1, c=c, A_ub=A_ub, A_eq=A_eq, names=() if names is None else names)
     checks.aligned(0, c=c, bounds=bounds)
-    c = checks.numbers("c", c)
-    if c.size == 0:
-        raise ValueError("c is empty; give one cost for each variable.")
-    c = checks.vector("c", c, c.size, "variable")
-    A_ub, b_ub = _rows("ub", A_ub, b_ub, c.size)
-    A_eq, b_eq = _rows("eq", A_eq, b_eq, c.size)
-    lower, upper = _bounds(bounds, c.size)
-    labels = numbered("x", c.size) if names is None else names
-    if len(labels) != c.size or len(set(labels)) != c.size:
-        raise ValueError(f"names does not fit c; give {c.size} different names, one per variable.")
+
+    c = _costs(c)
+    n = c.size
+    A_ub, b_ub = _rows("ub", A_ub, b_ub, n)
+    A_eq, b_eq = _rows("eq", A_eq, b_eq, n)
+    lower, upper = _bounds(bounds, n)
+    if names is None:
+        names = numbered("x", n)
+    if len(names) != n or len(set(names)) != n:
+        raise ValueError(f"names does not fit c; give {n} different names, one per variable.")
+
+    ub_lower = np.full(b_ub.size, -np.inf)
+    ub_upper = np.where(b_ub < NO_LIMIT, b_ub, np.inf)
     return GeneralForm(
         A=sp.vstack([A_ub, A_eq], format="csr"),
         c=c,
-        row_lower=np.concatenate([np.full(b_ub.size, -np.inf), b_eq]),
-        row_upper=np.concatenate([np.where(b_ub < NO_LIMIT, b_ub, np.inf), b_eq]),
+        row_lower=np.concatenate([ub_lower, b_eq]),
+        row_upper=np.concatenate([ub_upper, b_eq]),
         lower=lower,
         upper=upper,
-        names=labels,
+        names=names,
         row_names=numbered("ub", b_ub.size) + numbered("eq", b_eq.size),
         constant=float(checks.vector("constant", constant, 1, "objective")[0]),
         maximize=checks.flag("maximize", maximize),
     )
 
 
+def _costs(c: ArrayLike) -> np.ndarray:
+    """The checked vector c, whose length is the number of variables."""
+    costs = checks.numbers("c", c)
+    if costs.size == 0:
+        raise ValueError("c is empty; give one cost for each variable.")
+    return checks.vector("c", costs, costs.size, "variable")
+
+
 def _rows(
     kind: str, A: MatrixLike | None, b: ArrayLike | None, n: int
 ) -> tuple[sp.csr_array, np.ndarray]:
-    checks.aligned(0, **{f"A_{kind}": A, f"b_{kind}": b})
-    lonely = A is None or b is None
-    A = checks.matrix(f"A_{kind}", [] if A is None else A)
-    b = checks.numbers(f"b_{kind}", [] if b is None else b, infinite=kind == "ub")
+    """The checked A and b of the rows of one `kind`, "ub" or "eq". There may be no such rows."""
+    A_name = f"A_{kind}"
+    b_name = f"b_{kind}"
+    may_be_infinite = kind == "ub"  # an inequality with the limit inf always holds
+    one_is_missing = A is None or b is None
+
+    checks.aligned(0, **{A_name: A, b_name: b})
+    A = checks.matrix(A_name, [] if A is None else A)
+    b = checks.numbers(b_name, [] if b is None else b, infinite=may_be_infinite)
     if 0 in A.shape:
         A = np.zeros((0, n))
-    if lonely and (A.shape[0] or b.size):
-        raise ValueError(f"A_{kind} and b_{kind} go together; give both or neither.")
+    if one_is_missing and (A.shape[0] > 0 or b.size > 0):
+        raise ValueError(f"{A_name} and {b_name} go together; give both or neither.")
     if A.shape[1] != n:
-        raise ValueError(f"A_{kind} has {A.shape[1]} columns; give {n}, one for each entry of c.")
-    b = checks.vector(f"b_{kind}", b, A.shape[0], f"row of A_{kind}", infinite=kind == "ub")
+        raise ValueError(f"{A_name} has {A.shape[1]} columns; give {n}, one for each entry of c.")
+    b = checks.vector(b_name, b, A.shape[0], f"row of {A_name}", infinite=may_be_infinite)
     if (b == -np.inf).any():
         raise ValueError("b_ub holds -inf, which no point can meet; give a finite limit.")
     return sp.csr_array(A), b
 
 
 def _bounds(bounds: BoundsLike, n: int) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(bounds, _Box):
+    """The lower and the upper bounds of n variables, infinite where there is none."""
+    pairs = _bound_pairs(bounds, n)
+    pairs = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
+    lower, upper = np.broadcast_to(pairs, (n, 2)).T
+    if (lower == np.inf).any() or (upper == -np.inf).any():
+        raise ValueError("bounds has a lower bound of inf or an upper one of -inf; use None.")
+    lower = np.where(lower > -NO_LIMIT, lower, -np.inf)
+    upper = np.where(upper < NO_LIMIT, upper, np.inf)
+    return lower, upper
+
+
+def _bound_pairs(bounds: BoundsLike, n: int) -> Float[np.ndarray, "pairs 2"]:
+    """One row (lower, upper) for all variables, or one for each. None becomes NaN."""
+    if isinstance(bounds, _ScipyBounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     pairs = np.array([] if bounds is None else bounds, dtype=object)
     if pairs.size == 0:
-        pairs = np.array((0, None))
+        pairs = np.array((0, None))  # the default of `linprog`, x ≥ 0
     if pairs.shape not in ((2,), (1, 2), (2, 1), (n, 2)):
         raise ValueError(
             f"bounds has shape {pairs.shape}; give one (lower, upper) pair, or {n} of them."
         )
     try:
-        pairs = pairs.reshape(-1, 2).astype(float)  # None becomes NaN, and either is no bound
+        return pairs.reshape(-1, 2).astype(float)
     except (TypeError, ValueError):
         raise ValueError("bounds is not made of (lower, upper) pairs of numbers or None.") from None
-    lower, upper = np.broadcast_to(np.where(np.isnan(pairs), [-np.inf, np.inf], pairs), (n, 2)).T
-    if (lower == np.inf).any() or (upper == -np.inf).any():
-        raise ValueError("bounds has a lower bound of inf or an upper one of -inf; use None.")
-    return np.where(lower > -NO_LIMIT, lower, -np.inf), np.where(upper < NO_LIMIT, upper, np.inf)

@@ -1,4 +1,9 @@
-"""The linear program (1.1)."""
+"""The linear program (1.1): minimise cᵀx subject to Ax = b and x ≥ 0.
+
+A `LinearProgram` always holds this standard form. If the user gave a general form, its `origin`
+translates between the two. It is a JAX pytree with the leaves A, b and c. The origin is static,
+so code that is to be compiled takes the `bare` problem, which has none.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -112,7 +117,9 @@ class LinearProgram(eqx.Module):
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the user's variables."""
-        return numbered("x", self.n) if self.origin is None else self.origin.general.names
+        if self.origin is None:
+            return numbered("x", self.n)
+        return self.origin.general.names
 
     def with_costs(self, c: ArrayLike) -> "LinearProgram":
         """The same constraints with other costs, one for each of the user's variables."""
@@ -120,8 +127,10 @@ class LinearProgram(eqx.Module):
         c = checks.vector("c", c, len(self.names), "variable")
         if self.origin is None:
             return assemble(self.A, self.b, c)
-        origin = replace(self.origin, general=replace(self.origin.general, c=c))
-        return assemble(self.A, self.b, origin.general.sense * origin.weights(c), origin)
+        general = replace(self.origin.general, c=c)
+        origin = replace(self.origin, general=general)
+        standard_costs = general.sense * origin.weights(c)
+        return assemble(self.A, self.b, standard_costs, origin)
 
     def to_user(self, x: ArrayLike) -> Float[np.ndarray, "*batch variables"]:
         """The user's variables at standard-form points, given along the last axis."""
@@ -130,7 +139,8 @@ class LinearProgram(eqx.Module):
     def to_standard(self, point: ArrayLike) -> Float[np.ndarray, "*batch n"]:
         """The standard-form x, slacks included, of points in the user's variables."""
         checks.aligned(-1, names=self.names, point=point)
-        return origin_of(self).to_standard(checks.points("point", point, len(self.names)))
+        point = checks.points("point", point, len(self.names))
+        return origin_of(self).to_standard(point)
 
     def objective(self, x: ArrayLike) -> Float[np.ndarray, "*batch"]:
         """The user's objective, with its sense and constant, at standard-form points."""
@@ -139,8 +149,10 @@ class LinearProgram(eqx.Module):
 
     def duals(self, u: ArrayLike) -> Float[np.ndarray, "*batch rows"]:
         """`u` as shadow prices: the rate of the user's objective in each row's limit."""
-        y = origin_of(self).multipliers(checks.points("u", u, self.m))
-        return -y if _maximises(self) else y
+        u = checks.points("u", u, self.m)
+        multipliers = origin_of(self).multipliers(u)
+        # The standard form of a maximisation minimises the negated objective.
+        return -multipliers if _maximises(self) else multipliers
 
     def __repr__(self) -> str:
         if not hasattr(self.A, "shape"):  # JAX fills pytrees with placeholders
@@ -148,9 +160,9 @@ class LinearProgram(eqx.Module):
         if self.origin is None:
             return printable(f"LinearProgram(minimise, {self.m} × {self.n}, standard form)")
         rows, variables = self.general.A.shape
+        sense = "maximise" if self.general.maximize else "minimise"
         return printable(
-            f"LinearProgram({'maximise' if self.general.maximize else 'minimise'}, "
-            f"{rows} × {variables}; {self.m} × {self.n} in standard form)"
+            f"LinearProgram({sense}, {rows} × {variables}; {self.m} × {self.n} in standard form)"
         )
 
 
@@ -160,7 +172,9 @@ def origin_of(lp: LinearProgram) -> Origin:
     An `Identity` is not stored, for `origin` is static: it would make compiled code depend on the
     problem's numbers.
     """
-    return lp.origin or Identity(lp.A, lp.b, lp.c)
+    if lp.origin is None:
+        return Identity(lp.A, lp.b, lp.c)
+    return lp.origin
 
 
 def _maximises(lp: LinearProgram) -> bool:
@@ -169,13 +183,17 @@ def _maximises(lp: LinearProgram) -> bool:
 
 def users_kind(lp: LinearProgram, kind: str) -> str:
     """The kind of an equilibrium in the user's sense: the minimum of cᵀx may be their maximum."""
-    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if _maximises(lp) else kind
+    if not _maximises(lp):
+        return kind
+    opposites = {"minimum": "maximum", "maximum": "minimum"}
+    return opposites.get(kind, kind)
 
 
 def assemble(
     A: Matrix, b: np.ndarray, c: np.ndarray, origin: Origin | None = None
 ) -> LinearProgram:
     """A problem from parts that are already checked."""
+    # This bypasses `__init__`, whose test of rank is costly, and the freezing of the fields.
     lp = object.__new__(LinearProgram)
     for name, value in (("A", A), ("b", b), ("c", c), ("origin", origin)):
         object.__setattr__(lp, name, value)
@@ -199,4 +217,6 @@ def densified(lp: LinearProgram) -> LinearProgram:
             f"lp has n + m = {lp.n + lp.m:,}, past the dense engines' limit of {MAX_DENSE:,}; "
             "use solve(lp), which keeps A sparse."
         )
-    return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin) if isinstance(lp.A, sp.sparray) else lp
+    if isinstance(lp.A, sp.sparray):
+        return assemble(lp.A.toarray(), lp.b, lp.c, lp.origin)
+    return lp
