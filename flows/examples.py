@@ -6,7 +6,7 @@ import numpy as np
 
 from .common import checks
 from .problems.interior import dual_interior
-from .problems.program import LinearProgram, densified
+from .problems.program import MAX_DENSE, LinearProgram, densified
 from .problems.reading import read
 
 __all__ = [
@@ -19,6 +19,21 @@ __all__ = [
     "workshop",
 ]
 
+_MAX_ENTRIES = 10**8
+"""The most entries in an example's dense A, which then takes 0.8 GB.
+
+The test of its rank needs several times that memory, and a minute or more if A is nearly square.
+"""
+
+_MAX_RANDOM_ROWS = 9_999
+"""The largest m for which the least n, m + 1, keeps A within `_MAX_ENTRIES`."""
+
+_MAX_WINDING_R = 2_500
+"""A round r that keeps the (3r - 1) × (5r - 1) matrix within `_MAX_ENTRIES`."""
+
+_MAX_CUBE_DIMENSION = (MAX_DENSE + 2) // 5
+"""A cube of dimension d is (2d - 1) × (3d - 1) in standard form, so n + m is 5d - 2."""
+
 
 def paper() -> LinearProgram:
     """The example of Section 2: minimise -2x¹ + x² on x¹ + x² = 1. Its solution is (1, 0)."""
@@ -29,9 +44,9 @@ def klee_minty(dimension: int = 3, epsilon: float = 1 / 3) -> LinearProgram:
     """A Klee-Minty cube, on which the simplex method can visit all 2^dimension vertices.
 
     Maximise the last variable subject to 0 ≤ x¹ ≤ 1 and εxʲ⁻¹ ≤ xʲ ≤ 1 - εxʲ⁻¹. The optimum is 1,
-    at (0, …, 0, 1).
+    at (0, …, 0, 1). `dimension` is at most 1,600.
     """
-    d = checks.count("dimension", dimension)
+    d = _size("dimension", dimension, most=_MAX_CUBE_DIMENSION)
     if checks.positive("epsilon", epsilon) >= 0.5:
         raise ValueError(f"epsilon is {epsilon:g}; give a number between 0 and 1/2.")
     # Row j of `current` picks out xʲ, and row j of `tilt` gives εxʲ⁻¹.
@@ -60,8 +75,10 @@ def long_and_winding(r: int = 3, t: float = 1e4) -> LinearProgram:
     two variables fall in turn along 2^(r - 1) segments. From X. Allamigeon,
     P. Benchimol, S. Gaubert and M. Joswig, "Log-barrier interior point methods are not strongly
     polynomial", SIAM J. Appl. Algebra Geom. 2(1), 140-178, 2018.
+
+    `r` is at most 2,500.
     """
-    r = checks.count("r", r)
+    r = _size("r", r, most=_MAX_WINDING_R)
     t = checks.positive("t", t)
     # x[k] is the row that picks out variable k + 1, so each row below is a constraint's left side.
     x = np.eye(2 * r)
@@ -92,9 +109,17 @@ def degenerate() -> LinearProgram:
 
 
 def random(m: int, n: int, seed: int = 0) -> LinearProgram:
-    """An m × n problem with Gaussian A, and interior points on the primal and the dual side."""
-    m = checks.count("m", m)
+    """An m × n problem with Gaussian A, and interior points on the primal and the dual side.
+
+    A is dense, with m < n and at most 100,000,000 entries; so m is at most 9,999.
+    """
+    m = _size("m", m, most=_MAX_RANDOM_ROWS)
     n = checks.count("n", n, least=m + 1)
+    if m * n > _MAX_ENTRIES:
+        raise ValueError(
+            f"n is {n:,}; with m = {m:,} give at most {_MAX_ENTRIES // m:,}, since A is limited "
+            f"to {_MAX_ENTRIES:,} entries."
+        )
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(m, n))
     # Draw the interior point (x, u, v) first, and then the b and c that make it feasible.
@@ -119,3 +144,11 @@ def interior_start(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     if u0 is None:
         raise ValueError("lp has no u0 with c - Aᵀu0 > 0; leave u0 out, or give v0 > 0 as well.")
     return np.ones(lp.n), u0
+
+
+def _size(name: str, value: int, most: int) -> int:
+    """`value` as a whole number from 1 to `most`."""
+    size = checks.count(name, value)
+    if size > most:
+        raise ValueError(f"{name} is {size:,}; give at most {most:,}, since A is a dense matrix.")
+    return size
