@@ -10,7 +10,7 @@ from tests.oracles import ROOT
 ORDER = {
     "flows": ["common", "problems", "algebra", ""],
     "integrators": ["fates", "saving", "batch", "discrete", "continuous", "solver", "analysis", ""],
-    "figures": ["scene", "layers", "pictures", "paper", "explorer", "cli", ""],
+    "figures": ["scene", "layers", "pictures", "paper", "explorer", ""],
 }
 """From the bottom up; "" stands for the package's own files."""
 

@@ -74,7 +74,7 @@ def test_a_bare_memory_error_is_named(monkeypatch, capsys):
     def exhausted(options):
         raise MemoryError
 
-    monkeypatch.setattr("figures.cli.commands.solve", exhausted)
+    monkeypatch.setattr("figures.cli._run_solve", exhausted)
     assert main(["solve", str(FILES / "bakery.lp")]) == 2
     assert capsys.readouterr().err == "barrier-newton: out of memory\n"
 
