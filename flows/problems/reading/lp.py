@@ -19,7 +19,17 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from .lp_scanner import SUBSCRIPT, Tokens, sections
-from .model import UNSIGNED_NUMBER, Fault, FileModel, Row, Side, as_limit, check_count, quoted
+from .model import (
+    UNSIGNED_NUMBER,
+    Fault,
+    FileModel,
+    Row,
+    Side,
+    as_limit,
+    check_count,
+    not_a_number,
+    quoted,
+)
 
 _COMPARISONS = (
     dict.fromkeys(("<=", "=<", "<", "≤"), "<=")
@@ -263,6 +273,8 @@ def _take_comparison(tokens: Tokens) -> str:
 def _take_number(tokens: Tokens) -> float:
     """One number with its sign. It may be infinite."""
     sign = _take_sign(tokens)
+    if tokens.kind == "localised_number":
+        raise not_a_number(tokens.text, tokens.line)
     if tokens.kind != "number" and not tokens.at_infinity:
         raise tokens.unexpected("a number (variables go on the left)")
     return sign * float(tokens.take())
@@ -272,7 +284,7 @@ def _take_sum(tokens: Tokens) -> _Sum:
     """A sum of terms, perhaps of none. The coefficients of a repeated name are added."""
     terms: dict[str, float] = {}
     constant = 0.0
-    at_term = tokens.kind in ("sign", "number", "name")
+    at_term = tokens.kind in ("sign", "number", "localised_number", "name")
     while at_term:
         name, value = _take_term(tokens)
         if name is None:
@@ -290,6 +302,8 @@ def _take_sum(tokens: Tokens) -> _Sum:
 def _take_term(tokens: Tokens) -> tuple[str | None, float]:
     """A name and its coefficient, or None and a constant."""
     value = _take_sign(tokens)
+    if tokens.kind == "localised_number":
+        raise not_a_number(tokens.text, tokens.line)
     if tokens.kind == "number" or tokens.at_infinity:
         value *= float(tokens.take())
         if tokens.kind == "times":
@@ -321,7 +335,7 @@ _SUSPECT_ENDING = re.compile(rf"[,;/]$|/{UNSIGNED_NUMBER}$|^.[²³]$")  # x; or 
 
 
 def _check_name(name: str) -> None:
-    """Refuse what is left of 2,5x, 2(x + y) or 2×x once the number is taken."""
+    """Refuse what is left of 1/2x, 2(x + y) or 2×x once the number is taken."""
     first = name[0]
     opens_parenthesis = first == "(" and _is_unbalanced(name)
     begins_with_operator = first in ",;/·" or _is_symbol(first)

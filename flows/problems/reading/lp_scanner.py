@@ -18,6 +18,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from .model import (
+    LOCALISED_NUMBER,
     NUMBER_ADVICE,
     ONLY_COMMENTS,
     SENSE,
@@ -252,12 +253,16 @@ _TOKEN = re.compile(
     r"(?P<implies>->)"
     r"|(?P<sign>[+-])"
     r"|(?P<comparison><=|=<|>=|=>|==|[<>=≤≥])"
+    rf"|(?=[0-9.,])(?P<localised_number>{LOCALISED_NUMBER})"  # the lookahead only saves time
     rf"|(?P<number>{UNSIGNED_NUMBER})"
     rf"|(?P<name>{_NAME})(?P<label>\s*:)?"
     r"|(?P<times>\*)"
     r"|(?P<other>\S)"
 )
-"""`lastgroup` gives the kind of token. A number is tried before a name, so 3x is two tokens."""
+"""`lastgroup` gives the kind of token. A number is tried before a name, so 3x is two tokens.
+
+A name takes its own commas with it, so the 1,2 of x(1,2) or x1,2 is never tried as a number.
+"""
 
 _LEADING_LABEL = re.compile(r"\s*(?P<name>[^\s:<>=+]+)(?P<label>\s*:)(?![^\s\[]*\])")
 """At the start of a line a label can also be 1 or flour-limit. The colon in x[a:b] makes none."""

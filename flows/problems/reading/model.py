@@ -27,6 +27,21 @@ _INFINITY_FROM = 1e30
 UNSIGNED_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 SENSE = r"(?:max|min)(?:imi[sz]e|imum|imi[sz]ation)?"
 
+_WITH_COMMAS = r"[0-9.]*(?:,[0-9][0-9.]*)+|[0-9][0-9.]*,"  # 2,5 or 1,000.5 or 1.000,5 or 2,
+_WITH_POINTS = r"[0-9]{1,3}(?:\.[0-9]{3}){2,}(?![0-9])"  # 1.000.000, whereas 1.000 is one
+_WITH_GAPS = r"[0-9]{1,3}(?:[ '’][0-9]{3}(?![0-9]))+(?:[.,][0-9]+)?"  # 1 000 or 1'000,5
+_WITH_UNDERSCORES = r"[0-9]{1,3}(?:_[0-9]{3})+(?!\w)(?:[.,][0-9]+)?"  # 2_001a is 2 times _001a
+LOCALISED_NUMBER = (
+    rf"(?:{_WITH_POINTS}(?:,[0-9]+)?|{_WITH_GAPS}|{_WITH_UNDERSCORES}|{_WITH_COMMAS})"
+    r"(?:[eE][+-]?[0-9]+)?"
+)
+"""An unsigned number with a decimal comma or thousands separators.
+
+It is recognised only to be refused by name, since 1,000 is one in some places and a thousand in
+others. Otherwise its second half would pass for a name, and the fault fall on what follows.
+"""
+
+_LOCALISED_NUMBER = re.compile(rf"[+-]?{LOCALISED_NUMBER}")
 _NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED_NUMBER}|inf|infinity)")
 _SENSE = re.compile(SENSE, re.IGNORECASE)
 
@@ -77,9 +92,19 @@ def parse_number(word: str) -> float:
     """The value of `word`, which may be infinite or have Fortran's D for its exponent."""
     spelling = word.lower().replace("d", "e")
     if not _NUMBER.fullmatch(spelling):  # `float` alone would also take nan and 3_0
-        advice = f"; {NUMBER_ADVICE}" if "," in word else ""
-        raise Fault(f"{quoted(word)} stands where a number belongs{advice}.")
+        raise not_a_number(word)
     return float(spelling)
+
+
+def is_localised_number(text: str) -> bool:
+    return _LOCALISED_NUMBER.fullmatch(text) is not None
+
+
+def not_a_number(text: str, line: int = 0) -> Fault:
+    cause = f"{quoted(text)} stands where a number belongs"
+    if "," in text or is_localised_number(text):
+        cause += f"; {NUMBER_ADVICE}"
+    return Fault(f"{cause}.", line)
 
 
 def as_limit(value: float) -> float:

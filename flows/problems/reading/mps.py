@@ -12,6 +12,7 @@ sections may hold several *sets*, which are named alternatives. Only the first s
 
 import math
 from collections.abc import Container, Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 from .model import (
@@ -20,9 +21,11 @@ from .model import (
     Row,
     Side,
     as_limit,
+    is_localised_number,
     is_number,
     is_sense,
     maximizes,
+    not_a_number,
     not_linear,
     parse_number,
     quoted,
@@ -112,11 +115,11 @@ class _MpsParser:
         try:
             match record.section:
                 case "COLUMNS":
-                    self._read_column(record.fields)
+                    self._read_column(record)
                 case "ROWS":
                     self._read_row(record.fields)
                 case "BOUNDS":
-                    self._read_bound(record.fields)
+                    self._read_bound(record)
                 case "OBJSENSE":
                     self._read_sense(record.fields[0])
                 case "OBJNAME":
@@ -124,7 +127,25 @@ class _MpsParser:
                 case _:
                     self._read_rhs_or_ranges(record.section, record.fields)
         except Fault as fault:
+            self._refuse_localised_number(record)
             raise Fault(str(fault), record.line) from None
+
+    def _refuse_localised_number(self, record: Record) -> None:
+        """Name a value such as 1 000, whose spaces shift the fields and so cause another fault.
+
+        Rows and columns may have names such as 100 or 1,2. So a value is a run of words that are
+        not names, from just after a name up to the next one or the end of the line.
+        """
+        if record.section not in ("COLUMNS", "RHS", "RANGES", "BOUNDS"):
+            return
+        names = self.model.variables if record.section == "BOUNDS" else self.row_types
+        words = " ".join(record.fields).split()  # in the fixed format, one field may hold several
+        follows_name = False
+        for is_name, run in groupby(words, key=lambda word: word in names):
+            text = " ".join(run)
+            if follows_name and is_localised_number(text):
+                raise not_a_number(text, record.line) from None
+            follows_name = is_name
 
     def finish(self, text: str) -> FileModel:
         """Do what needs the whole file."""
@@ -169,7 +190,12 @@ class _MpsParser:
         elif self.objective is None:
             self.objective = name
 
-    def _read_column(self, fields: list[str]) -> None:
+    def _read_column(self, record: Record) -> None:
+        fields = record.fields
+        if len(fields) == 1:
+            # In the fixed format, `x r 2,5` would pass for the name of a column without entries.
+            self._refuse_localised_number(record)
+
         # A line such as `M1 'MARKER' 'INTORG'` is no column, unless a row is called MARKER.
         has_marker = len(fields) >= 2 and _unquoted(fields[-2]) == "MARKER"
         if has_marker and "MARKER" not in self.row_types:
@@ -245,9 +271,12 @@ class _MpsParser:
                 raise Fault(f"{section} names the row {quoted(row)}, which is not in ROWS.")
             yield row, parse_number(fields[k + 1])
 
-    def _read_bound(self, fields: list[str]) -> None:
+    def _read_bound(self, record: Record) -> None:
         model = self.model
-        bound = _parse_bound(fields, model.variables)
+        bound = _parse_bound(record.fields, model.variables)
+        if bound.column not in model.variables:
+            # `UP x 1 000` would pass for a bound of 0 on a new column called 1, in the set x.
+            self._refuse_localised_number(record)
         holds = self._enter_set("BOUNDS", bound.set_name)
         if not holds:
             for side in bound.values:

@@ -1,5 +1,6 @@
 """Files in CPLEX LP format."""
 
+import re
 from math import inf
 
 import highspy
@@ -113,6 +114,48 @@ def test_a_name_that_looks_like_arithmetic_is_read_with_a_warning(general, name)
         assert general(model(f"3 {name} <= 1")).names == ("x", "y", name)
 
 
+@pytest.mark.parametrize(
+    "number",
+    [
+        *("2,5", ",5", "2,", "1,5e-3", "1,000", "1,000,000.5", "1,00,000", "1.000,5"),
+        *("1.000.000", "1.000.000,5", "1 000", "12 000 000,5", "1'000", "1’000.5", "1_000"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (model("x <= 1", "{} x + 3 y"), 2),
+        (model("x <= 1", "x\n - {} * y"), 3),
+        (model("x <= 1", "x + {}"), 2),
+        (model("x <= 1\n {} x + y <= 1"), 5),
+        (model("c: x + {} <= 1"), 4),
+        (model("x + y <= -{}"), 4),
+        (model("{} <= x + y <= 9"), 4),
+        (model("0 <= x + y <= {}"), 4),
+        (model("x <= 1\nBounds\n x <= {}"), 6),
+        (model("x <= 1\nBounds\n {} <= x"), 6),
+    ],
+    ids=lambda value: "",
+)
+def test_a_decimal_comma_or_thousands_separator_is_named(general, content, line, number):
+    with pytest.raises(ValueError, match=f"line {line}: .{re.escape(number)}. .* decimal point"):
+        general(content.format(number))
+
+
+@pytest.mark.parametrize("number", ["2,5", "1,000.5", "1 000", "1'000"])
+def test_a_localised_number_is_told_from_the_variable_that_it_touches(general, number):
+    with pytest.raises(ValueError, match=f"line 4: .{number}. .* decimal point"):
+        general(model(f"{number}x <= 1"))
+
+
+@pytest.mark.parametrize("name", ["z(1,2)", "z[1, 2,5]", "z1,5", "(1,000)", "z_1_000", "_001a"])
+@pytest.mark.parametrize("gap", ["", " "])
+def test_separators_in_names_and_labels_are_not_numbers(general, name, gap):
+    g = general(model(f"1,2: 1.000{gap}{name} <= 3\nBounds\n {name} <= 4", f"2{gap}{name}"))
+    assert (g.names, g.row_names) == ((name,), ("1,2",))
+    assert (list(g.c), g.A.toarray().tolist(), list(g.upper)) == ([2], [[1]], [4])
+
+
 @pytest.mark.parametrize("row", ["x–y <= 1", "1x–1y <= 1", "x – y <= 10e–1", "x–y–1 <= 0"])
 def test_a_dash_between_terms_is_a_minus_sign(general, row):
     g = general(model(row))
@@ -200,7 +243,7 @@ def test_integers_are_relaxed_only_on_request(general, lines, upper):
         (model("x <= y"), "variables go on the left"),
         (model("x <= 2 y\n + x <= 3"), "single number"),
         (model("x <= 1,000"), "thousands separator"),
-        (model("2,5x <= 1"), "',5x' is not a plain name"),
+        (model("1/2x <= 1"), "'/2x' is not a plain name"),
         (model("2(x + y) <= 1"), r"'\(x'"),
         (model("2×x <= 1"), "'×x'"),
         (model("x + nan <= 1"), "'nan'"),

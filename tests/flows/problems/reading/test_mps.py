@@ -1,5 +1,6 @@
 """MPS files, each a small change to one model whose numbers are known."""
 
+import re
 from math import inf
 
 import pytest
@@ -202,6 +203,45 @@ def test_integers_are_relaxed_only_on_request(general, content, bounds):
 def test_extreme_coefficients_are_kept(general, value):
     g = general(MODEL.replace("RHS\n", f" z cost {value} cap {value}\nRHS\n"))
     assert g.A[0, 2] == g.c[2] == value
+
+
+@pytest.mark.parametrize(
+    "number", ["2,5", "-1,5E+3", "1,000.5", "1.000.000", "1 000", "-12 000 000,5", "1'000", "1_000"]
+)
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (MODEL.replace(MIX, " x mix {}\n"), 9),
+        (MODEL.replace(MIX, " z cost {0} cap {0}\n"), 9),
+        (MODEL.replace(MIX, "    z 1       mix       {}\n"), 9),
+        (MODEL.replace(MIX, "    z mix {}\n").replace("mix", "m  ").replace("z m  ", "z m"), 9),
+        (ending(" RHS cost {}"), 14),
+        (ending(" cost {}"), 14),
+        (ending("RANGES\n R cap 1 need {}"), 15),
+        (ending("BOUNDS\n UP B y {}"), 15),
+        (ending("BOUNDS\n LO y {}"), 15),
+        (ending("BOUNDS\n FR y {}"), 15),
+    ],
+    ids=lambda value: "",
+)
+def test_a_decimal_comma_or_thousands_separator_is_named(general, content, line, number):
+    with pytest.raises(ValueError, match=f"line {line}: .{re.escape(number)}. .* decimal point"):
+        general(content.format(number))
+
+
+@pytest.mark.parametrize(("row", "column"), [("r(1,2)", "y(1,2)"), ("2,5", "1,000"), ("500", "1")])
+def test_names_that_look_like_localised_numbers(general, row, column):
+    content = ending("BOUNDS\n UP y 100\n MI y").replace("need", row).replace(" y", f" {column}")
+    g = general(content)
+    assert (g.names, g.row_names) == (("x", column), ("cap", row, "mix"))
+    assert (g.A.toarray().tolist(), g.lower[1], g.upper[1]) == (MATRIX, -inf, 100)
+
+
+def test_a_row_named_by_digits_is_not_taken_for_thousands(general):
+    with pytest.raises(ValueError, match="needs a value after each row"):
+        general(MODEL.replace(MIX, " x mix 3 500\n").replace("need", "500"))
+    with pytest.raises(ValueError, match="names the row '500'"):
+        general(MODEL.replace(MIX, " x mix 3 500 1\n"))
 
 
 def test_no_rows_and_empty_rows(general):
