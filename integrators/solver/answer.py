@@ -59,8 +59,12 @@ class Answer(Tabular):
     gap: float | None = None
 
     def _columns(self) -> Columns:
-        found = {"value": self.x, "reduced cost": self.reduced_costs}
-        return {"variable": self.names, **{key: a for key, a in found.items() if a is not None}}
+        columns: Columns = {"variable": self.names}
+        if self.x is not None:
+            columns["value"] = self.x
+        if self.reduced_costs is not None:
+            columns["reduced cost"] = self.reduced_costs
+        return columns
 
     def _table(self) -> Table:
         rows: list[tuple[str, str | float | np.ndarray]] = [("reason", self.reason)]
@@ -72,4 +76,5 @@ class Answer(Tabular):
                 rows.append(("…", f"{len(self.names) - SHOWN:,} more in x"))
         if self.certificate is not None:
             rows.append(("certificate", self.certificate))
-        return Table(f"Answer: {self.status}", [*rows, ("Newton steps", self.steps)])
+        rows.append(("Newton steps", self.steps))
+        return Table(f"Answer: {self.status}", rows)

@@ -1,19 +1,33 @@
-"""Decide a linear program's status from runs along the flow."""
+"""Decide a linear program's status from runs along the flow.
+
+Each status needs its own evidence, checked on the user's problem:
+
+    optimal       a solution; and a feasible point, if the solution is too large to vouch for one
+    infeasible    weights of the rows that prove it (Farkas' lemma)
+    unbounded     a ray, and a feasible point
+
+A run on the user's objective gives a solution, the weights or a ray. A run on positive costs gives
+a feasible point, or the weights. They are tried from one start after another, until the evidence
+is complete.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from flows import LinearProgram
+from flows import GeneralForm, LinearProgram
 from flows.common import checks
 from flows.common.waiting import waiting
+from flows.problems.general import numbered
+from flows.problems.program import assemble
+from flows.problems.standard import standardise
 from flows.state import State
 
 from ..continuous.trajectory import FlowFields, trajectory_of
 from ..fates.names import Outcome
 from .answer import Answer, Status
-from .elastic import elastic, violation
-from .search import Attempt, Search
+from .search import Run, Search
 
 
 @waiting("solving")
@@ -46,133 +60,231 @@ def solve(lp: LinearProgram, *, tol: float = 1e-8, max_steps: int = 1000) -> Ans
     # Overflow and 0/0 end a run or fail a check, so they need no warning.
     with np.errstate(all="ignore"):
         search = Search(lp, tol, max_steps)
-        return _without_steps(search) or _by_following(search)
+        answer = _without_steps(search)
+        if answer is None:
+            answer = _by_following(search)
+        return answer
 
 
 def _without_steps(search: Search) -> Answer | None:
     """The answer to a problem with crossed limits, contradictory equalities or nothing to move."""
-    lp, verifier, g = search.lp, search.verifier, search.verifier.general
-    for names, lower, upper in (
-        (g.names, g.lower, g.upper),
-        (g.row_names, g.row_lower, g.row_upper),
-    ):
-        for k in np.flatnonzero(lower > upper)[:1]:
-            reason = (
-                f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, "
-                f"{upper[k]}, by {lower[k] - upper[k]:.3g}."
-            )
-            answer = _answer(search, Attempt(), "infeasible", reason)
-            return replace(answer, certificate=np.zeros(len(g.row_names)))
+    general = search.general
+    zero_weights = np.zeros(len(general.row_names))
+
+    reason = _crossed_limits(general)
+    if reason is not None:
+        return replace(_answer(search, Run(), "infeasible", reason), certificate=zero_weights)
+
     if search.origin.conflict is not None:
         y = search.certifier.farkas(search.origin.conflict)
         if y is not None:
-            return _infeasible(search, Attempt(), y, "the equalities contradict each other")
-    if lp.n > 0:
+            return _infeasible(search, Run(), y, "the equalities contradict each other")
+
+    if search.lp.n > 0:
         return None
-    solution = verifier.solution(g.lower, np.zeros(len(g.row_names)))
+    solution = search.verifier.solution(general.lower, zero_weights)
     if solution.error <= search.tol:
-        return _optimal(search, Attempt(solution=solution))
+        return _optimal(search, Run(solution=solution))
     reason = "Every variable is fixed, and a row misses by too little to be sure."
-    return _answer(search, Attempt(), "unfinished", reason)
+    return _answer(search, Run(), "unfinished", reason)
+
+
+def _crossed_limits(general: GeneralForm) -> str | None:
+    """A sentence on the first variable or row whose lower limit is above its upper one, if any."""
+    for names, lower, upper in (
+        (general.names, general.lower, general.upper),
+        (general.row_names, general.row_lower, general.row_upper),
+    ):
+        crossed = np.flatnonzero(lower > upper)
+        if crossed.size:
+            k = crossed[0]
+            return (
+                f"The lower limit of {names[k]}, {lower[k]}, is above its upper limit, "
+                f"{upper[k]}, by {lower[k] - upper[k]:.3g}."
+            )
+    return None
 
 
 def _by_following(search: Search) -> Answer:
     """Try one start after another until a status is proved."""
-    runs: list[Attempt] = []
-    settled, feasible = None, None
+    runs: list[Run] = []
+    provisional = None  # a run whose solution or ray decides, provided that some point is feasible
+    feasible = None
     for start in search.starts():
-        if settled is None:
-            run = search.optimise(*start)
+        if provisional is None:
+            run = search.optimise(start)
             runs.append(run)
             if run.farkas is not None:
                 return _infeasible(search, run, run.farkas)
-            if run.solution is not None and not search.verifier.is_blurred(run.solution.x):
-                return _optimal(search, run)
-            if run.solution is not None or run.ray is not None:
-                settled = run  # provided that some point is feasible
-        if feasible is None and search.steps < search.max_steps:
-            probe = search.find_feasible(*start)
-            if probe.farkas is not None:
-                return _infeasible(search, runs[-1], probe.farkas)
-            feasible = probe.feasible
-        if settled is not None and feasible is not None:
-            if settled.ray is None:
-                return _optimal(search, settled)
-            reason = (
-                "From the feasible point x, the objective improves for ever along the certificate."
-            )
-            return replace(
-                _answer(search, settled, "unbounded", reason),
-                x=feasible,
-                certificate=settled.ray,
-                primal_residual=search.verifier.feasibility(feasible)[1],
-            )
-        if search.steps >= search.max_steps:
+            if run.solution is not None:
+                if not search.verifier.may_hide_infeasibility(run.solution.x):
+                    return _optimal(search, run)
+                provisional = run
+            elif run.ray is not None:
+                provisional = run
+
+        if feasible is None and search.has_steps_left:
+            feasibility_run = search.find_feasible(start)
+            if feasibility_run.farkas is not None:
+                return _infeasible(search, runs[-1], feasibility_run.farkas)
+            feasible = feasibility_run.feasible
+
+        if provisional is not None and feasible is not None:
+            if provisional.ray is None:
+                return _optimal(search, provisional)
+            return _unbounded(search, provisional, feasible)
+        if not search.has_steps_left:
             break
-    run = settled or min(runs, key=lambda run: run.closest)
-    return _answer(search, run, "unfinished", _excuse(search, run))
+
+    if provisional is not None:
+        return _unfinished(search, provisional)
+    return _unfinished(search, min(runs, key=lambda run: run.least_error))
 
 
-def _optimal(search: Search, run: Attempt) -> Answer:
-    found, g = run.solution, search.verifier.general
-    assert found is not None
+# The answer for each status.
+
+
+def _optimal(search: Search, run: Run) -> Answer:
+    solution = run.solution
+    assert solution is not None
+    general = search.general
     reason = f"The residuals and the gap are within {search.tol:g} on the original problem."
+    # The multipliers are those of a minimisation, so the sense turns them into the user's.
+    # Adding 0.0 turns -0.0 into 0.0.
     return replace(
         _answer(search, run, "optimal", reason),
-        objective=float(g.c @ found.x + g.constant),
-        x=found.x + 0.0,
-        duals=g.sense * found.y + 0.0,
-        reduced_costs=g.sense * found.z + 0.0,
-        primal_residual=found.primal_residual,
-        dual_residual=found.dual_residual,
-        gap=found.gap,
+        objective=float(general.c @ solution.x + general.constant),
+        x=solution.x + 0.0,
+        duals=general.sense * solution.y + 0.0,
+        reduced_costs=general.sense * solution.z + 0.0,
+        primal_residual=solution.primal_residual,
+        dual_residual=solution.dual_residual,
+        gap=solution.gap,
+    )
+
+
+def _unbounded(search: Search, run: Run, feasible: np.ndarray) -> Answer:
+    reason = "From the feasible point x, the objective improves for ever along the certificate."
+    _, primal_residual = search.verifier.feasibility(feasible)
+    return replace(
+        _answer(search, run, "unbounded", reason),
+        x=feasible,
+        certificate=run.ray,
+        primal_residual=primal_residual,
     )
 
 
 def _infeasible(
-    search: Search,
-    run: Attempt,
-    y: np.ndarray,
-    cause: str = "no point within the bounds meets them",
+    search: Search, run: Run, y: np.ndarray, cause: str = "no point within the bounds meets them"
 ) -> Answer:
-    """The certificate only bounds the violation, often loosely, so the least one is sought too."""
-    general, least = search.verifier.general, search.certifier.shortfall(y)
-    amount = f"at least {least:.3g}"
-    if search.steps < search.max_steps:
-        second = Search(elastic(general), search.tol, search.max_steps - search.steps)
-        found = second.optimise(*next(second.starts())).solution
-        search.steps += second.steps
-        if found is not None:
-            most = max(least, violation(general, found.x[: len(general.names)]))
-            least = max(least, most - found.gap * second.verifier.objective_size(found.x))
-            amount = f"about {most:.3g}" if most < 2 * least else f"{least:.3g} to {most:.3g}"
+    amount = _amount_of_infeasibility(search, y)
     reason = f"Infeasible by {amount}, summed over the rows: {cause}, as the certificate proves."
     return replace(_answer(search, run, "infeasible", reason), certificate=y)
 
 
-def _excuse(search: Search, run: Attempt) -> str:
-    """Why nothing was proved, and what is known."""
-    spent = search.steps >= search.max_steps
-    cause = f"Used up max_steps = {search.max_steps}" if spent else "Roundoff stopped every start"
+def _unfinished(search: Search, run: Run) -> Answer:
+    """The answer that says why nothing was proved, and what is known."""
+    if search.has_steps_left:
+        cause = "Roundoff stopped every start"
+    else:
+        cause = f"Used up max_steps = {search.max_steps}"
+
     if run.ray is not None:
-        return f"{cause}; there is no optimum, but whether any point is feasible is not known."
-    if search.tol < run.closest < np.inf:
-        return (
-            f"{cause}; the residuals and gap came to {run.closest:.1e}, above tol = {search.tol:g}."
+        reason = f"{cause}; there is no optimum, but whether any point is feasible is not known."
+    elif search.tol < run.least_error < np.inf:
+        reason = (
+            f"{cause}; the residuals and gap came to {run.least_error:.1e}, "
+            f"above tol = {search.tol:g}."
         )
-    return f"{cause} before a solution or a certificate passed its check."
+    else:
+        reason = f"{cause} before a solution or a certificate passed its check."
+    return _answer(search, run, "unfinished", reason)
 
 
-def _answer(search: Search, run: Attempt, status: Status, reason: str) -> Answer:
-    points = run.points or [search.first_point()]
-    t, x, u, v, eta = (
-        np.array([getattr(point, name) for point in points]) for name in ("t", "x", "u", "v", "eta")
-    )
-    escaped = run.farkas is not None or run.ray is not None
-    unsolved = Outcome.ESCAPED if escaped else Outcome.RUNNING
-    outcome = Outcome.CONVERGED if status == "optimal" else unsolved
+def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
+    """The fields that every answer has, among them the path of `run`."""
+    points = run.points if run.points else [search.first_point()]
+    t = np.array([point.t for point in points])
+    x = np.array([point.x for point in points])
+    u = np.array([point.u for point in points])
+    v = np.array([point.v for point in points])
+    eta = np.array([point.eta for point in points])
+
+    if status == "optimal":
+        outcome = Outcome.CONVERGED
+    elif run.farkas is not None or run.ray is not None:
+        outcome = Outcome.ESCAPED
+    else:
+        outcome = Outcome.RUNNING
+
     # The problem has to stay sparse, so no `BarrierNewton` is made of it.
     flow, rows = FlowFields(lp=search.lp, alpha=1.0, tau=1.0, lam=1.0, other=None), State(x, u, v)
     path = trajectory_of(flow, t, rows, outcome, "solve", len(t) - 1, rows.part(0), eta, reason)
-    names, steps = search.lp.names, search.steps
-    return Answer(status=status, reason=reason, names=names, path=path, steps=steps, eta=eta[-1])
+    return Answer(
+        status=status,
+        reason=reason,
+        names=search.lp.names,
+        path=path,
+        steps=search.steps,
+        eta=eta[-1],
+    )
+
+
+# How infeasible a problem is.
+
+
+def _amount_of_infeasibility(search: Search, y: np.ndarray) -> str:
+    """In words, the least total by which a point within its bounds violates the rows.
+
+    The certificate `y` only bounds that from below, often loosely. So the steps that are left go
+    to one run on the elastic problem, whose optimum it is. They are added to `search.steps`.
+    """
+    general = search.general
+    at_least = search.certifier.shortfall(y)
+    if not search.has_steps_left:
+        return f"at least {at_least:.3g}"
+
+    elastic = Search(_elastic_problem(general), search.tol, search.max_steps - search.steps)
+    solution = elastic.optimise(next(elastic.starts())).solution
+    search.steps += elastic.steps
+    if solution is None:
+        return f"at least {at_least:.3g}"
+
+    # The violation at any point is an upper bound, and this point is within its gap of the least.
+    x = solution.x[: len(general.names)]
+    at_most = max(at_least, _total_violation(general, x))
+    absolute_gap = solution.gap * elastic.verifier.objective_size(solution.x)
+    at_least = max(at_least, at_most - absolute_gap)
+    if at_most < 2 * at_least:
+        return f"about {at_most:.3g}"
+    return f"{at_least:.3g} to {at_most:.3g}"
+
+
+def _total_violation(general: GeneralForm, x: np.ndarray) -> float:
+    values = general.A @ x
+    nearest = np.clip(values, general.row_lower, general.row_upper)
+    return float(np.abs(values - nearest).sum())
+
+
+def _elastic_problem(general: GeneralForm) -> LinearProgram:
+    """The problem of the least total violation.
+
+    Each finite limit of a row gets a nonnegative column of cost 1, which moves the row toward that
+    limit's feasible side. The user's variables come first, and cost nothing.
+    """
+    identity = sp.eye_array(len(general.row_names), format="csc")
+    raising = identity[:, np.flatnonzero(np.isfinite(general.row_lower))]
+    lowering = -identity[:, np.flatnonzero(np.isfinite(general.row_upper))]
+    n = len(general.names)
+    added = raising.shape[1] + lowering.shape[1]
+    elastic = replace(
+        general,
+        A=sp.csr_array(sp.hstack([general.A, raising, lowering])),
+        c=np.append(np.zeros(n), np.ones(added)),
+        lower=np.append(general.lower, np.zeros(added)),
+        upper=np.append(general.upper, np.full(added, np.inf)),
+        names=numbered("x", n + added),
+        constant=0.0,
+        maximize=False,
+    )
+    return assemble(*standardise(elastic))
