@@ -1,10 +1,5 @@
 """Check the starts, times and sizes that the verbs of this package take."""
 
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 
 from flows import LinearProgram, default_start
@@ -12,6 +7,8 @@ from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.interior import central_point, dual_interior
 from flows.state import Starts, State
+
+from .machine import memory
 
 
 def one_start(
@@ -85,35 +82,11 @@ def end_time(t1: float | None) -> float:
 
 def require_room(what: str, size: int) -> None:
     """Refuse a result of `size` bytes that cannot fit, before any time is spent on it."""
-    if size > (room := _memory()):
+    if size > (room := memory()):
         raise ValueError(
             f"{what} would take {size / 1e9:,.1f} GB, and this process may have "
             f"{room / 1e9:,.1f} GB; ask for less at a time."
         )
-
-
-def _memory() -> float:
-    """The machine's memory, or the least cap on this process; a guess on Windows."""
-    try:
-        import resource
-    except ImportError:
-        return 64e9
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min(physical, cap if cap > 0 else physical, _group_limit())
-
-
-@cache
-def _group_limit(root: Path = Path("/")) -> float:
-    """The least of a container's or a batch job's control groups on Linux, and of their parents."""
-    listing, least = root / "proc/self/cgroup", np.inf
-    for line in listing.read_text().splitlines() if listing.is_file() else ():
-        group = Path(line.split(":", 2)[2].lstrip("/"))
-        for folder in (group, *group.parents):
-            for name in (f"{folder}/memory.max", f"memory/{folder}/memory.limit_in_bytes"):
-                with suppress(OSError, ValueError):  # the other version's file, or "max"
-                    least = min(least, int((root / "sys/fs/cgroup" / name).read_text()))
-    return least
 
 
 def _with_defaults(

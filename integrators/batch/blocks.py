@@ -6,7 +6,6 @@ but itself. The compiled program loops over as many blocks as it is told to.
 """
 
 import math
-import os
 import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -78,10 +77,6 @@ def pivoted_stage(kernel: Callable[..., Arrays], lp: LinearProgram) -> Stage:
     """A stage for a kernel that factors W, where LAPACK does the work."""
     size = lp.m + lp.n
     return Stage(kernel, lanes_for(8 * size**2, 16), 2e-8 * size**2, effort(lp.m * lp.n))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def rows_of(arrays: Tree, which: slice | np.ndarray) -> Tree:

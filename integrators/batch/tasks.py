@@ -19,7 +19,8 @@ from flows.common import checks
 from flows.common.waiting import waiting
 
 from ..fates.names import Outcome
-from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, cores, program, rows_of, stacked
+from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, program, rows_of, stacked
+from .machine import cores
 
 TASK_SECONDS = 0.2
 

@@ -12,7 +12,6 @@ from scipy.integrate import solve_ivp
 
 from flows import BarrierNewton, LinearProgram, examples
 from integrators import sweep, trace
-from integrators.batch.arguments import _group_limit
 from tests.oracles import FATES, TRAJECTORIES, closed_form, general_field, optimum
 
 both_engines = pytest.mark.parametrize("engine", ["integrals", "diffrax"])
@@ -234,22 +233,6 @@ def test_threads_leave_no_warning_filter_behind(flow):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda k: trace(flow, [0.3 + k, 2], -3, engine="scipy"), range(6)))
     assert warnings.filters == before
-
-
-@pytest.mark.parametrize(
-    ("line", "files"),
-    [
-        ("0::/jobs/7/step", {"jobs/7/memory.max": "5000", "jobs/7/step/memory.max": "max"}),
-        ("0::/", {"memory.max": "5000"}),
-        ("4:memory:/docker/ab", {"memory/memory.limit_in_bytes": "5000"}),
-    ],
-)
-def test_the_memory_limit_of_a_container_or_a_job_is_found(tmp_path, line, files):
-    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (named | {"proc/self/cgroup": line}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert _group_limit(tmp_path) == 5000
 
 
 class Recording(ThreadPoolExecutor):
