@@ -2,18 +2,22 @@
 
 A kernel sees a *block*: a fixed number of starts, on the last axis of every array. The block's
 size depends on the problem alone and its starts never mix, so a start's result depends on nothing
-but itself. The compiled program loops over as many blocks as it is told to.
+but itself. The places in a block are its *lanes*.
+
+XLA compiles anew for each shape of its arguments. So a program takes arrays of a fixed *capacity*,
+and loops over as many of their blocks as it is told are filled. Callers give and get rows, one for
+each start; this module turns them into columns and back.
 """
 
 import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int8
+from jaxtyping import Float, Int8, PyTree
 
 from flows import LinearProgram
 from flows.algebra.lanes import MAX_UNROLLED, Tree
@@ -22,10 +26,20 @@ from flows.common.compiling import Mode, as_one_function, effort
 from flows.state import State
 
 CALL_BYTES = 1 << 23
-"""About the most results that one call of a program gives."""
+"""About the most bytes of results that one call of a program gives. It bounds working memory."""
 
+FLOAT_BYTES = 8
 
-Arrays: TypeAlias = Any
+CACHE_FLOATS = 2**16
+"""The working arrays of a block should fit in this many floats, 512 KiB, to stay in cache."""
+
+MAX_BLOCKS = 1024
+"""The most blocks in one call, which bounds the capacity where the results are tiny."""
+
+ALIGNMENT = 64
+"""JAX uses a NumPy array without copying it if its address is a multiple of this many bytes."""
+
+Arrays: TypeAlias = PyTree
 """A pytree of arrays, such as a named tuple of them."""
 
 Rows: TypeAlias = Sequence[np.ndarray | None]
@@ -63,28 +77,48 @@ class Stage(NamedTuple):
 
 def lanes_for(floats_per_start: int, most: int) -> int:
     """The largest block, in powers of two up to `most`, whose working arrays stay in cache."""
-    return int(np.clip(2 ** np.floor(np.log2(2**16 / floats_per_start)), 1, most))
+    power_of_two = 2 ** np.floor(np.log2(CACHE_FLOATS / floats_per_start))
+    return int(np.clip(power_of_two, 1, most))
 
 
 def gram_stage(kernel: Callable[..., Arrays], lp: LinearProgram, solves: float = 10) -> Stage:
-    """A stage for a kernel that factors M about `solves` times."""
-    mode = Mode.WHOLE if 0 < lp.m <= MAX_UNROLLED else Mode.PLAIN
-    seconds = solves * 2e-10 * lp.n * (lp.m + 4) ** 2
-    return Stage(kernel, lanes_for(lp.m**2 + 17 * lp.n, 128), seconds, mode)
+    """A stage for a kernel that factors M about `solves` times. Its coefficients are empirical."""
+    floats_per_start = lp.m**2 + 17 * lp.n  # M, and the vectors of a step
+    unrolled = 0 < lp.m <= MAX_UNROLLED  # then it calls no LAPACK, and can be compiled whole
+    return Stage(
+        kernel=kernel,
+        lanes=lanes_for(floats_per_start, most=128),
+        seconds=solves * 2e-10 * lp.n * (lp.m + 4) ** 2,  # forming M takes n m² operations
+        mode=Mode.WHOLE if unrolled else Mode.PLAIN,
+    )
 
 
 def pivoted_stage(kernel: Callable[..., Arrays], lp: LinearProgram) -> Stage:
-    """A stage for a kernel that factors W, where LAPACK does the work."""
-    size = lp.m + lp.n
-    return Stage(kernel, lanes_for(8 * size**2, 16), 2e-8 * size**2, effort(lp.m * lp.n))
+    """A stage for a kernel that factors W with LAPACK. Its coefficients are empirical."""
+    entries_of_W = (lp.m + lp.n) ** 2
+    return Stage(
+        kernel=kernel,
+        lanes=lanes_for(8 * entries_of_W, most=16),
+        seconds=2e-8 * entries_of_W,
+        mode=effort(lp.m * lp.n),
+    )
+
+
+def count_of(starts: Rows) -> int:
+    """The number of starts."""
+    return len(jax.tree.leaves(starts)[0])
 
 
 def rows_of(arrays: Tree, which: slice | np.ndarray) -> Tree:
+    """The same rows of every array."""
     return jax.tree.map(lambda array: array[which], arrays)
 
 
 def stacked(parts: Sequence[Tree]) -> Tree:
-    return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
+    """The rows of all the parts, in order. A single part is not copied."""
+    if len(parts) == 1:
+        return parts[0]
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
 
 
 class Signature(NamedTuple):
@@ -97,41 +131,68 @@ class Signature(NamedTuple):
     @classmethod
     def of(cls, shared: Arrays, starts: Rows) -> "Signature":
         leaves, structure = jax.tree.flatten(shared)
-        shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-        return cls(structure, shapes, tuple(None if a is None else a.shape[1:] for a in starts))
+        return cls(
+            structure=structure,
+            shared=tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves),
+            start=tuple(None if part is None else part.shape[1:] for part in starts),
+        )
 
     def examples(self, count: int) -> tuple[Arrays, Arrays]:
-        starts = [s and jax.ShapeDtypeStruct((*s, count), float) for s in self.start]
-        return jax.tree.unflatten(self.structure, self.shared), starts
+        """Stand-ins for the shared data and for `count` columns of starts, to trace with."""
+        shared = jax.tree.unflatten(self.structure, self.shared)
+        columns = [
+            None if shape is None else jax.ShapeDtypeStruct((*shape, count), float)
+            for shape in self.start
+        ]
+        return shared, columns
 
 
 class Program(NamedTuple):
-    """A compiled stage. `call(shared, columns, blocks)` has room for `room` starts."""
+    """A compiled stage. `call(shared, columns, blocks)` takes arrays of `capacity` columns."""
 
     call: Callable[[Arrays, Rows, int], Arrays]
     lanes: int
-    room: int
+    capacity: int
 
-    def __call__(self, shared: Arrays, starts: Rows) -> Arrays:
+    def run(self, shared: Arrays, starts: Rows) -> Arrays:
         """The results for rows of starts, as rows."""
-        total, parts = len(jax.tree.leaves(starts)[0]), []
-        for first in range(0, total, self.room):
-            count = min(self.room, total - first)
-            columns = jax.tree.map(self._columns, rows_of(starts, slice(first, first + count)))
-            results = self.call(shared, list(columns), -(-count // self.lanes))
-            rows = jax.tree.map(lambda a: np.moveaxis(np.asarray(a), -1, 0), results)
-            parts.append(rows_of(rows, slice(count)))
+        total = count_of(starts)
+        parts = []
+        for first in range(0, total, self.capacity):
+            count = min(self.capacity, total - first)
+            rows = rows_of(starts, slice(first, first + count))
+            columns = jax.tree.map(self._columns, rows)
+            results = self.call(shared, list(columns), self._blocks(count))
+            parts.append(_as_rows(results, count))
         return stacked(parts)
 
-    def _columns(self, array: np.ndarray) -> np.ndarray:
-        """Rows as columns, with repeats to fill the last block; aligned, so JAX need not copy."""
-        size, count = self.room * math.prod(array.shape[1:]), len(array)
-        spare = np.empty(size + 8)
-        first = -spare.ctypes.data % 64 // 8
-        columns = spare[first : first + size].reshape(*array.shape[1:], self.room)
-        rows = np.moveaxis(columns, -1, 0)
-        rows[:count], rows[count : count + -count % self.lanes] = array, array[-1]
+    def _blocks(self, count: int) -> int:
+        """How many blocks it takes to hold `count` starts."""
+        return math.ceil(count / self.lanes)
+
+    def _columns(self, rows: np.ndarray) -> np.ndarray:
+        """Rows as the first of `capacity` columns. Copies of the last one fill its block."""
+        count = len(rows)
+        filled = self._blocks(count) * self.lanes
+        columns = _aligned_empty((*rows.shape[1:], self.capacity))
+        by_start = np.moveaxis(columns, -1, 0)
+        by_start[:count] = rows
+        by_start[count:filled] = rows[-1]
         return columns
+
+
+def _aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """An array of floats, not initialised, whose address is a multiple of `ALIGNMENT`."""
+    size = math.prod(shape)
+    padded = np.empty(size + ALIGNMENT // FLOAT_BYTES)
+    bytes_to_skip = -padded.ctypes.data % ALIGNMENT
+    first = bytes_to_skip // FLOAT_BYTES
+    return padded[first : first + size].reshape(shape)
+
+
+def _as_rows(columns: Arrays, count: int) -> Arrays:
+    """The first `count` columns of every array, as rows on NumPy."""
+    return jax.tree.map(lambda array: np.moveaxis(np.asarray(array), -1, 0)[:count], columns)
 
 
 _compiling = threading.Lock()  # so that threads that need one program wait for the first to make it
@@ -142,47 +203,73 @@ def program(stage: Stage, signature: Signature) -> Callable[[Arrays, Rows], Arra
     if stage.mode is Mode.NUMPY:
         return partial(_on_numpy, stage)
     with _compiling:
-        return _compiled(stage.kernel, stage.lanes, stage.mode, signature).__call__
+        return _compiled(stage.kernel, stage.lanes, stage.mode, signature).run
 
 
 @np.errstate(all="ignore")
 def _on_numpy(stage: Stage, shared: Arrays, starts: Rows) -> Arrays:
-    total, parts = len(jax.tree.leaves(starts)[0]), []
+    """Call the kernel on one block at a time. Here the last block need not be full."""
+    total = count_of(starts)
+    parts = []
     for first in range(0, total, stage.lanes):
         count = min(stage.lanes, total - first)
-        # A start is never left alone, for NumPy would then add in another order.
-        block = rows_of(starts, slice(first, first + count) if count > 1 else np.full(2, first))
-        results = stage.kernel(shared, *jax.tree.map(lambda a: np.array(a.T, order="C"), block))
-        parts.append(rows_of(jax.tree.map(lambda a: np.moveaxis(a, -1, 0), results), slice(count)))
+        if count > 1:
+            rows = rows_of(starts, slice(first, first + count))
+        else:
+            # NumPy sums a single column in another order, which would change the start's last bits.
+            rows = rows_of(starts, np.array([first, first]))
+        columns = jax.tree.map(lambda array: np.array(array.T, order="C"), rows)
+        parts.append(_as_rows(stage.kernel(shared, *columns), count))
     return stacked(parts)
 
 
 @lru_cache(maxsize=256)
-def _compiled(function: Callable, lanes: int, mode: Mode, signature: Signature) -> Program:
-    kernel = jax.jit(function)  # so that planning and compiling share one trace
+def _compiled(
+    function: Callable[..., Arrays], lanes: int, mode: Mode, signature: Signature
+) -> Program:
+    """Compile the loop of a kernel over blocks, with a capacity that suits its results."""
+    kernel = jax.jit(function)  # so that finding the shapes and compiling share one trace
     shared, block = signature.examples(lanes)
-    results = kernel.eval_shape(shared, *block)
-    # Only the floats count, as for the size of a task, which so takes one call.
-    block_bytes = sum(8 * a.size for a in jax.tree.leaves(results) if a.dtype == float)
-    room = lanes * int(np.clip(CALL_BYTES // block_bytes, 1, 1024))
+    block_results = kernel.eval_shape(shared, *block)
+    capacity = lanes * _blocks_per_call(block_results)
 
-    def over_blocks(shared: Arrays, columns: Arrays, count: int) -> Arrays:
-        def one(k: jax.Array, done: Arrays) -> Arrays:
+    def with_capacity(result: jax.ShapeDtypeStruct) -> jax.Array:
+        return jax.lax.empty((*result.shape[:-1], capacity), result.dtype)
+
+    def over_blocks(shared: Arrays, columns: Arrays, blocks: int) -> Arrays:
+        def one_block(k: jax.Array, results: Arrays) -> Arrays:
             take = partial(
                 jax.lax.dynamic_slice_in_dim, start_index=k * lanes, slice_size=lanes, axis=-1
             )
             put = partial(jax.lax.dynamic_update_slice_in_dim, start_index=k * lanes, axis=-1)
-            return jax.tree.map(put, done, kernel(shared, *jax.tree.map(take, columns)))
+            block = jax.tree.map(take, columns)
+            return jax.tree.map(put, results, kernel(shared, *block))
 
-        empty = jax.tree.map(lambda a: jax.lax.empty((*a.shape[:-1], room), a.dtype), results)
-        return jax.lax.fori_loop(0, count, one, empty)
+        empty = jax.tree.map(with_capacity, block_results)
+        return jax.lax.fori_loop(0, blocks, one_block, empty)
 
-    whole = mode is Mode.WHOLE
-    loop = partial(as_one_function, over_blocks) if whole else over_blocks
+    def compile_loop(loop: Callable[..., Arrays]) -> jax.stages.Compiled:
+        return jax.jit(loop).lower(*signature.examples(capacity), 0).compile(mode.options)
+
+    if mode is not Mode.WHOLE:
+        return Program(call=compile_loop(over_blocks), lanes=lanes, capacity=capacity)
+
     try:
-        call = jax.jit(loop).lower(*signature.examples(room), 0).compile(mode.options)
-        return Program((lambda *given: call(*given)[0]) if whole else call, lanes, room)
-    except jax.errors.JaxRuntimeError:
-        if not whole:
-            raise
-        return _compiled(function, lanes, Mode.PLAIN, signature)  # XLA cannot make one of it
+        marked = compile_loop(partial(as_one_function, over_blocks))
+    except jax.errors.JaxRuntimeError:  # XLA cannot make one function of this kernel
+        return _compiled(function, lanes, Mode.PLAIN, signature)
+
+    def call(shared: Arrays, columns: Rows, blocks: int) -> Arrays:
+        results, _mark = marked(shared, columns, blocks)
+        return results
+
+    return Program(call=call, lanes=lanes, capacity=capacity)
+
+
+def _blocks_per_call(block_results: Arrays) -> int:
+    """How many blocks give `CALL_BYTES` of results.
+
+    Only the floats count, as they do for the size of a task. So a task takes one call.
+    """
+    floats = sum(array.size for array in jax.tree.leaves(block_results) if array.dtype == float)
+    return int(np.clip(CALL_BYTES // (FLOAT_BYTES * floats), 1, MAX_BLOCKS))

@@ -19,10 +19,31 @@ from flows.common import checks
 from flows.common.waiting import waiting
 
 from ..fates.names import Outcome
-from .blocks import CALL_BYTES, Arrays, Rows, Signature, Stage, program, rows_of, stacked
+from .blocks import (
+    CALL_BYTES,
+    FLOAT_BYTES,
+    Arrays,
+    Rows,
+    Signature,
+    Stage,
+    count_of,
+    program,
+    rows_of,
+    stacked,
+)
 from .machine import cores
 
 TASK_SECONDS = 0.2
+"""The time that a task should take: short to a person, and long beside the cost of queueing it."""
+
+TASKS_PER_CORE = 4
+"""How many tasks may be in flight for each core, so that one slow task leaves no core idle."""
+
+EXECUTOR_TASKS = 64
+"""How many may be in flight on a user's executor, which does not say how many workers it has."""
+
+FIRST_LOOK = 16
+"""`may_take` is tried on this many starts first. On all, it costs as much as the stage itself."""
 
 Kept = TypeVar("Kept")
 
@@ -49,58 +70,86 @@ def share_out(
     `starts` makes the rows of a span, and is called in order; `keep` may run in any thread.
     """
     _refuse_fork(executor)
-    stages, shared = tuple(job.stages), jax.tree.map(np.asarray, job.shared)
-    blocks = [stage.lanes for stage in stages]
-    by_time = TASK_SECONDS / sum(stage.seconds for stage in stages)
-    size = min(by_time, CALL_BYTES / (8 * job.floats + 1), total / (2 * cores()) + max(blocks))
-    lanes = blocks[0] if size >= blocks[0] else min(blocks)
-    size = max(int(size // lanes), 1) * lanes
-
-    def here(span: slice, rows: Rows) -> Kept:
-        return keep(span, _work(stages, shared, rows))
+    stages = tuple(job.stages)
+    shared = jax.tree.map(np.asarray, job.shared)
+    core_count = cores()
+    size = _task_size(job, total, core_count)
+    most_in_flight = TASKS_PER_CORE * core_count if executor is None else EXECUTOR_TASKS
 
     kept: list[Kept] = []
-    pending: deque[tuple[slice, Future]] = deque()
+    in_flight: deque[tuple[slice, Future]] = deque()
+
+    # Our own threads call `keep` themselves. An executor's workers may be other processes, which
+    # it cannot be sent to, so their results come back whole.
+    def work_and_keep(span: slice, rows: Rows) -> Kept:
+        return keep(span, _work(stages, shared, rows))
 
     def finish_oldest() -> None:
-        span, future = pending.popleft()
-        kept.append(future.result() if executor is None else keep(span, future.result()))
+        span, future = in_flight.popleft()
+        if executor is None:
+            kept.append(future.result())
+        else:
+            kept.append(keep(span, future.result()))
         bar.done = span.stop
+
+    def cancel_the_rest() -> None:
+        for _, future in in_flight:
+            future.cancel()
 
     with ExitStack() as stack:
         bar = stack.enter_context(waiting("starts", total, progress, job.advice))
-        if executor is None and 0 < total <= size:
-            return [here(slice(0, total), starts(slice(0, total)))]
+        if executor is None and 0 < total <= size:  # a single task needs no thread
+            span = slice(0, total)
+            return [work_and_keep(span, starts(span))]
+
         # One thread more than cores keeps them busy while another copies its results.
-        threads = stack.enter_context(ThreadPoolExecutor(cores() + 1))
-        stack.callback(lambda: [future.cancel() for _, future in pending])
+        threads = stack.enter_context(ThreadPoolExecutor(core_count + 1))
+        # After an error or Ctrl-C this runs first, so the pool waits only for tasks under way.
+        stack.callback(cancel_the_rest)
         for first in range(0, total, size):
             span = slice(first, min(first + size, total))
             rows = starts(span)
             if executor is None:
-                pending.append((span, threads.submit(here, span, rows)))
+                in_flight.append((span, threads.submit(work_and_keep, span, rows)))
             else:
-                pending.append((span, executor.submit(_work, stages, shared, rows)))
-            if len(pending) >= (4 * cores() if executor is None else 64):
+                in_flight.append((span, executor.submit(_work, stages, shared, rows)))
+            if len(in_flight) >= most_in_flight:
                 finish_oldest()
-        while pending:
+        while in_flight:
             finish_oldest()
     return kept
 
 
 def run(job: Job, starts: Rows, progress: bool | None = None) -> Arrays:
     """The results for one or more rows of starts, as rows."""
-    total = len(jax.tree.leaves(starts)[0])
-    return stacked(share_out(job, partial(rows_of, starts), total, lambda _, a: a, None, progress))
+
+    def keep_all(_span: slice, results: Arrays) -> Arrays:
+        return results
+
+    parts = share_out(job, partial(rows_of, starts), count_of(starts), keep_all, progress=progress)
+    return stacked(parts)
+
+
+def _task_size(job: Job, total: int, core_count: int) -> int:
+    """The number of starts in a task: whole blocks, within limits of time, memory and balance."""
+    block_sizes = [stage.lanes for stage in job.stages]
+    by_time = TASK_SECONDS / sum(stage.seconds for stage in job.stages)
+    by_memory = CALL_BYTES / (FLOAT_BYTES * job.floats + 1)  # the 1 allows for a job with no floats
+    # About two tasks for each core. The added block makes up for rounding down below.
+    by_balance = total / (2 * core_count) + max(block_sizes)
+    size = min(by_time, by_memory, by_balance)
+
+    # Every start meets the first stage, so fill its blocks, unless even one is too large.
+    lanes = block_sizes[0] if size >= block_sizes[0] else min(block_sizes)
+    blocks = max(int(size // lanes), 1)
+    return blocks * lanes
 
 
 def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
-    """One task. It may run in another process."""
+    """One task, which may run in another process. Each stage takes the starts left `STALLED`."""
     checks.require_float64()  # `jax.enable_x64` would hold only in the user's own thread
     signature = Signature.of(shared, starts)
-    # A look at the first few starts mostly settles it, and all would cost as much as to take them.
-    may_take, looks = stages[0].may_take, (rows_of(starts, slice(16)), starts)
-    if may_take and not any(may_take(shared, rows).any() for rows in looks):
+    if not _may_take_any(stages[0], shared, starts):
         stages = stages[1:]
     results = program(stages[0], signature)(shared, starts)
     for stage in stages[1:]:
@@ -108,11 +157,21 @@ def _work(stages: tuple[Stage, ...], shared: Arrays, starts: Rows) -> Arrays:
         if len(stalled) == len(results.outcome):
             results = program(stage, signature)(shared, starts)
         elif len(stalled):
-            again = program(stage, signature)(shared, rows_of(starts, stalled))
-            results = jax.tree.map(np.array, results)
-            for result, values in zip(*map(jax.tree.leaves, (results, again)), strict=True):
-                result[stalled] = values
+            retried = program(stage, signature)(shared, rows_of(starts, stalled))
+            results = jax.tree.map(np.array, results)  # copies, since JAX's arrays are read-only
+            for old, new in zip(jax.tree.leaves(results), jax.tree.leaves(retried), strict=True):
+                old[stalled] = new
     return results
+
+
+def _may_take_any(stage: Stage, shared: Arrays, starts: Rows) -> bool:
+    """Whether the stage is worth running, and perhaps compiling, for these starts."""
+    if stage.may_take is None:
+        return True
+    first_few = rows_of(starts, slice(FIRST_LOOK))
+    if stage.may_take(shared, first_few).any():
+        return True
+    return bool(stage.may_take(shared, starts).any())
 
 
 def _refuse_fork(executor: Executor | None) -> None:
