@@ -1,4 +1,13 @@
-"""Rules for the steps α and τ of method (1.4)."""
+"""Rules for the steps α and τ of method (1.4).
+
+The step α moves u and v, and τ moves x. From an interior point, v stays positive for α < α* and x
+for τ < τ*. The damped rules stop a share ϱ short of those limits,
+
+    α = (1 - ϱ) α*,        τ = (1 - ϱ) τ*,                                         (3.1)
+
+and differ in how fast ϱ tends to zero, which sets the order of convergence. The same code runs on
+NumPy for one start, and compiled for many.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, cast
@@ -12,6 +21,9 @@ from flows.common import checks
 from flows.common.arrays import Array, Number
 
 from ..saving.npz import storable
+
+NEGLIGIBLE = 1e-12
+"""Steepest descent ignores a dual residual below this share of the gap. The value is empirical."""
 
 
 class Iterate(NamedTuple):
@@ -43,17 +55,18 @@ class Iterate(NamedTuple):
 
     def phi(self, alpha: Number, tau: Number) -> Array:
         """φ of (4.4): the gap plus the residuals after a step."""
-        L, M, gap = self.L, self.M, self.gap
-        after = gap - L * alpha + (L - gap) * tau + (L - M) * alpha * tau
-        return after + abs(self.residual * (1 - tau)) + abs(self.dual_residual * (1 - alpha))
+        L = self.L
+        gap = self.gap
+        next_gap = gap - L * alpha + (L - gap) * tau + (L - self.M) * alpha * tau
+        next_residual = abs(self.residual * (1 - tau))
+        next_dual_residual = abs(self.dual_residual * (1 - alpha))
+        return next_gap + next_residual + next_dual_residual
 
     def damped(self, rho: Number) -> tuple[Array, Array]:
         """The steps (3.1). Where the boundary sets no limit, the step is Newton's own, 1."""
         xp = namespace(self.x)
-        alpha, tau = (
-            xp.where(xp.isfinite(most), (1 - rho) * most, 1.0)
-            for most in (self.alpha_max, self.tau_max)
-        )
+        alpha = xp.where(xp.isfinite(self.alpha_max), (1 - rho) * self.alpha_max, 1.0)
+        tau = xp.where(xp.isfinite(self.tau_max), (1 - rho) * self.tau_max, 1.0)
         return alpha, tau
 
 
@@ -71,10 +84,12 @@ class StepRule(eqx.Module):
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        fields = {
-            k: v.item() if hasattr(v, "item") and v.size == 1 else v for k, v in vars(self).items()
-        }
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in fields.items())})"
+        fields = []
+        for name, value in vars(self).items():
+            if hasattr(value, "item") and value.size == 1:
+                value = value.item()  # so that an array of one number prints as that number
+            fields.append(f"{name}={value!r}")
+        return f"{type(self).__name__}({', '.join(fields)})"
 
 
 @storable
@@ -140,7 +155,8 @@ class CappedDamping(InteriorRule):
     def __call__(self, at: Iterate) -> tuple[Number, Number]:
         xp = namespace(at.x)
         pick = xp.maximum if self.as_printed else xp.minimum
-        return at.damped(xp.minimum(pick(self.kappa * at.gap, 1 - self.delta), 1.0))
+        rho = pick(self.kappa * at.gap, 1 - self.delta)
+        return at.damped(xp.minimum(rho, 1.0))  # a larger ϱ would step backward
 
 
 @storable
@@ -170,15 +186,24 @@ class SteepestDescent(InteriorRule):
         self.omega = checks.fraction("omega", omega)
 
     def __call__(self, at: Iterate) -> tuple[Number, Number]:
-        xp, (alpha_bar, tau_bar) = namespace(at.x), at.damped(1 - self.omega)
-        kink = xp.where(at.dual_residual > 1e-12 * at.gap, xp.minimum(alpha_bar, 1.0), alpha_bar)
-        alphas = xp.stack([alpha_bar, kink, 0 * kink]).repeat(3)
-        taus = xp.tile(xp.stack([tau_bar, xp.minimum(tau_bar, 1.0), 0 * tau_bar]), 3)
+        xp = namespace(at.x)
+        alpha_bar, tau_bar = at.damped(1 - self.omega)
+        # φ has a kink at a step of 1, where a residual changes sign. A kink that is absent, or
+        # beyond the longest step, is put at the longest step.
+        has_dual_residual = at.dual_residual > NEGLIGIBLE * at.gap
+        alpha_kink = xp.where(has_dual_residual, xp.minimum(alpha_bar, 1.0), alpha_bar)
+        tau_kink = xp.minimum(tau_bar, 1.0)
+        zero = xp.zeros_like(tau_bar)
+
+        # The nine vertices. The longest steps come first, and so win a tie.
+        alphas = xp.stack([alpha_bar, alpha_kink, zero]).repeat(3)
+        taus = xp.tile(xp.stack([tau_bar, tau_kink, zero]), 3)
         best = xp.argmin(at.phi(alphas, taus))
         return alphas[best], taus[best]
 
 
 def checked_rule(rule: object) -> Rule:
+    """The rule, if it can be called. A class can be too, but is a mistake for its instance."""
     if isinstance(rule, type) or not callable(rule):
         raise TypeError(
             f"rule is {rule!r}; pass a step rule such as FixedSteps(0.5, 0.5), "
@@ -187,6 +212,8 @@ def checked_rule(rule: object) -> Rule:
     return rule
 
 
-def skew(rule: Rule) -> float:
+def unit_rate_lam(rule: Rule) -> float:
     """λτ/α. The step of (1.3) is that of (1.4) along the direction with this λ and unit rates."""
-    return rule.lam / (rule.alpha / rule.tau) if isinstance(rule, FixedSteps) else 1.0
+    if isinstance(rule, FixedSteps):
+        return rule.lam / (rule.alpha / rule.tau)
+    return 1.0
