@@ -1,4 +1,15 @@
-"""The central path, where Ax = b, Aᵀu + v = c and all products x v are equal."""
+"""The central path, where Ax = b, Aᵀu + v = c and all products x v are equal.
+
+The root follower can let the products x v and the residuals decay at any rates. The default start
+has equal products, and they stay equal. So three runs of the follower give the path:
+
+1. Hold the products while the residuals die. That ends on the path, if there is one.
+2. Let the products grow. That runs back along the path to the analytic centre.
+3. Let them decay. That runs along the whole path, to the optimum.
+
+The rates are 1, 0 or -1, so a time is a change of the logarithm of the products or the residuals.
+A free variable has no barrier, so those are eliminated first, and found again at the end.
+"""
 
 import numpy as np
 from jaxtyping import Float
@@ -16,6 +27,12 @@ from ..continuous.roots.problem import RootProblem
 from ..fates.limits import DEPTH
 from ..fates.names import Outcome
 
+POINTS_PER_UNIT = 8
+"""The points for each factor e by which the products fall: enough to look smooth."""
+
+FEWEST_POINTS = 240
+"""A short path still gets this many."""
+
 
 @waiting("following the central path")
 def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
@@ -26,55 +43,80 @@ def central_path(lp: LinearProgram) -> Float[np.ndarray, "points variables"]:
     An unbounded feasible set has no centre, and the path then comes in from far away.
     """
     checks.instance("lp", lp, LinearProgram, "the problem")
-    lp, nowhere = densified(lp), np.empty((0, len(lp.names)))
+    lp = densified(lp)
+    no_path = np.empty((0, len(lp.names)))
     if not lp.n or origin_of(lp).conflict is not None:
-        return nowhere
+        return no_path
+
     free = origin_of(lp).free
-    table, pivots = _solved_for(lp, free)
-    if free.all() or table[-1, :-1][free].any():  # or free variables alone improve for ever
-        return nowhere
-    rest = np.delete(table, list(pivots.values()), axis=0)
-    data = assemble(rest[:-1, :-1][:, ~free], rest[:-1, -1], rest[-1, :-1][~free])
-    problem = RootProblem.of(BarrierNewton(data), np.inf, np.empty(0))
+    table, pivot_rows = _eliminate(lp, free)
+    # A free column that still has a cost can lower the objective for ever.
+    reduced_costs = table[-1, :-1]
+    if free.all() or reduced_costs[free].any():
+        return no_path
+    other_rows = np.delete(table[:-1], list(pivot_rows.values()), axis=0)
+    A = other_rows[:, :-1]
+    b = other_rows[:, -1]
+    bounded_x = _follow_path(assemble(A[:, ~free], b, reduced_costs[~free]))
+    if bounded_x is None:
+        return no_path
 
-    def follow(start: State, products: float, residuals: float) -> Paths:
-        decay = Decay.of(data.m, data.n, products, primal=residuals, dual=residuals, lam=1.0)
-        return follow_paths(problem._replace(decay=decay), *start)
-
-    # Hold the products while the residuals die.
-    onto = follow(State(*(a[:, None] for a in default_start(data))), products=0.0, residuals=1.0)
-    if onto.outcome[0] != Outcome.CONVERGED:
-        return nowhere
-    # Then run back to the centre, and forward from where the path has begun to leave it.
-    back = follow(onto.at(onto.t[None] + DEPTH).part(0), products=-1.0, residuals=1.0)
-    forth = follow(
-        back.at(np.maximum(back.t[None] - DEPTH / 2, 0)).part(0), products=1.0, residuals=1.0
-    )
-    if Outcome.STALLED in back.outcome or Outcome.CONVERGED not in forth.outcome:
-        raise ValueError("lp is so near to degenerate that rounding hides its central path.")
-    # Convergence is measured from the start, which may be far away. So go on past it.
-    end = forth.t + DEPTH / 4
-    times = np.linspace(0, end, max(int(8 * end[0]), 240))
-    x = np.zeros((len(times), lp.n))
-    x[:, ~free] = forth.at(times).x[..., 0]
-    for column, row in pivots.items():
+    x = np.zeros((len(bounded_x), lp.n))
+    x[:, ~free] = bounded_x
+    for column, row in pivot_rows.items():
+        # The row has a 1 in this column, where x is still zero, and a 0 in other pivots' columns.
         x[:, column] = table[row, -1] - x @ table[row, :-1]
     return lp.to_user(x)
 
 
-def _solved_for(lp: LinearProgram, free: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
-    """[A b; cᵀ 0] with a row solved for each free column, and those rows by their columns.
+def _follow_path(lp: LinearProgram) -> Float[np.ndarray, "points n"] | None:
+    """x along the central path of a problem with no free variables, or None if it has none."""
+    problem = RootProblem.of(BarrierNewton(lp), np.inf, np.empty(0))
 
-    A free variable has no barrier, so the path is that of the other rows and columns. A column that
-    the earlier ones can replace gets no row, and stays zero.
+    def follow(start: State, product_rate: float) -> Paths:
+        decay = Decay.of(lp.m, lp.n, products=product_rate, primal=1.0, dual=1.0, lam=1.0)
+        return follow_paths(problem._replace(decay=decay), *start)
+
+    start = State(*(part[:, None] for part in default_start(lp)))
+    onto_path = follow(start, product_rate=0.0)
+    if onto_path.outcome[0] != Outcome.CONVERGED:
+        return None
+
+    # At convergence the residuals have fallen by exp(-DEPTH). As much again leaves only rounding.
+    on_path = onto_path.at(onto_path.t[None] + DEPTH).part(0)
+    to_centre = follow(on_path, product_rate=-1.0)
+
+    # The end of that run stands still to the eye. So set out from where x has begun to move.
+    departure = np.maximum(to_centre.t[None] - DEPTH / 2, 0)
+    near_centre = to_centre.at(departure).part(0)
+    to_optimum = follow(near_centre, product_rate=1.0)
+    if to_centre.outcome[0] == Outcome.STALLED or to_optimum.outcome[0] != Outcome.CONVERGED:
+        raise ValueError("lp is so near to degenerate that rounding hides its central path.")
+
+    # Convergence is measured from the start, which may be far away. So go on past it.
+    end = to_optimum.t + DEPTH / 4
+    count = max(int(POINTS_PER_UNIT * end[0]), FEWEST_POINTS)
+    return to_optimum.at(np.linspace(0, end, count)).x[..., 0]
+
+
+def _eliminate(lp: LinearProgram, free: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
+    """[A b; cᵀ 0] after a Gauss-Jordan pivot in each free column, and the row of each such column.
+
+    A column that depends on the earlier ones gets no row, and its variable stays zero.
     """
-    table, pivots = np.block([[lp.A, lp.b[:, None]], [lp.c, 0.0]]), dict[int, int]()
+    table = np.block([[lp.A, lp.b[:, None]], [lp.c, 0.0]])
+    pivot_rows: dict[int, int] = {}
     for column in np.flatnonzero(free).tolist():
-        rows = np.setdiff1d(np.flatnonzero(table[:-1, column]), list(pivots.values()))
-        if rows.size:
-            # The nearest limit, for a far one would cost the other rows their digits.
-            row = pivots[column] = rows[abs(table[rows, -1] / table[rows, column]).argmin()]
-            solved = table[row] / table[row, column]
-            table = snapped(table - np.outer(table[:, column], solved), abs(table))
-            table[row] = solved
-    return table, pivots
+        nonzero_rows = np.flatnonzero(table[:-1, column])
+        candidates = np.setdiff1d(nonzero_rows, list(pivot_rows.values()))
+        if not candidates.size:
+            continue
+        # Take the row with the least |b_i/a_ij|, which is the variable's nearest limit. A far one
+        # would add its large b to the other rows, and cost them their digits.
+        distances = abs(table[candidates, -1] / table[candidates, column])
+        row = candidates[distances.argmin()]
+        pivot_rows[column] = row
+        scaled_row = table[row] / table[row, column]
+        table = snapped(table - np.outer(table[:, column], scaled_row), abs(table))
+        table[row] = scaled_row
+    return table, pivot_rows

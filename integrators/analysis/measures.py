@@ -1,4 +1,13 @@
-"""How intricate the boundaries of a basin map are."""
+"""How intricate the boundaries of a basin map are.
+
+Both measures cut the grid of labels into boxes with a side of ε cells. A box is *mixed* if it holds
+more than one label. The entropies say how uncertain the fate is within a box of one size. The
+dimension d says how the number of mixed boxes grows as they shrink, which is as ε⁻ᵈ.
+
+The entropies use disjoint boxes. Those would bias the dimension, for a box of ε cells spans only
+ε - 1 of the gaps between cells, and so they miss a share 1/ε of the boundary. For the dimension,
+neighbouring boxes therefore share their edge cells.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -92,44 +101,64 @@ def boundary_dimension(
     sizes = np.unique([checks.count("boxes", size, least=2) for size in given])
     if len(sizes) < 3:
         raise ValueError(f"boxes is {boxes!r}; give three or more sizes, as in range(3, 16).")
-    counts = np.array([_mixed_boxes(labels, size) for size in sizes])
+    counts = np.array([_count_mixed_boxes(labels, size) for size in sizes])
     if not counts.all():
         raise ValueError(
             f"basins has no box of {sizes[counts.argmin()]} cells with two labels; "
             "give a map that holds a boundary, or leave out that size."
         )
-    line, covariance = np.polyfit(-np.log(sizes), np.log(counts), 1, cov=True)
-    fitted = np.exp(np.polyval(line, -np.log(sizes)))
-    slope, error = float(line[0]), float(np.sqrt(covariance[0, 0]))
-    return Dimension(dimension=slope, error=error, boxes=sizes, counts=counts, fitted=fitted)
+    log_fineness = -np.log(sizes)
+    line, covariance = np.polyfit(log_fineness, np.log(counts), deg=1, cov=True)
+    slope, _intercept = line
+    return Dimension(
+        dimension=float(slope),
+        error=float(np.sqrt(covariance[0, 0])),
+        boxes=sizes,
+        counts=counts,
+        fitted=np.exp(np.polyval(line, log_fineness)),
+    )
 
 
 def _labels(basins: Labelled | ArrayLike) -> np.ndarray:
     """The grid, with its labels renumbered from 0."""
     labels = np.asarray(basins.labels if isinstance(basins, Labelled) else basins)
-    if labels.dtype.kind not in "biu" or not labels.ndim:
+    integers = labels.dtype.kind in "biu"  # Boolean, signed or unsigned
+    if not integers or not labels.ndim:
         raise TypeError("basins is no grid of integers; pass one, or the result of basin_map.")
     return np.searchsorted(np.unique(labels), labels)
 
 
-def _mixed_boxes(labels: np.ndarray, box: int) -> float:
-    """How many hold two labels. Each has box + 1 cells a side, and so spans `box` gaps.
-
-    Each size leaves another remainder of the grid, so their share is applied to the whole.
-    """
+def _count_mixed_boxes(labels: np.ndarray, box: int) -> float:
+    """The number of mixed boxes. Each has box + 1 cells a side, and so spans `box` gaps."""
     if min(labels.shape) <= box:
-        raise ValueError(f"basins has shape {labels.shape}; give more cells, or a box below {box}.")
+        raise _too_few_cells(labels, box)
+    # A window begins at every cell, and a box at every `box`-th cell along each axis.
     windows = np.lib.stride_tricks.sliding_window_view(labels, [box + 1] * labels.ndim)
-    boxes = windows[(slice(None, None, box),) * labels.ndim]
-    mixed = np.ptp(boxes, axis=tuple(range(-labels.ndim, 0))) > 0
+    stride = slice(None, None, box)
+    boxes = windows[(stride,) * labels.ndim]
+    axes_within_box = tuple(range(-labels.ndim, 0))
+    mixed = np.ptp(boxes, axis=axes_within_box) > 0
+    # Each size leaves a different remainder of the grid uncovered, which would bend the fit. So the
+    # share of mixed boxes is applied to the whole grid.
     return mixed.mean() * labels.size / float(box) ** labels.ndim
 
 
 def _entropies(labels: np.ndarray, box: int) -> Float[np.ndarray, " boxes"]:
-    shape = [length // box for length in labels.shape]
-    if not all(shape):
-        raise ValueError(f"basins has shape {labels.shape}; give more cells, or a box below {box}.")
-    cells = np.ix_(*(np.arange(count * box) for count in shape))
-    owner, kinds = np.ravel_multi_index([k // box for k in cells], shape), labels.max() + 1
-    pairs, counts = np.unique(owner * kinds + labels[cells], return_counts=True)
-    return np.bincount(pairs // kinds, scipy.special.entr(counts / box**labels.ndim))
+    """-Σ p ln p for each of the disjoint boxes."""
+    boxes_per_axis = [length // box for length in labels.shape]
+    if not all(boxes_per_axis):
+        raise _too_few_cells(labels, box)
+    covered = np.ix_(*(np.arange(count * box) for count in boxes_per_axis))
+    box_of_cell = np.ravel_multi_index([index // box for index in covered], boxes_per_axis)
+
+    # Code each pair of a box and a label as one integer. Counting only the pairs that occur takes
+    # memory for the cells alone, however many labels there are.
+    label_count = labels.max() + 1
+    pairs, counts = np.unique(box_of_cell * label_count + labels[covered], return_counts=True)
+    box_of_pair = pairs // label_count
+    p = counts / box**labels.ndim
+    return np.bincount(box_of_pair, weights=scipy.special.entr(p))
+
+
+def _too_few_cells(labels: np.ndarray, box: int) -> ValueError:
+    return ValueError(f"basins has shape {labels.shape}; give more cells, or a box below {box}.")

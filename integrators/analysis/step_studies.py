@@ -1,11 +1,15 @@
-"""How the discrete method depends on its fixed steps."""
+"""How the discrete method depends on its fixed steps.
+
+Both studies run one start many times, each time with another pair (α, τ). The steps travel with the
+starts, as a further row of each, so one compiled program serves all pairs.
+"""
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from flows import LinearProgram
 from flows.base import checked_problem
@@ -22,6 +26,18 @@ from ..fates.names import Outcome
 from ..saving.npz import Saved, storable
 from .attractors import Attractor, Catalogue, Labelled
 from .regions import cells
+
+DEFAULT_STEPS = np.linspace(0.005, 2.495, 250)
+"""The centres of 250 cells from 0 to 2.5, which is a little past the limit of stability.
+
+At an equilibrium the method has the multipliers 1 - α and 1 - τ, so none attracts beyond 2.
+"""
+
+CELL_BYTES = 80
+"""A rough allowance for one cell of a map: ten numbers, for its steps, results and their copies."""
+
+COMPONENT_BYTES = 48
+"""The same for one component of an iterate: 8 bytes in each of x, u and v, and in a copy."""
 
 
 @storable
@@ -71,6 +87,14 @@ class Orbits(Saved, Tabular):
         return Table("Orbits", [("iterates", len(self.x)), ("fixed points", self.converged.sum())])
 
 
+class _Iterates(NamedTuple):
+    """Iterates of an orbit diagram, one to a row."""
+
+    run: Int[np.ndarray, " rows"]  # the number of the pair of steps that each belongs to
+    state: State
+    converged: Bool[np.ndarray, " rows"]
+
+
 def step_map(
     lp: LinearProgram,
     x0: ArrayLike | None,
@@ -88,19 +112,21 @@ def step_map(
     """
     lp = checked_problem(lp)
     start = arguments.one_start(lp, x0, u0, v0)
-    grid = np.linspace(0.005, 2.495, 250)
-    alphas = _steps("alphas", grid if alphas is None else alphas)
-    taus = _steps("taus", grid if taus is None else taus)
-    shape, catalogue = (len(taus), len(alphas)), Catalogue(lp)
-    arguments.require_room(f"A map of {shape[1]:,} × {shape[0]:,} steps", 80 * shape[0] * shape[1])
-    steps = _table(*cells(alphas, taus).T, lam=lam)
+    alphas = _checked_steps("alphas", DEFAULT_STEPS if alphas is None else alphas)
+    taus = _checked_steps("taus", DEFAULT_STEPS if taus is None else taus)
+    shape = (len(taus), len(alphas))
+    total = len(taus) * len(alphas)
+    catalogue = Catalogue(lp)
+    arguments.require_room(f"A map of {len(alphas):,} × {len(taus):,} steps", CELL_BYTES * total)
+    steps = _step_rows(*cells(alphas, taus).T, lam=lam)
 
-    def keep(span: slice, stops: Samples) -> tuple[np.ndarray, np.ndarray]:
-        return catalogue.numbers(span, stops.outcome, stops.limit, stops.end.x), np.array(stops.t)
+    def keep(span: slice, ends: Samples) -> tuple[np.ndarray, np.ndarray]:
+        numbers = catalogue.numbers(span, ends.outcome, ends.limit, ends.end.x)
+        return numbers, np.array(ends.t)  # a copy, for a view would keep a whole buffer alive
 
-    rows = partial(rows_of, [*start.repeated(len(steps)), steps])
-    job = many_starts.job(lp, None, max_steps)
-    numbers, t = stacked(tasks.share_out(job, rows, len(steps), keep, progress=True))
+    rows = partial(rows_of, [*start.repeated(total), steps])
+    job = many_starts.job(lp, rule=None, max_steps=max_steps)
+    numbers, t = stacked(tasks.share_out(job, rows, total, keep, progress=True))
     attractors, label_of = catalogue.attractors()
     return StepMap(
         lp=lp,
@@ -131,36 +157,70 @@ def orbits(
     `alpha` or `tau` or both are arrays of steps; `tau` defaults to `alpha`.
     """
     lp = checked_problem(lp)
-    alphas, taus = _steps("alpha", alpha), _steps("tau", alpha if tau is None else tau)
-    if len({len(alphas), len(taus)} - {1}) > 1:
+    alphas = _checked_steps("alpha", alpha)
+    taus = _checked_steps("tau", alpha if tau is None else tau)
+    if len(alphas) != len(taus) and 1 not in (len(alphas), len(taus)):
         raise ValueError(f"tau has {len(taus)} steps; give one, or {len(alphas)} as alpha has.")
-    steps = _table(*np.broadcast_arrays(alphas, taus), lam=lam)
+    steps = _step_rows(*np.broadcast_arrays(alphas, taus), lam=lam)
     starts = arguments.one_start(lp, x0, u0, v0).repeated(len(steps))
-    transient, keep = checks.count("transient", transient, 0), checks.count("keep", keep)
-    arguments.require_room(f"{keep * len(steps):,} iterates", 48 * lp.n * keep * len(steps))
-    # The method stops at each kept iterate, and resumes with its start as the measure of its fate.
-    began = starts.x0, State.of(lp, *starts.columns()).v.T
-    runs, kept = np.arange(len(steps)), []
-    for count in chain([transient], repeat(1, keep - 1)):
-        rows = [*starts, *rows_of((steps, *began), runs)]
-        stops = tasks.run(many_starts.job(lp, None, count), rows, progress=True)
-        kept.append((runs, *stops.end, stops.outcome == Outcome.CONVERGED))
-        going = np.asarray(stops.outcome == Outcome.OUT_OF_STEPS)
-        runs, starts = runs[going], Starts(*rows_of(stops.end, going))
-        if not len(runs):
+    transient = checks.count("transient", transient, least=0)
+    keep = checks.count("keep", keep)
+    total = keep * len(steps)
+    arguments.require_room(f"{total:,} iterates", COMPONENT_BYTES * lp.n * total)
+
+    late = _late_iterates(lp, starts, steps, transient, keep)
+    return Orbits(
+        lp=lp,
+        alpha=steps[late.run, 0],
+        tau=steps[late.run, 1],
+        x=late.state.x,
+        u=late.state.u,
+        v=late.state.v,
+        converged=late.converged,
+    )
+
+
+def _late_iterates(
+    lp: LinearProgram, starts: Starts, steps: np.ndarray, transient: int, keep: int
+) -> _Iterates:
+    """`keep` iterates of each run that goes on, and the last of each that converges.
+
+    A job gives only the ends of its runs. So after the transient the runs are resumed for one step
+    at a time. They are still judged against the x0 and v0 at which they began.
+    """
+    x0 = starts.x0
+    v0 = State.of(lp, *starts.columns()).v.T
+    running = np.arange(len(steps))
+    parts = []
+    for number in range(keep):
+        job = many_starts.job(lp, rule=None, max_steps=transient if number == 0 else 1)
+        rows = [*starts, steps[running], x0[running], v0[running]]
+        ends = tasks.run(job, rows, progress=True)
+        converged = ends.outcome == Outcome.CONVERGED
+        parts.append(_Iterates(run=running, state=ends.end, converged=converged))
+
+        goes_on = np.asarray(ends.outcome == Outcome.OUT_OF_STEPS)
+        running = running[goes_on]
+        starts = Starts(*rows_of(ends.end, goes_on))
+        if not len(running):
             break
-    run, x, u, v, done = stacked(kept)
-    run, x, u, v, done = rows_of((run, x, u, v, done), done | np.isin(run, runs))
-    return Orbits(lp=lp, alpha=steps[run, 0], tau=steps[run, 1], x=x, u=u, v=v, converged=done)
+
+    # The iterates on the way to an end, of whatever kind, belong to no attractor.
+    iterates = stacked(parts)
+    return rows_of(iterates, iterates.converged | np.isin(iterates.run, running))
 
 
-def _steps(name: str, values: ArrayLike) -> np.ndarray:
+def _checked_steps(name: str, values: ArrayLike) -> np.ndarray:
     steps = checks.numbers(name, values).ravel()
     if not steps.size or steps.min() <= 0:
         raise ValueError(f"{name} is empty or not positive throughout; give positive steps.")
     return steps
 
 
-def _table(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarray:
-    skew = np.ones_like(alpha) if lam is None else checks.positive("lam", lam) / (alpha / tau)
-    return np.column_stack([alpha, tau, skew])
+def _step_rows(alpha: np.ndarray, tau: np.ndarray, *, lam: float | None) -> np.ndarray:
+    """A row α, τ, λτ/α for each run, as `many_starts.job` takes them. By default λ is α/τ."""
+    if lam is None:
+        unit_rate_lam = np.ones_like(alpha)
+    else:
+        unit_rate_lam = checks.positive("lam", lam) / (alpha / tau)
+    return np.column_stack([alpha, tau, unit_rate_lam])

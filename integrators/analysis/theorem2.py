@@ -1,4 +1,9 @@
-"""Theorem 2's four properties, checked along a trajectory."""
+"""Theorem 2's four properties, checked along a trajectory.
+
+They hold from an interior start, where x > 0 and v > 0. The theorem's Lyapunov function is
+F = ‖D^λ(x) v‖ + ‖Ax - b‖. Its set Ω₀ has the states with x ≥ 0 and v ≥ 0 at which F is no larger
+than at the start, and bᵀu no smaller. V is the set of all v = c - Aᵀu.
+"""
 
 from typing import NamedTuple
 
@@ -6,13 +11,22 @@ import numpy as np
 
 from flows.common import checks
 from flows.common.tables import Columns, Table, Tabular
-from flows.field import require_newton
+from flows.field import BarrierNewton, require_newton
 
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Fate
 
 SLACK = 1e-8
 """The relative error that a traced path is allowed in an inequality."""
+
+AT_LIMIT = 1e-12
+"""Once F has fallen to this share of its start, the sign of det W is no longer checked.
+
+At a degenerate limit M is singular to rounding, though not in fact.
+"""
+
+TINY = 1e-300
+"""The least divisor, for a problem in which v and c are both zero."""
 
 
 class Check(NamedTuple):
@@ -43,31 +57,71 @@ def check_theorem_2(path: Trajectory) -> Checks:
     """
     checks.instance("path", path, Trajectory, "the result of trace")
     flow = require_newton("check_theorem_2", path.flow)
-    lp, x, u, v = path.lp, path.x, path.u, path.v
-    signs = np.array([np.linalg.slogdet(flow.W(*row)).sign for row in zip(x, u, v, strict=True)])
-    lost = (signs != signs[0]) | (signs == 0)
-    # At a degenerate limit M is singular to rounding, though not in fact.
-    F = np.asarray(flow.lyapunov(x, u, v))
-    regular = not lost[1e-12 * F[0] < F].any() and path.fate != Fate.SINGULAR
-    seen = "det W keeps its sign" if regular else f"det W vanishes by t = {path.t[-1]:.4g}"
-    first = Check("(1) M stays nondegenerate", regular, seen)
+    F = np.asarray(flow.lyapunov(path.x, path.u, path.v))
+    return Checks(
+        [
+            _stays_nondegenerate(flow, path, F),
+            _stays_in_sets(flow, path, F),
+            _dual_objective_rises(path),
+            _converges_to_solution(path),
+        ]
+    )
 
-    dual = u @ lp.b
-    dual_size = SLACK * (abs(u) @ abs(lp.b)).max()
-    lowest = min(x.min(), v.min())
-    v_size = max(abs(v).max(), abs(lp.c).max(), 1e-300)
-    off_V = abs(np.asarray(flow.integrals(x, u, v).dual)).max() / v_size
-    F_size = SLACK * (F[0] + np.linalg.norm(lp.b))
-    inside = F.max() <= F[0] + F_size and lowest >= 0 and dual.min() >= dual[0] - dual_size
-    seen = f"F goes from {F[0]:.3g} to {F[-1]:.3g}; the least of x and v is {lowest:.2g}"
-    second = Check("(2) z stays in Ω₀ and v in V", bool(inside and off_V <= SLACK), seen)
 
-    fall = (np.maximum.accumulate(dual) - dual).max()
-    seen = f"from {dual[0]:.6g} to {dual[-1]:.6g}; its largest fall is {fall:.2g}"
-    third = Check("(3) bᵀu rises", bool(fall <= dual_size), seen)
+def _stays_nondegenerate(flow: BarrierNewton, path: Trajectory, F: np.ndarray) -> Check:
+    """det W stands for det M, which has poles where v has zeros."""
+    states = zip(path.x, path.u, path.v, strict=True)
+    signs = np.array([np.linalg.slogdet(flow.W(x, u, v)).sign for x, u, v in states])
+    sign_lost = (signs != signs[0]) | (signs == 0)
+    before_limit = AT_LIMIT * F[0] < F
+    holds = not sign_lost[before_limit].any() and path.fate != Fate.SINGULAR
+    evidence = "det W keeps its sign" if holds else f"det W vanishes by t = {path.t[-1]:.4g}"
+    return Check(claim="(1) M stays nondegenerate", holds=holds, evidence=evidence)
 
-    nonnegative = all(a[-1].min() >= -SLACK * abs(a[-1]).max() for a in (x, v))
-    optimal = path.fate == Fate.CONVERGED and nonnegative
-    seen = f"{path.fate}, with cᵀx = {x[-1] @ lp.c:.6g}"
-    fourth = Check("(4) z converges to the solution", optimal, seen)
-    return Checks([first, second, third, fourth])
+
+def _stays_in_sets(flow: BarrierNewton, path: Trajectory, F: np.ndarray) -> Check:
+    lp = path.lp
+    F_tolerance = SLACK * (F[0] + np.linalg.norm(lp.b))
+    dual, dual_tolerance = _dual_objective(path)
+    lowest = min(path.x.min(), path.v.min())
+    F_bounded = F.max() <= F[0] + F_tolerance
+    dual_bounded = dual.min() >= dual[0] - dual_tolerance
+    in_omega = F_bounded and dual_bounded and lowest >= 0
+
+    q = np.asarray(flow.integrals(path.x, path.u, path.v).dual)  # Aᵀu + v - c
+    v_size = max(abs(path.v).max(), abs(lp.c).max(), TINY)
+    in_V = abs(q).max() / v_size <= SLACK
+    return Check(
+        claim="(2) z stays in Ω₀ and v in V",
+        holds=bool(in_omega and in_V),
+        evidence=f"F goes from {F[0]:.3g} to {F[-1]:.3g}; the least of x and v is {lowest:.2g}",
+    )
+
+
+def _dual_objective_rises(path: Trajectory) -> Check:
+    dual, tolerance = _dual_objective(path)
+    highest_so_far = np.maximum.accumulate(dual)
+    fall = (highest_so_far - dual).max()
+    return Check(
+        claim="(3) bᵀu rises",
+        holds=bool(fall <= tolerance),
+        evidence=f"from {dual[0]:.6g} to {dual[-1]:.6g}; its largest fall is {fall:.2g}",
+    )
+
+
+def _converges_to_solution(path: Trajectory) -> Check:
+    """An equilibrium is feasible and complementary, so it is optimal if x ≥ 0 and v ≥ 0."""
+    x = path.x[-1]
+    v = path.v[-1]
+    nonnegative = all(part.min() >= -SLACK * abs(part).max() for part in (x, v))
+    return Check(
+        claim="(4) z converges to the solution",
+        holds=path.fate == Fate.CONVERGED and nonnegative,
+        evidence=f"{path.fate}, with cᵀx = {x @ path.lp.c:.6g}",
+    )
+
+
+def _dual_objective(path: Trajectory) -> tuple[np.ndarray, float]:
+    """bᵀu at each row, and the error that it is allowed, which is relative to its terms."""
+    terms = abs(path.u) @ abs(path.lp.b)
+    return path.u @ path.lp.b, SLACK * terms.max()
