@@ -1,9 +1,13 @@
 """Follow the root of (2.3)-(2.4) along its branch, for any signs and rates, to its fate.
 
 With mixed signs the equations have several roots, and a branch can turn back in time (a fold) or
-run off to infinity. So this is pseudo-arclength continuation in logarithms: `corrector` takes the
-steps, and this file keeps them in the heaviest basis. It runs on NumPy as it is, or compiled.
-docs/method.md describes the method.
+run off to infinity. So this is pseudo-arclength continuation in logarithms, and `corrector` takes
+its steps. The equations (`logarithms`) are well scaled only in the *heaviest* basis, that of the
+largest |det B| Π √|x_B/v_B|, which changes as x and v do. So this file pivots between the steps.
+
+`begin` makes a `Branch` of some starts, `advance` follows it to a time, and `state_of` and
+`limit_of` read the result. All of it runs on NumPy as it is, or compiled. Each test is a mask, with
+one entry for each start. docs/method.md describes the method.
 """
 
 from collections.abc import Callable
@@ -31,49 +35,74 @@ from ...fates.limits import TIE, signs_of
 from ...fates.names import Outcome, mark
 from . import corrector
 from .corrector import EXACT, FOLD, Walk
-from .logarithms import Equations, Logs, determinant, linearise
+from .logarithms import Decay, Equations, Linearised, Logs, determinant, linearise
 from .problem import RootProblem, dual_residual, later, visit
 
 MAX_STEPS = 5000
-"""The most steps between two requested times."""
+"""The most steps between two requested times. It is a safeguard: most starts take a few dozen."""
+
+FIRST_STEP = np.log(2)
+"""The first step may double or halve a component."""
+
+PIVOT_GAIN = 2 * HEAVIER
+"""A pivot is due when an exchange would add this to log|det B √(x/v)|.
+
+It is twice the gain that `heaviest` may leave, which keeps two bases from taking turns every step.
+"""
 
 AT_REST = 1e6
 """After this many decay times nothing in a converged state changes in float64."""
+
+LARGEST_LOG = 690.0
+"""A state is cut off at the exponential of this, about 1e300, so that it stays finite."""
 
 
 class Branch(NamedTuple):
     """All that is known of some starts, so that any of them can be picked out and followed on."""
 
-    number: Array  # of the start
+    number: Array  # the index of the start
     start: State
-    q: Array  # of the start
+    q: Array  # the dual residual of the start
     equations: Equations
     walk: Walk
     target: Array  # the time to go to
 
 
 def equations_of(problem: RootProblem, start: State, q: Array, tableau: Tableau) -> Equations:
+    """The equations of some starts, each in its own tableau."""
     muted = problem.parallel.muted(start.x, start.v, q)
-    x0, v0, muted = (permuted(a, tableau.order) for a in (start.x, start.v, muted))
-    return Equations.of(tableau, x0, v0, some(q != 0), muted)
+    return Equations.of(
+        tableau,
+        x0=permuted(start.x, tableau.order),
+        v0=permuted(start.v, tableau.order),
+        extended=some(q != 0),
+        muted=permuted(muted, tableau.order),
+    )
 
 
 def begin(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Branch:
-    """At t = 0 in any basis. The zero orientation makes the first step pivot, and look ahead."""
-    start, q = State.of(problem.lp, x0, u0, v0), dual_residual(problem.lp, u0, v0)
+    """Some starts at t = 0, in any basis.
+
+    The orientation is zero, which makes `advance` pivot before its first step. That pivot finds the
+    tangent and det M, so until then their fields only hold a place.
+    """
+    xp = namespace(x0)
+    start = State.of(problem.lp, x0, u0, v0)
+    q = dual_residual(problem.lp, u0, v0)
     equations = equations_of(problem, start, q, spread(problem.tableau, q))
-    y, zero = equations.start, equations.start.t
+    zero = equations.start.t
     walk = Walk(
-        outcome=zero + int(Outcome.RUNNING),
-        y=y,
-        tangent=y,
+        outcome=xp.full_like(zero, int(Outcome.RUNNING)),
+        y=equations.start,
+        tangent=equations.start,
         orientation=zero,
         log_det=zero,
         error=zero,
-        step_size=zero + np.log(2),  # the first step may double or halve a component
+        step_size=xp.full_like(zero, FIRST_STEP),
         jump=zero,
     )
-    return Branch(zero + np.arange(zero.size)[None], start, q, equations, walk, target=zero)
+    number = xp.arange(zero.size, dtype=float)[None]
+    return Branch(number=number, start=start, q=q, equations=equations, walk=walk, target=zero)
 
 
 def advance(
@@ -88,32 +117,54 @@ def advance(
 
     With `past_convergence` a converged start goes on to a finite `t`. `watch` sees every step.
     """
-    xp, decay = namespace(branch.target), problem.decay
-
-    def target(branch: Branch) -> Array:
-        """Past AT_REST the logarithms would only lose their digits, so that time serves."""
-        latest = xp.minimum(branch.target, xp.maximum(branch.walk.y.t, AT_REST / decay.slowest))
-        return xp.where(branch.walk.has(Outcome.CONVERGED), latest, branch.target)
+    xp = namespace(branch.target)
+    decay = problem.decay
 
     def busy(branch: Branch) -> Array:
+        """Whether a start needs another step."""
         walk = branch.walk
-        there = (walk.y.t == target(branch)) & (walk.error <= EXACT) & (walk.orientation != 0)
-        stays = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.step_size > 0)
-        return (walk.has(Outcome.RUNNING) | (stays & past_convergence)) & ~there
+        # A step size of zero marks an equilibrium, whose state is the same at all times.
+        can_go_on = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.step_size > 0)
+        under_way = walk.has(Outcome.RUNNING) | (can_go_on & past_convergence)
+        return under_way & ~_arrived(decay, branch)
 
     def step(branch: Branch) -> Branch:
-        due = branch.walk.has(Outcome.RUNNING) & busy(branch) & _stale(branch)
-        branch = when(due, partial(_pivot, problem), branch)
+        pivot_due = branch.walk.has(Outcome.RUNNING) & busy(branch) & _stale(branch)
+        branch = when(pivot_due, partial(_pivot, problem), branch)
         watch(branch)
-        walk = corrector.step(branch.equations, decay, branch.walk, target(branch), problem.t1)
+        stop = _stopping_time(decay, branch)
+        walk = corrector.step(branch.equations, decay, branch.walk, stop, problem.t1)
+        # The pivot may have decided a fate, so `busy` is asked again.
         return branch._replace(walk=choose(busy(branch), walk, branch.walk))
 
+    # The sum gives each start a target of its own, whether `t` is one time or one for each.
     branch = branch._replace(target=xp.zeros_like(branch.target) + t)
     branch = until_done(busy, step, branch, MAX_STEPS)
-    return _given_up(busy(branch), branch)
+    return _mark_stalled(busy(branch), branch)
 
 
-def _given_up(mask: Array, branch: Branch) -> Branch:
+def _stopping_time(decay: Decay, branch: Branch) -> Array:
+    """The target, unless a converged start is at rest before it.
+
+    Past AT_REST the logarithms would only lose their digits, so that time serves for any later one.
+    """
+    xp = namespace(branch.target)
+    at_rest = xp.maximum(branch.walk.y.t, AT_REST / decay.slowest)
+    converged = branch.walk.has(Outcome.CONVERGED)
+    return xp.where(converged, xp.minimum(branch.target, at_rest), branch.target)
+
+
+def _arrived(decay: Decay, branch: Branch) -> Array:
+    """Whether a start is at an exact root at its stopping time.
+
+    Even for a target of 0 it must have had its first pivot, which tells whether it is singular.
+    """
+    walk = branch.walk
+    on_time = walk.y.t == _stopping_time(decay, branch)
+    return on_time & (walk.error <= EXACT) & (walk.orientation != 0)
+
+
+def _mark_stalled(mask: Array, branch: Branch) -> Branch:
     outcome = mark(mask, Outcome.STALLED, branch.walk.outcome)
     return branch._replace(walk=branch.walk._replace(outcome=outcome))
 
@@ -121,101 +172,169 @@ def _given_up(mask: Array, branch: Branch) -> Branch:
 def _stale(branch: Branch) -> Array:
     """Whether another basis is clearly heavier, or none has been chosen yet.
 
-    Asking for twice the gain that `heaviest` leaves keeps two bases from taking turns every step.
+    Exchanging the basic column i for j adds log|T_ij| + weight_j - weight_i to log|det B √(x/v)|.
     """
-    equations, walk, m = branch.equations, branch.walk, len(branch.equations.log_T)
-    weight = equations.weights(walk.y)
+    equations = branch.equations
+    m = equations.m
+    weight = equations.weights(branch.walk.y)
     gain = equations.log_T + (weight[None, m:] - weight[:m, None])
-    return (walk.orientation == 0) | (largest(gain.reshape(-1, weight.shape[1])) > 2 * HEAVIER)
+    best_gain = largest(gain.reshape(-1, weight.shape[1]))
+    return (branch.walk.orientation == 0) | (best_gain > PIVOT_GAIN)
 
 
 def _pivot(problem: RootProblem, branch: Branch) -> Branch:
-    """The same point in its heaviest basis, where the way ahead has to be seen afresh."""
-    xp, decay = namespace(branch.target), problem.decay
-    old, walk = branch.equations, branch.walk
+    """The same point in its heaviest basis, with the tangent and det M found afresh.
+
+    The first pivot also fixes the orientation, and ends the starts that cannot move.
+    """
+    xp = namespace(branch.target)
+    decay = problem.decay
+    walk = branch.walk
     first = walk.orientation == 0
-    log_x, log_v = old.tableau.swapped(walk.y.large, walk.y.small)
-    places = heaviest(old.tableau, old.weights(walk.y))
-    tableau = tableau_of(problem.lp, permuted(old.tableau.order, places))
-    equations = equations_of(problem, branch.start, branch.q, tableau)
-    large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
-    # A free member has no logarithm to follow; its limit measures the terms of its equation.
-    large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
-    y = Logs(large, small, walk.y.t)
+
+    equations, y = _in_heaviest_basis(problem, branch)
     here = linearise(equations, decay, y, hold_time=first)
     orientation = xp.where(first, here.sign, walk.orientation)
     tangent = corrector.tangent_at(here, decay, orientation)
 
-    # det M has a new scale, so the last step's secant is void. A difference over the length FOLD
-    # tells how far off its zero is, ahead or behind.
-    ahead = equations.terms(decay, y.plus(FOLD, tangent))
-    sign, log_det = determinant(ahead.P, ahead.Q)
-    ratio = sign * here.sign * equations.parity * xp.exp(log_det - here.log_det)
-    to_fold = FOLD / (1 - ratio)
-    reach = xp.where(~equations.definite & (to_fold > 0), corrector.short_of(to_fold), np.inf)
-    # A start is singular if that is within rounding, or if zeros leave no basis to choose.
-    no_basis = some((equations.large_sign == 0) | (equations.muted & tableau.basic))
-    regular = (abs(to_fold) > ROUNDING) & (here.log_det > np.log(ROUNDING))
-    singular = no_basis | ~(regular | equations.definite)
-    # With no residual and a zero in every pair it is an equilibrium, and only t moves.
-    at_rest = ~some((equations.excess != 0) | (equations.large_sign * equations.small_sign != 0))
-    outcome = mark(first & singular, Outcome.SINGULAR, walk.outcome)
-    new = walk._replace(
-        outcome=mark(at_rest, Outcome.CONVERGED, outcome),
+    # det M has a new scale, so the last step's secant is void, and a new one must limit the step.
+    to_fold = _length_to_fold(equations, decay, y, tangent, here)
+    fold_ahead = ~equations.definite & (to_fold > 0)
+    longest_step = xp.where(fold_ahead, corrector.short_of(to_fold), np.inf)
+    step_size = xp.minimum(walk.step_size, longest_step)
+
+    singular_start = first & _singular(equations, here, to_fold)
+    equilibrium = _at_equilibrium(equations)
+    outcome = mark(singular_start, Outcome.SINGULAR, walk.outcome)
+    outcome = mark(equilibrium, Outcome.CONVERGED, outcome)
+    no_change = equations.change(decay, large=xp.zeros_like(y.large), t=xp.zeros_like(y.t))
+    walk = walk._replace(
+        outcome=outcome,
         y=y,
-        tangent=choose(at_rest, equations.change(decay, xp.zeros_like(large), 0 * y.t), tangent),
+        tangent=choose(equilibrium, no_change, tangent),
         orientation=orientation,
         log_det=here.log_det,
-        step_size=xp.where(at_rest | (first & singular), 0.0, xp.minimum(walk.step_size, reach)),
+        step_size=xp.where(equilibrium | singular_start, 0.0, step_size),
     )
-    lost = ~xp.isfinite(total(tableau.limit))  # rounding chose a singular basis
-    return _given_up(lost, choose(lost, branch, branch._replace(equations=equations, walk=new)))
+    pivoted = branch._replace(equations=equations, walk=walk)
+
+    # If rounding chose a singular basis, the start stalls in its old one, where it has a state.
+    failed = ~xp.isfinite(total(equations.tableau.limit))
+    return _mark_stalled(failed, choose(failed, branch, pivoted))
+
+
+def _in_heaviest_basis(problem: RootProblem, branch: Branch) -> tuple[Equations, Logs]:
+    """The equations in the basis that is heaviest at a branch's point, and that point in it."""
+    xp = namespace(branch.target)
+    old = branch.equations
+    y = branch.walk.y
+    places = heaviest(old.tableau, old.weights(y))
+    tableau = tableau_of(problem.lp, permuted(old.tableau.order, places))
+    equations = equations_of(problem, branch.start, branch.q, tableau)
+
+    log_x, log_v = old.tableau.swapped(y.large, y.small)
+    large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
+    # A free member may cross zero, so it has no logarithm to follow. Its limit stands in for it, as
+    # the size with which `rays` compares the terms of its equation.
+    large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
+    return equations, Logs(large=large, small=small, t=y.t)
+
+
+def _length_to_fold(
+    equations: Equations, decay: Decay, y: Logs, tangent: Logs, here: Linearised
+) -> Array:
+    """The arc length to the zero of det M, which is negative if that lies behind.
+
+    It is the zero of the secant through this point and one that is the length FOLD further on.
+    """
+    xp = namespace(y.t)
+    ahead = equations.terms(decay, y.plus(FOLD, tangent))
+    sign, log_det = determinant(ahead.P, ahead.Q)
+    # This is det M ahead over det M here. `here.sign` includes the parity, and `sign` does not.
+    ratio = sign * here.sign * equations.parity * xp.exp(log_det - here.log_det)
+    return FOLD / (1 - ratio)
+
+
+def _singular(equations: Equations, here: Linearised, to_fold: Array) -> Array:
+    """Whether a point is within rounding of the singular set, or has no basis to work in."""
+    # The heaviest basis has a large member of zero, or a muted column, only if every basis has.
+    no_basis = some((equations.large_sign == 0) | (equations.muted & equations.tableau.basic))
+    regular = (abs(to_fold) > ROUNDING) & (here.log_det > np.log(ROUNDING))
+    return no_basis | ~(regular | equations.definite)
+
+
+def _at_equilibrium(equations: Equations) -> Array:
+    """Whether a start has no residual, and a zero in every pair, so that nothing can decay."""
+    has_product = equations.large_sign * equations.small_sign != 0
+    return ~some((equations.excess != 0) | has_product)
 
 
 def members(problem: RootProblem, branch: Branch) -> tuple[Array, Array]:
     """The values of the large and the small members, kept within the range of float64."""
-    equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
-    tableau, y = equations.tableau, walk.y
+    xp = namespace(branch.target)
+    equations = branch.equations
+    tableau = equations.tableau
+    y = branch.walk.y
 
     def value(sign: Array, log: Array) -> Array:
-        return sign * xp.exp(xp.minimum(log, 690.0))  # about 1e300
+        return sign * xp.exp(xp.minimum(log, LARGEST_LOG))
 
     large = value(equations.large_sign, y.large)
     small = value(equations.small_sign, y.small)
+
+    # A free member was not followed. Its own equation gives it, now that the others are known.
     excess = value(xp.sign(equations.excess), equations.log_excess - problem.decay.excess * y.t)
     by_equation = tableau.limit + excess - coupled(tableau.T, small * ~equations.muted)
     return xp.where(equations.free, by_equation, large), small
 
 
 def state_of(problem: RootProblem, branch: Branch) -> State:
-    tableau, t = branch.equations.tableau, branch.walk.y.t
-    x, v = tableau.swapped(*members(problem, branch))
-    return later(problem, branch.start, branch.q, tableau, t, x, v)
+    """x, u and v at a branch's point, in the order of A's columns."""
+    tableau = branch.equations.tableau
+    large, small = members(problem, branch)
+    x, v = tableau.swapped(large, small)
+    return later(problem, branch.start, branch.q, tableau, branch.walk.y.t, x, v)
 
 
 def limit_of(problem: RootProblem, branch: Branch) -> Array:
-    """The signs of the equilibrium at the end of a converged branch's ray."""
-    equations, walk, xp = branch.equations, branch.walk, namespace(branch.target)
-    tableau, ray = equations.tableau, walk.tangent
-    # What falls along the ray ends at zero. A free member ends at what its equation then leaves.
-    small = xp.where(ray.small < -TIE, 0.0, members(problem, branch)[1])
-    rest = tableau.limit - coupled(tableau.T, small)
-    terms = coupled(abs(tableau.T), abs(small), 1)
+    """The signs of the equilibrium at the end of a converged branch's ray; see `fates.limits`."""
+    xp = namespace(branch.target)
+    equations = branch.equations
+    tableau = equations.tableau
+    ray = branch.walk.tangent
+
+    # What falls along the ray ends at zero. Of the other large members only the signs matter.
+    _, small = members(problem, branch)
+    small = xp.where(ray.small < -TIE, 0.0, small)
     large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
-    large = xp.where(equations.free, snapped(rest, terms, TIE), large)
+
+    # A free member ends at what its equation then leaves. The small members that stay are still
+    # about `NEAR` from their limits, so a remainder within TIE of their terms is zero.
+    remainder = tableau.limit - coupled(tableau.T, small)
+    term_sizes = coupled(abs(tableau.T), abs(small), 1)
+    large = xp.where(equations.free, snapped(remainder, term_sizes, TIE), large)
     return signs_of(tableau, large, small)
 
 
 @np.errstate(all="ignore")
 def follow(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Samples:
-    """The sweep kernel."""
-    xp, branch = namespace(x0), begin(problem, x0, u0, v0)
+    """The sweep kernel: follow a block of starts through the times `problem.ts` to `problem.t1`."""
+    xp = namespace(x0)
 
-    def to(branch: Branch, t: Array) -> tuple[Branch, State]:
+    def advance_to(branch: Branch, t: Array) -> tuple[Branch, State]:
         branch = advance(problem, branch, t, past_convergence=True)
         return branch, state_of(problem, branch)
 
-    branch, end, at_ts = visit(to, branch, xp.append(problem.ts, problem.t1))
-    outcome, t = branch.walk.outcome[0], branch.walk.y.t[0]
-    t = xp.where((outcome == Outcome.CONVERGED) & xp.isfinite(problem.t1), problem.t1, t)
-    return Samples(outcome.astype(np.int8), t, limit_of(problem, branch), end, at_ts)
+    times = xp.append(problem.ts, problem.t1)
+    branch, states = visit(advance_to, begin(problem, x0, u0, v0), times)
+
+    # A converged start may have stopped early, at rest, but its state is that of a finite t1.
+    outcome = branch.walk.outcome[0]
+    holds_at_t1 = (outcome == Outcome.CONVERGED) & xp.isfinite(problem.t1)
+    return Samples(
+        outcome=outcome.astype(np.int8),
+        t=xp.where(holds_at_t1, problem.t1, branch.walk.y.t[0]),
+        limit=limit_of(problem, branch),
+        end=states.end,
+        at_ts=states.at_ts,
+    )

@@ -20,7 +20,7 @@ from flows.common.arrays import Array, Number
 from ...fates.limits import TIE
 from ...fates.names import Outcome, mark
 from .logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
-from .rays import outlook
+from .rays import GAIN_ERROR, Outlook, outlook
 
 AIM = 0.15
 """The size of the first correction that step control aims at.
@@ -28,6 +28,28 @@ AIM = 0.15
 The terms are exponentials, whose curvature is about 1. So the second correction is about
 AIM²/2 = 0.01, and leaves an error near 1e-4: close enough to go on from.
 """
+
+NEAR_GUESS = 2.5
+"""The largest first correction that is accepted, as a multiple of the aim.
+
+That correction grows as the square of the step, so this allows a step about twice too long.
+"""
+
+LAST_CORRECTION = AIM / 10
+"""The cap on the second correction: a little above AIM²/2, so that no third one is needed."""
+
+CONTRACTION_RATIO = 1 / 4
+"""The second correction over the first, as Kantorovich's theorem asks for the one root nearby."""
+
+LEAST_GROWTH = 0.5
+MOST_GROWTH = 4.0
+"""The bounds on the factor by which an accepted step changes the step size."""
+
+CUT = 0.4
+"""The factor on the step size after a rejection. It cuts the predictor's error to a sixth."""
+
+CUT_AT_FOLD = 0.9
+"""The factor after a step across a fold. The secant knows better, so this only ensures progress."""
 
 STRAIGHT = 0.9
 """The least cosine of the angle between the tangents at the two ends of a step, which is 26°."""
@@ -47,18 +69,43 @@ FOLD = 1e-5
 There t is quadratic in the length, so the time of a bracketed fold is known to about FOLD².
 """
 
-FAINT = ROUNDING / (AIM / 10)
+FOLD_APPROACH = 0.99
+"""Stopping 1% short of a fold keeps a point on the near side, and gains two digits a step."""
+
+FOLD_TIME_ERROR = 10 * TIE
+"""The relative error allowed in the time of a fold that is extrapolated: six digits."""
+
+SHORTEST_SECANT = 100
+"""A step that is this many times shorter than the step size is too short to give a secant."""
+
+SECANT_MARGIN = 20
+"""A fold must be this many last corrections away, so that they misplace it by at most 5%."""
+
+SIMPLE_ZERO = 10
+"""Only toward a simple zero of det M does the distance fall by this factor in one step.
+
+Toward a dip that stays above zero it falls to about 0.6, and that must not pass for a fold.
+"""
+
+FAINT = ROUNDING / LAST_CORRECTION
 """Where a sum is this share of its terms, rounding moves a root by more than a last correction."""
+
+ESCAPE_STEP = HUGE / 10
+"""The step size of an escape that goes on along its ray, which takes it to HUGE in ten steps."""
+
+STEP_OVERSHOOT = 1.0
+JUMP_OVERSHOOT = 0.25
+"""How far to go past where a ray should be final: a length for a step, decay times for a jump."""
 
 
 class Walk(NamedTuple):
-    """The last accepted root, and what is known of the way ahead."""
+    """The last accepted root, and what is known of the branch ahead."""
 
     outcome: Array
-    y: Logs
+    y: Logs  # the root
     tangent: Logs  # of unit length
     orientation: Array  # the sign of det M, which only a fold changes; zero until it is known
-    log_det: Array
+    log_det: Array  # of M scaled by the basis
     error: Array  # the last correction, which bounds the error of all the above
     step_size: Array  # the step length to try next; zero at a start that cannot move
     jump: Array  # the time from here to convergence if that is proved, or else zero
@@ -97,49 +144,53 @@ class _Secant(NamedTuple):
 
 
 def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Number) -> Walk:
-    """Try one step toward the time `target`. A rejected one only shortens the reach.
+    """Try one step toward the time `target`. A rejected one only shortens the step size.
 
     `t1` is the last of all targets, and infinite if the fate alone is wanted.
     """
+    xp = namespace(target)
     guess = _predict(equations, decay, old, target)
     trial = _correct(equations, decay, old, guess)
     secant = _secant(equations, old, guess, trial)
     accepted = _accept(decay, old, guess, trial, secant)
     # A rejected point says nothing of det M, unless the change of sign was its fault.
     secant = secant._replace(falling=secant.falling & (accepted | secant.crossed))
-    reach = _next_length(old, guess, trial, secant, accepted)
-    stayed = old._replace(step_size=reach, jump=0 * reach)
+    step_size = _next_step_size(old, guess, trial, secant, accepted)
+    stayed = old._replace(step_size=step_size, jump=xp.zeros_like(step_size))
     moved = _moved(stayed, trial, target)
 
     # Only a nearly straight step can have ended on a ray, so the others skip that costly test.
-    hopeful = old.has(Outcome.RUNNING) & accepted & (trial.first < AIM / 2)
+    maybe_on_ray = old.has(Outcome.RUNNING) & accepted & (trial.first < AIM / 2)
 
     def judged(walk: Walk) -> Walk:
-        return choose(hopeful, _judge_ray(equations, decay, walk, trial, target, t1), walk)
+        return choose(maybe_on_ray, _judge_ray(equations, decay, walk, trial, target, t1), walk)
 
-    new = choose(accepted, if_any(hopeful, judged, moved), stayed)
+    moved = if_any(maybe_on_ray, judged, moved)
+    new = choose(accepted, moved, stayed)
+
     folded, fold = _locate_fold(old, new, guess, secant, accepted, target)
-    outcome = mark(_lost(equations, decay, new, trial, accepted), Outcome.STALLED, new.outcome)
+    lost = _lost(equations, decay, new, trial, accepted)
+    outcome = mark(lost, Outcome.STALLED, new.outcome)
     outcome = mark(folded, Outcome.SINGULAR, outcome)
     return new._replace(outcome=outcome, y=choose(folded, fold, new.y))
 
 
 def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
     """The unit direction of the branch. Beyond a fold, where t falls, it is against the field."""
-    return here.motion.times(here.sign * orientation / here.motion.size(decay))
+    return here.velocity.times(here.sign * orientation / here.velocity.size(decay))
 
 
 def short_of(to_fold: Array) -> Array:
     """A step that nearly reaches a fold, or crosses it once it is close enough.
 
-    Stopping 1% short keeps the point on the near side, where it can be accepted, and gains two
-    digits a step. The added FOLD/4 ends that approach with a crossing shorter than FOLD.
+    Only a point on the near side can be accepted, so the steps stop short. The added FOLD/4 ends
+    that approach with a crossing shorter than FOLD.
     """
-    return 0.99 * to_fold + FOLD / 4
+    return FOLD_APPROACH * to_fold + FOLD / 4
 
 
 def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _Guess:
-    """Euler's predictor: along the tangent, by the reach or to the target time if that is less."""
+    """Euler's predictor: along the tangent by the step size, or to the target if that is nearer."""
     xp = namespace(target)
     to_target = xp.where(target == old.y.t, 0.0, (target - old.y.t) / old.tangent.t)
     arc = xp.clip(to_target, -old.step_size, old.step_size)
@@ -149,28 +200,34 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
     along = old.y.plus(arc, old.tangent)
     along = along._replace(t=xp.where(landing, target, along.t))  # to the last bit
 
-    # Once the limit is proved no fold lies ahead, and there is a better guess for any later time:
-    # the large members at their limits, and the small ones as the first integrals of x and v then
-    # have them. A target that lies behind is walked back to. `arc` stays the reach, though a jump
-    # is longer: it sets how small the first correction must be, and the secant then underestimates
-    # the way to a fold, which errs on the side of short steps.
+    # Once the limit is proved no fold lies ahead, and there is a better guess for any later time.
+    # A target that lies behind is walked back to. `arc` stays the step size, though a jump is
+    # longer: it sets how small the first correction must be, and the secant then underestimates
+    # the distance to a fold, which errs on the side of short steps.
     jumping = (old.jump > 0) & (to_target > old.step_size)
-    t = xp.minimum(old.y.t + old.jump, target)
-    to_limit = xp.where(equations.free, 0.0, equations.log_limit - old.y.large)
-    at_limit = old.y.plus(1.0, equations.change(decay, to_limit, t - old.y.t))._replace(t=t)
+    at_limit = _at_limit(equations, decay, old.y, xp.minimum(old.y.t + old.jump, target))
     return _Guess(y=choose(jumping, at_limit, along), arc=arc, landing=landing, jumping=jumping)
+
+
+def _at_limit(equations: Equations, decay: Decay, y: Logs, t: Array) -> Logs:
+    """The point at time `t` with the large members at x* and v*, and the small ones by (2.3)."""
+    to_limit = namespace(t).where(equations.free, 0.0, equations.log_limit - y.large)
+    change = equations.change(decay, to_limit, t - y.t)
+    return y.plus(1.0, change)._replace(t=t)
 
 
 def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _Trial:
     """Two Newton steps back to the branch: at right angles to the tangent, or at a fixed time."""
-    xp, y, sizes = namespace(guess.arc), guess.y, []
+    xp = namespace(guess.arc)
     hold_time = guess.landing | guess.jumping
+    y = guess.y
+    sizes = []
     for _ in range(2):
         here = linearise(equations, decay, y, hold_time)
         # A correction stays one if a multiple of the field is added. The pseudo-arclength condition
         # tangent · change = 0 fixes it. Near a fold both parts are huge, and their sum is not.
-        dt = -old.tangent.dot(here.correction, decay) / old.tangent.dot(here.motion, decay)
-        change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.motion)
+        dt = -old.tangent.dot(here.correction, decay) / old.tangent.dot(here.velocity, decay)
+        change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.velocity)
         # Make the small members afresh, lest that sum's rounding spoil (2.3).
         change = equations.change(decay, change.large, change.t)
         y = y.plus(1.0, change)
@@ -178,14 +235,18 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
     first, last = sizes
 
     # From a distant guess Newton's method may find a root of another branch. The first correction
-    # grows as the square of the step, so 2.5 times the aim allows one about twice too long. It also
-    # holds the old point's error, which no shorter step would remove; TIE allows for rounding.
-    near = first <= 2.5 * _aim(old) + old.error + TIE
-    # A ratio of 1/4 is what Kantorovich's theorem asks for convergence to the one root nearby.
-    # The cap, a little above AIM²/2, keeps the error small although no third correction follows.
-    contracting = last <= xp.minimum(first / 4, AIM / 10) + TIE
-    tangent = tangent_at(here, decay, old.orientation)
-    return _Trial(y, tangent, here, first=first, last=last, converged=near & contracting)
+    # also holds the old point's error, which no shorter step would remove. On a ray both
+    # corrections are mere rounding, and TIE allows for that.
+    near = first <= NEAR_GUESS * _aim(old) + old.error + TIE
+    contracting = last <= xp.minimum(CONTRACTION_RATIO * first, LAST_CORRECTION) + TIE
+    return _Trial(
+        y=y,
+        tangent=tangent_at(here, decay, old.orientation),
+        here=here,
+        first=first,
+        last=last,
+        converged=near & contracting,
+    )
 
 
 def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _Secant:
@@ -194,35 +255,40 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     A change of sign shows one fold, but not a close pair, between which det M only dips below
     zero. Such a dip is convex, so the secant's zero comes before the first fold of the pair.
     """
-    xp, here = namespace(guess.arc), trial.here
+    xp = namespace(guess.arc)
+    here = trial.here
     watched = old.has(Outcome.RUNNING) & ~equations.definite
     crossed = trial.converged & (here.sign != old.orientation)
     ratio = here.sign * old.orientation * xp.exp(here.log_det - old.log_det)  # new over old
+    # The zero is arc/(1 - ratio) beyond the old point, and `ratio` times that beyond the new one.
     to_fold = guess.arc * xp.where(crossed, 1.0, ratio) / (1 - ratio)
     # Over a very short landing det M changes mostly by the old point's error, which would put a
     # false fold just ahead. A step backward has no secant either: it covers ground already checked.
-    telling = guess.arc > old.step_size / 100
-    return _Secant(watched, crossed, falling=watched & telling & (ratio < 1), to_fold=to_fold)
+    long_enough = guess.arc > old.step_size / SHORTEST_SECANT
+    falling = watched & long_enough & (ratio < 1)
+    return _Secant(watched=watched, crossed=crossed, falling=falling, to_fold=to_fold)
 
 
 def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant) -> Array:
     """Whether the trial is a root of the same branch, with no fold between it and the old one."""
-    xp, before, after = namespace(guess.arc), old.tangent, trial.tangent
+    xp = namespace(guess.arc)
 
     # A sharp turn may be a switch to a branch that passes close by, or may hide two folds.
+    before = old.tangent
+    after = trial.tangent
     lengths = xp.sqrt(before.dot(before, decay) * after.dot(after, decay))
     straight = before.dot(after, decay) > STRAIGHT * lengths
     # A jump does not follow the tangent. And in a step shorter than the old point's error, that
     # error makes the turn: to shorten the step further would only stall.
     may_turn = guess.jumping | (old.step_size < old.error)
 
-    # det M was taken one correction away from the root. Unless that is a small part, 5%, of the
-    # way to the fold, the secant would misplace the fold.
-    blurred = secant.falling & (20 * trial.last > xp.maximum(secant.to_fold, FOLD))
+    # det M was taken one correction away from the root. Unless that is a small part of the distance
+    # to the fold, the secant would misplace the fold.
+    misplaced = secant.falling & (SECANT_MARGIN * trial.last > xp.maximum(secant.to_fold, FOLD))
     # det M is scaled by the basis. Far outside it, the growth of that scale can hide a dip to zero.
     coupling = abs(trial.here.terms.P * trial.here.terms.Q).reshape(-1, guess.arc.size)
     outgrown = secant.watched & (largest(coupling) > OUTGROWN)
-    return trial.converged & ~(secant.crossed | blurred | outgrown) & (straight | may_turn)
+    return trial.converged & ~(secant.crossed | misplaced | outgrown) & (straight | may_turn)
 
 
 def _aim(old: Walk) -> Array:
@@ -230,21 +296,19 @@ def _aim(old: Walk) -> Array:
     return AIM * namespace(old.step_size).minimum(old.step_size, 1.0)
 
 
-def _next_length(
+def _next_step_size(
     old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, accepted: Array
 ) -> Array:
     """Step control: aim the first correction at `_aim`, and never pass the secant's zero."""
     xp = namespace(accepted)
     # The predictor's error grows as the square of the step. On a ray it is zero, hence the clip.
     # Below a length of 1 the aim grows with the step too, so this goes half way, which damps it.
-    growth = xp.clip(xp.sqrt(_aim(old) / trial.first), 0.5, 4.0)
+    growth = xp.clip(xp.sqrt(_aim(old) / trial.first), LEAST_GROWTH, MOST_GROWTH)
     # If the target cut a step short, its small error does not show that a longer one would do.
     growth = xp.where(abs(guess.arc) < old.step_size, 1.0, growth)
-    # A failure cuts the predictor's error to a sixth. After a crossing the secant knows better,
-    # and 0.9 only makes sure that the bracket shrinks.
-    cut = xp.where(secant.falling, 0.9, 0.4)
-    reach = old.step_size * xp.where(accepted, growth, cut)
-    return xp.where(secant.falling, xp.minimum(reach, short_of(secant.to_fold)), reach)
+    cut = xp.where(secant.falling, CUT_AT_FOLD, CUT)
+    step_size = old.step_size * xp.where(accepted, growth, cut)
+    return xp.where(secant.falling, xp.minimum(step_size, short_of(secant.to_fold)), step_size)
 
 
 def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:
@@ -268,30 +332,32 @@ def _lost(equations: Equations, decay: Decay, new: Walk, trial: _Trial, accepted
     on_border = new.log_det < np.log(FAINT)
     # No pivot relieves a muted column whose terms cancel. That does no harm at a pole, where t
     # stands still and takes up their rounding.
-    muted = equations.muted[len(equations.log_T) :]
-    swamped = largest(abs(trial.here.terms.Q).sum(axis=0) * muted) > 1 / FAINT
-    return stuck | on_border | (accepted & swamped & (new.tangent.t * decay.slowest > TIE))
+    muted = equations.muted[equations.m :]
+    term_sizes = abs(trial.here.terms.Q).sum(axis=0)
+    swamped = largest(term_sizes * muted) > 1 / FAINT
+    time_moves = new.tangent.t * decay.slowest > TIE
+    return stuck | on_border | (accepted & swamped & time_moves)
 
 
 def _locate_fold(
     old: Walk, new: Walk, guess: _Guess, secant: _Secant, accepted: Array, target: Array
 ) -> tuple[Array, Logs]:
     """Whether a fold before the target time is now known to within FOLD, and where it is."""
-    xp, to_fold = namespace(target), secant.to_fold
+    xp = namespace(target)
+    to_fold = secant.to_fold
     # The error of a secant's zero is about the product of its distances from the two points.
     precise = to_fold * guess.arc <= FOLD
-    # Only toward a simple zero does the distance fall tenfold in a step. Toward a dip that stays
-    # above zero it falls to about 0.6, and that must not pass for a fold.
-    simple = 10 * to_fold <= guess.arc
-    # A fold just after the start needs its small time to six digits as well.
-    timed = to_fold * new.tangent.t <= 10 * TIE * new.y.t
+    simple = SIMPLE_ZERO * to_fold <= guess.arc
+    # A fold just after the start has a small time, which needs its digits as well.
+    timed = to_fold * new.tangent.t <= FOLD_TIME_ERROR * new.y.t
     extrapolated = secant.falling & accepted & precise & simple & timed
     # Failing that, the steps shrink until one no longer than FOLD crosses.
     bracketed = secant.crossed & (old.step_size <= FOLD)
 
     # dt/ds falls linearly to zero at the fold, so t gains half of what the tangent says.
-    rest = xp.where(secant.falling, to_fold, 0.0)
-    fold = new.y.plus(rest, new.tangent)._replace(t=new.y.t + rest * new.tangent.t / 2)
+    remaining = xp.where(secant.falling, to_fold, 0.0)
+    fold = new.y.plus(remaining, new.tangent)
+    fold = fold._replace(t=new.y.t + remaining * new.tangent.t / 2)
     undecided = secant.watched & new.has(Outcome.RUNNING)
     return undecided & (extrapolated | bracketed) & (fold.t < target), fold
 
@@ -301,39 +367,58 @@ def _judge_ray(
 ) -> Walk:
     """The walk with its fate if it is on a final ray, or else with a step about that far.
 
-    See "Rays" in docs/method.md. `seen.wait` is the length until the ray is final, negative once
-    passed, and `seen.ray` is the tangent, or the vertex's own direction if the limit is proved.
-    HUGE is ln 1e130: the growth at which an escape is left, and the reach of a walk that has ended.
+    See `rays`. `ahead.wait` is the length until the ray is final, negative once passed, and
+    `ahead.ray` is the tangent, or the vertex's own direction if the limit is proved.
     """
-    xp, y = namespace(target), walk.y
-    seen = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
-    # `outlook` takes rates within four errors for equal, so a rough tangent may hide a slow gain.
-    on_ray = (seen.wait <= 0) & (4 * walk.error <= TIE)
+    xp = namespace(target)
+    y = walk.y
+    ahead = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
+    # `outlook` takes rates within their error for equal, so a rough tangent may hide a slow gain.
+    on_ray = (ahead.wait <= 0) & (GAIN_ERROR * walk.error <= TIE)
     # An escape that takes for ever has a state at any time asked for, while float64 can hold it.
-    small = xp.where(equations.free, 0.0, y.small - equations.start.small)
-    grown = largest(xp.maximum(y.large - equations.start.large, small))
-    endless = (seen.ray.t * decay.slowest > TIE) & seen.escapes & xp.isfinite(t1)
-    goes_on = endless & (y.t < t1) & (grown < HUGE)
+    endless = (ahead.ray.t * decay.slowest > TIE) & ahead.escapes & xp.isfinite(t1)
+    goes_on = endless & (y.t < t1) & (_log_growth(equations, y) < HUGE)
     # The corrector moves t, and may have passed the target. A fate beyond it is not yet due.
     final = on_ray & (y.t <= target) & ~goes_on
 
     # On a straight line the steps would grow until the terms left the range of float64. So go just
-    # past where the ray should be final: by a length of 1, or in a jump by 1/4 of a decay time.
-    # An escape that goes on takes ten steps to HUGE.
-    left = xp.maximum(seen.wait, 0)
+    # past where the ray should be final.
+    wait = xp.maximum(ahead.wait, 0)
+    longest_step = xp.where(on_ray, ESCAPE_STEP, wait + STEP_OVERSHOOT)
+    jump = wait * ahead.ray.t + JUMP_OVERSHOOT / decay.slowest
     walk = walk._replace(
-        step_size=xp.minimum(walk.step_size, xp.where(on_ray, HUGE / 10, left + 1)),
-        jump=xp.where(seen.proved, left * seen.ray.t + 0.25 / decay.slowest, 0),
+        step_size=xp.minimum(walk.step_size, longest_step),
+        jump=xp.where(ahead.proved, jump, 0),
     )
-    # Go back to where the ray became final, or to t = 0, so that the end does not depend on the
-    # steps that were taken. From there any later time is one long step away. An endless escape
-    # stays where it is, since it was followed this far for the times that were asked for.
-    back = xp.where(endless, 0.0, xp.maximum(seen.wait, -y.t / seen.ray.t))
-    ended = walk._replace(
-        outcome=mark(seen.escapes, Outcome.ESCAPED, mark(final, Outcome.CONVERGED, walk.outcome)),
-        y=y.plus(back, seen.ray)._replace(t=xp.maximum(y.t + back * seen.ray.t, 0.0)),
-        tangent=seen.ray,
-        step_size=xp.full_like(back, HUGE),
-        jump=0 * back,
+    return choose(final, _ended_on_ray(walk, ahead, endless), walk)
+
+
+def _log_growth(equations: Equations, y: Logs) -> Array:
+    """The logarithm of the largest factor by which a component has grown since the start."""
+    xp = namespace(y.t)
+    large = y.large - equations.start.large
+    small = xp.where(equations.free, 0.0, y.small - equations.start.small)
+    return largest(xp.maximum(large, small))
+
+
+def _ended_on_ray(walk: Walk, ahead: Outlook, endless: Array) -> Walk:
+    """The walk with its fate, given that its ray is final.
+
+    It goes back to where the ray became final, or to t = 0, so that the end does not depend on the
+    steps that were taken. An `endless` escape stays where it is, since it was followed this far for
+    the times that were asked for.
+    """
+    xp = namespace(endless)
+    y = walk.y
+    ray = ahead.ray
+    to_start = -y.t / ray.t
+    back = xp.where(endless, 0.0, xp.maximum(ahead.wait, to_start))  # a length, at most zero
+    end = y.plus(back, ray)
+    converged = xp.full_like(walk.outcome, int(Outcome.CONVERGED))
+    return walk._replace(
+        outcome=mark(ahead.escapes, Outcome.ESCAPED, converged),
+        y=end._replace(t=xp.maximum(end.t, 0.0)),
+        tangent=ray,
+        step_size=xp.full_like(back, HUGE),  # along the ray, any later time is one long step away
+        jump=xp.zeros_like(back),
     )
-    return choose(final, ended, walk)

@@ -1,16 +1,23 @@
 """The first integrals in a basis, as n equations in log|x|, log|v| and t.
 
-    x_B + T x_N = x* + exp(-τt) r̂,        v_N - Tᵀv_B = v* + exp(-αt) q̂
+Along a trajectory the components of x and v drift hundreds of orders of magnitude apart. Newton's
+method in x and v would lose the small ones, and could change their signs. So the integrals are
+written in the tableau of a basis B (see `flows.algebra.tableau`), where the linear ones read
 
-Each equation has one *large member*, x_B or v_N, whose partner v_B or x_N is the *small* one; see
-`tableau`. Dividing by the large member leaves `Terms` that have no units and stay within the range
-of float64. The unknowns are t and the logarithms of the large members, since (2.3),
+    x_B + T x_N = x* + exp(-τt) r̂,        v_N - Tᵀv_B = v* + exp(-αt) q̂.
+
+The constants r̂ and q̂ are the residuals of the start in this tableau, and are called its *excess*.
+Each equation has one *large member*, x_B or v_N, whose partner v_B or x_N is the *small* one.
+Dividing by the large member leaves `Terms` that have no units and stay within the range of float64.
+The unknowns are t and the logarithms of the large members, since (2.3),
 
     λ log|x| + log|v| = constant - αt,
 
 gives the small ones. So the signs and (2.3) hold by construction, and every term is the exponential
 of a linear function of the unknowns. Where each equation has come down to a balance of its largest
 terms, the solution is a straight line in the unknowns: a *ray*. See docs/method.md.
+
+A vector here has the m basic columns first, and then the rest. The last axis counts the points.
 """
 
 from typing import NamedTuple
@@ -23,45 +30,67 @@ from flows.algebra.tableau import Tableau, snapped, weights
 from flows.common.arrays import Array, Number
 
 HUGE = 300.0
-"""Terms are cut off at the exponential of this, so that their squares are finite."""
+"""Terms are cut off at the exponential of this, 1e130, so that their squares are finite."""
+
+EXPONENT_ROUNDING = 1 / 8
+"""The relative error of a term for each unit of its exponent, as a share of `ROUNDING`: 8ε.
+
+An exponent z is stored to about ε|z|, which is then the relative error of exp(z). The factor of 8
+is an empirical margin.
+"""
 
 
 class Decay(NamedTuple):
-    """The rates at which |x|^λ v, r and q decay. Negative ones run time backward."""
+    """The rates at which |x|^λ v, r and q decay. Negative ones run time backward.
 
-    products: Number
-    primal: Number
-    dual: Number
+    The last three fields have one row for each equation. By (2.3) its small member is
+
+        constant · |large|^-kappa · exp(-small · t).
+    """
+
+    products: Number  # the rate of |x|^λ v
+    primal: Number  # the rate of r
+    dual: Number  # the rate of q
     lam: Number
-    slowest: Number  # the unit in which time counts toward arc length
-    excess: Float[Array, "n 1"]  # `primal` above `dual`, as the equations are ordered
-    # By (2.3), each small member is a constant times |large|^-kappa exp(-small t).
-    kappa: Float[Array, "n 1"]
-    small: Float[Array, "n 1"]
+    slowest: Number  # the least rate that is not zero; t times this counts toward arc length
+    excess: Float[Array, "n 1"]  # the rate of the excess: `primal` for r̂, and `dual` for q̂
+    kappa: Float[Array, "n 1"]  # λ where the small member is a v, and 1/λ where it is an x
+    small: Float[Array, "n 1"]  # α where it is a v, and α/λ where it is an x
 
     @classmethod
     def of(cls, m: int, n: int, products: float, primal: float, dual: float, lam: float) -> "Decay":
         """The flow has α, τ and α for the three rates. The central path holds some at zero."""
         basic = np.arange(n)[:, None] < m
-        slowest = min(abs(rate) for rate in (products, primal, dual, products / lam) if rate)
-        excess, kappa = np.where(basic, primal, dual), np.where(basic, lam, 1 / lam)
-        small = np.where(basic, products, products / lam)
-        return cls(products, primal, dual, lam, slowest, excess, kappa, small)
+        rates = (products, primal, dual, products / lam)
+        return cls(
+            products=products,
+            primal=primal,
+            dual=dual,
+            lam=lam,
+            slowest=min(abs(rate) for rate in rates if rate != 0),
+            excess=np.where(basic, primal, dual),
+            kappa=np.where(basic, lam, 1 / lam),
+            small=np.where(basic, products, products / lam),
+        )
 
 
 class Logs(NamedTuple):
     """A point in the order of a tableau, or a change of one."""
 
-    large: Float[Array, "n points"]
-    small: Float[Array, "n points"]
+    large: Float[Array, "n points"]  # log|x_B|, then log|v_N|
+    small: Float[Array, "n points"]  # log|v_B|, then log|x_N|
     t: Float[Array, "1 points"]
 
     def plus(self, amount: Array | float, change: "Logs") -> "Logs":
-        large, small, t = change
-        return Logs(self.large + amount * large, self.small + amount * small, self.t + amount * t)
+        """This point + amount · change."""
+        return Logs(
+            large=self.large + amount * change.large,
+            small=self.small + amount * change.small,
+            t=self.t + amount * change.t,
+        )
 
     def times(self, factor: Array) -> "Logs":
-        return Logs(factor * self.large, factor * self.small, factor * self.t)
+        return Logs(large=factor * self.large, small=factor * self.small, t=factor * self.t)
 
     def dot(self, other: "Logs", decay: Decay) -> Array:
         """The inner product for angles, with t in units of the slowest decay."""
@@ -93,25 +122,31 @@ class Terms(NamedTuple):
     R: Float[Array, "n points"]  # of r̂ and q̂
 
     def per_equation(self) -> Float[Array, "n points"]:
-        """ΣP above ΣQ."""
+        """The sum on the left side of each equation: Σ_j P_ij for the first m, then Σ_i Q_ij."""
         return namespace(self.K).concatenate([self.P.sum(axis=1), self.Q.sum(axis=0)])
+
+    def absolute(self) -> "Terms":
+        return Terms(P=abs(self.P), Q=abs(self.Q), K=abs(self.K), R=abs(self.R))
 
 
 class Equations(NamedTuple):
-    """The equations of some starts, each in its own basis.
+    """The equations of some starts, each in its own basis. Nothing here changes with time.
 
-    Where the small member starts at zero it stays there. The large one is then `free`: it enters
-    no other equation, may cross zero, and follows from its own, whose terms have the sign 0.
-    A `muted` column (see `parallel`) is never basic, and its terms P have the sign 0.
+    A term is kept as a sign and a logarithm, and the sign 0 leaves it out. That serves two cases:
+
+    - A small member that starts at zero stays there. Its large partner is then `free`: it enters
+      no other equation, and may cross zero. So its own equation is left out while the others are
+      solved, and gives its value afterwards (`continuation.members`).
+    - A `muted` column (see `parallel`) is never basic, and its terms P are left out.
     """
 
     tableau: Tableau
-    excess: Float[Array, "n points"]  # r̂ and q̂
+    excess: Float[Array, "n points"]  # r̂, then q̂
     start: Logs
     large_sign: Float[Array, "n points"]
     small_sign: Float[Array, "n points"]
     log_T: Float[Array, "m n-m points"]
-    log_limit: Float[Array, "n points"]
+    log_limit: Float[Array, "n points"]  # log|x*|, then log|v*|
     log_excess: Float[Array, "n points"]
     signs: Terms
     muted: Bool[Array, "n points"]
@@ -121,22 +156,28 @@ class Equations(NamedTuple):
         cls, tableau: Tableau, x0: Array, v0: Array, extended: Array, muted: Array
     ) -> "Equations":
         """From starts in the tableau's order. q̂ is zero unless a start's flow is `extended`."""
-        xp, m = namespace(x0), len(tableau.T)
+        xp = namespace(x0)
+        m = len(tableau.T)
         large, small = tableau.swapped(x0, v0)
-        excess = xp.where(tableau.basic | extended, snapped(*tableau.residual(large, small)), 0.0)
-        large_sign, small_sign, T_sign = xp.sign(large), xp.sign(small), xp.sign(tableau.T)
-        own = large_sign * abs(small_sign)  # of the divisor; zero drops a free member's equation
+        residual, term_sizes = tableau.residual(large, small)
+        excess = xp.where(tableau.basic | extended, snapped(residual, term_sizes), 0.0)
+
+        large_sign = xp.sign(large)
+        small_sign = xp.sign(small)
+        T_sign = xp.sign(tableau.T)
+        # Each equation is divided by its large member. A zero here drops that of a free member.
+        divisor_sign = large_sign * abs(small_sign)
+        unmuted_sign = small_sign * ~muted
         signs = Terms(
-            P=T_sign * (small_sign * ~muted)[None, m:] * own[:m, None],
-            Q=-T_sign * small_sign[:m, None] * own[None, m:],
-            K=xp.sign(tableau.limit) * own,
-            R=xp.sign(excess) * own,
+            P=T_sign * unmuted_sign[None, m:] * divisor_sign[:m, None],
+            Q=-T_sign * small_sign[:m, None] * divisor_sign[None, m:],
+            K=xp.sign(tableau.limit) * divisor_sign,
+            R=xp.sign(excess) * divisor_sign,
         )
-        start = Logs(xp.log(abs(large)), xp.log(abs(small)), xp.zeros_like(x0[:1]))
         return cls(
             tableau=tableau,
             excess=excess,
-            start=start,
+            start=Logs(large=xp.log(abs(large)), small=xp.log(abs(small)), t=xp.zeros_like(x0[:1])),
             large_sign=large_sign,
             small_sign=small_sign,
             log_T=xp.log(abs(tableau.T)),
@@ -147,34 +188,42 @@ class Equations(NamedTuple):
         )
 
     @property
+    def m(self) -> int:
+        """The number of basic columns."""
+        return len(self.log_T)
+
+    @property
     def free(self) -> Bool[Array, "n points"]:
+        """The large members whose partners are zero."""
         return self.small_sign == 0
 
     @property
     def definite(self) -> Bool[Array, "1 points"]:
         """Whether x/v has one sign throughout, so that M can never be singular (Lemma 2)."""
-        pairs = self.large_sign * self.small_sign
-        return abs(total(pairs)) == total(abs(pairs))
+        pair_signs = self.large_sign * self.small_sign
+        return abs(total(pair_signs)) == total(abs(pair_signs))
 
     @property
     def parity(self) -> Float[Array, "1 points"]:
         """The sign of Π x_B/v_B, by which det M differs from the determinant of these equations."""
-        pairs = (self.large_sign * self.small_sign)[: len(self.log_T)]
-        return namespace(pairs).where(pairs < 0, -1.0, 1.0).prod(axis=0, keepdims=True)
+        xp = namespace(self.large_sign)
+        basic_signs = (self.large_sign * self.small_sign)[: self.m]
+        return xp.where(basic_signs < 0, -1.0, 1.0).prod(axis=0, keepdims=True)
 
     def weights(self, y: Logs) -> Float[Array, "n points"]:
-        """Those by which the heaviest basis is chosen. A muted x counts as zero."""
+        """log √|x/v|, by which the heaviest basis is chosen. A muted x counts as zero."""
         log_x, log_v = self.tableau.swapped(y.large, y.small)
-        return weights(namespace(log_x).where(self.muted, -np.inf, log_x), log_v)
+        log_x = namespace(log_x).where(self.muted, -np.inf, log_x)
+        return weights(log_x, log_v)
 
     def change(self, decay: Decay, large: Array, t: Array) -> Logs:
         """A change of the large members and of t, with that of the small ones by (2.3)."""
         small = -(decay.kappa * large + decay.small * t)
-        return Logs(large, namespace(t).where(self.free, 0.0, small), t)
+        return Logs(large=large, small=namespace(t).where(self.free, 0.0, small), t=t)
 
     def exponents(self, decay: Decay, y: Logs) -> Terms:
         """What a point, or a change of it, adds to the logarithm of each term."""
-        m = len(self.log_T)
+        m = self.m
         return Terms(
             P=y.small[None, m:] - y.large[:m, None],
             Q=y.small[:m, None] - y.large[None, m:],
@@ -183,19 +232,37 @@ class Equations(NamedTuple):
         )
 
     def log_terms(self, decay: Decay, y: Logs) -> Terms:
-        P, Q, K, R = self.exponents(decay, y)
-        return Terms(P + self.log_T, Q + self.log_T, K + self.log_limit, R + self.log_excess)
+        """The logarithm of the size of each term at a point."""
+        exponents = self.exponents(decay, y)
+        return Terms(
+            P=exponents.P + self.log_T,
+            Q=exponents.Q + self.log_T,
+            K=exponents.K + self.log_limit,
+            R=exponents.R + self.log_excess,
+        )
 
     def terms(self, decay: Decay, y: Logs) -> Terms:
+        """The value of each term at a point."""
         xp = namespace(y.t)
-        pairs = zip(self.signs, self.log_terms(decay, y), strict=True)
-        return Terms(*(sign * xp.exp(xp.minimum(log, HUGE)) for sign, log in pairs))
+        logs = self.log_terms(decay, y)
+
+        def value(sign: Array, log: Array) -> Array:
+            return sign * xp.exp(xp.minimum(log, HUGE))
+
+        return Terms(
+            P=value(self.signs.P, logs.P),
+            Q=value(self.signs.Q, logs.Q),
+            K=value(self.signs.K, logs.K),
+            R=value(self.signs.R, logs.R),
+        )
 
 
 class Linearised(NamedTuple):
+    """What one factorisation tells of a point near the branch."""
+
     terms: Terms
-    correction: Logs  # Newton's step toward the curve, which may move t
-    motion: Logs  # the field
+    correction: Logs  # Newton's step toward the branch, which may move t
+    velocity: Logs  # the field: the change along the branch for dt = 1
     sign: Array  # that of det M
     log_det: Array  # of M scaled by the basis: it is 0 near a vertex, and -inf at a fold
 
@@ -203,65 +270,100 @@ class Linearised(NamedTuple):
 def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> Linearised:
     """Newton's correction and the field at a point, from one factorisation.
 
-    With a and b the changes of log|x_B| and log|v_N|, and miss = K + R - 1 - ΣP (or ΣQ),
+    Let a and b be the changes of log|x_B| and log|v_N|. Linearise the equations of the tableau,
+    take the changes of the small members from (2.3), and divide by the large members:
 
-        a - P b/λ = miss + drive dt,        drive = (α/λ) ΣP - τR
-        b - λ Qᵀa = miss + drive dt,        drive = α ΣQ - αR
+        a - P b/λ = residual + rate dt,    residual = K + R - 1 - ΣP,    rate = (α/λ) ΣP - τR
+        b - λ Qᵀa = residual + rate dt,    residual = K + R - 1 - ΣQ,    rate = α ΣQ - αR
 
-    The field is the solution for `drive` alone.
+    `rate` is how fast the residual would grow if the large members stood still. The field is the
+    solution for `rate` alone. The correction has dt = 0 for the points in `hold_time`.
     """
-    xp, terms = namespace(y.t), equations.terms(decay, y)
+    xp = namespace(y.t)
+    terms = equations.terms(decay, y)
     sums = terms.per_equation()
-    sizes = Terms(*map(abs, terms))
-    right_size = sizes.K + sizes.R
-    # A term is only as accurate as its exponent: here to ROUNDING/8 = 8ε for each unit of that.
-    # A miss within this noise is set to zero, since an ill-conditioned solve would magnify it.
-    exponent = (1 + abs(y.large) + abs(decay.excess * y.t)) / 8
-    # Where the right side is zero to rounding, the other terms still count: that keeps two
-    # equations in step when they vanish together in an escape.
-    side = snapped(terms.K + terms.R, right_size * exponent)
-    noise = (1 + sizes.per_equation() + right_size * (side != 0)) * exponent
-    miss = snapped(xp.where(equations.free, 0.0, side - 1 - sums), noise)
-    # How fast the equations would come to miss, if only t changed.
-    drive = sums * (decay.small / decay.kappa) - decay.excess * terms.R
-    # Toward an escape one equation all but fixes t. Meeting it first keeps the solve in range.
-    # This dt minimises |miss + drive dt|² + (slowest dt)².
-    dt = xp.where(hold_time, 0.0, -total(drive * miss) / (total(drive**2) + decay.slowest**2))
-    miss = snapped(miss + dt * drive, noise)
-    right = xp.stack([miss, drive], axis=1)
-    found, sign, log_det = solve_coupled(terms.P, terms.Q, decay.lam, right)
+    residual, noise = _residual(equations, decay, y, terms, sums)
+    rate = sums * (decay.small / decay.kappa) - decay.excess * terms.R
+
+    # Toward an escape in finite time one equation has a huge rate, and all but fixes t. Meeting it
+    # by a change of t first keeps the solve in range. This dt is the least-squares choice, which
+    # minimises |residual + rate dt|² + (slowest dt)².
+    best_dt = -total(rate * residual) / (total(rate**2) + decay.slowest**2)
+    dt = xp.where(hold_time, 0.0, best_dt)
+    residual = snapped(residual + dt * rate, noise)
+
+    solved = solve_coupled(terms.P, terms.Q, decay.lam, xp.stack([residual, rate], axis=1))
     return Linearised(
         terms=terms,
-        correction=equations.change(decay, found[:, 0], dt),
-        motion=equations.change(decay, found[:, 1], xp.ones_like(dt)),
-        sign=sign * equations.parity,
-        log_det=log_det,
+        correction=equations.change(decay, solved.solution[:, 0], dt),
+        velocity=equations.change(decay, solved.solution[:, 1], xp.ones_like(dt)),
+        sign=solved.sign * equations.parity,
+        log_det=solved.log_det,
     )
+
+
+def _residual(
+    equations: Equations, decay: Decay, y: Logs, terms: Terms, sums: Array
+) -> tuple[Array, Array]:
+    """K + R - 1 - `sums` for each equation, and its rounding error in units of `ROUNDING`.
+
+    A residual within that error is set to zero, since an ill-conditioned solve would magnify it.
+    """
+    xp = namespace(y.t)
+    sizes = terms.absolute()
+    relative_noise = (1 + abs(y.large) + abs(decay.excess * y.t)) * EXPONENT_ROUNDING
+
+    # In an escape K and R are huge, and cancel. Once their sum is zero to rounding it is taken as
+    # exact, lest their noise drown the other terms. Those keep two equations in step when their
+    # right sides vanish together.
+    right_size = sizes.K + sizes.R
+    right_side = snapped(terms.K + terms.R, right_size * relative_noise)
+    uncancelled_size = right_size * (right_side != 0)
+    noise = (1 + sizes.per_equation() + uncancelled_size) * relative_noise
+
+    residual = xp.where(equations.free, 0.0, right_side - 1 - sums)
+    return snapped(residual, noise), noise
+
+
+class CoupledSolution(NamedTuple):
+    """The answer of `solve_coupled`, with the determinant of its system, det(I - PQᵀ)."""
+
+    solution: Float[Array, "n k points"]  # a above b, for each of k right sides
+    sign: Float[Array, "1 points"]
+    log_det: Float[Array, "1 points"]
 
 
 def solve_coupled(
     P: Array, Q: Array, lam: Number, right: Float[Array, "n k points"]
-) -> tuple[Float[Array, "n k points"], Array, Array]:
-    """Solve a - P b/λ = right[:m], b - λ Qᵀa = right[m:]: a above b, and the `determinant`.
+) -> CoupledSolution:
+    """Solve a - P b/λ = right[:m] and b - λ Qᵀa = right[m:].
 
-    The longer of a and b is eliminated, which leaves a system of order min(m, n - m).
+    The longer of a and b is eliminated, which leaves a system of order min(m, n - m). Its
+    determinant is the same either way, since det(I - FG) = det(I - GF).
     """
     m = len(P)
-    P, Q = P * (1 / lam), Q.swapaxes(0, 1) * lam
-    if 2 * m <= len(right):
-        a, b, sign, log_det = _by_schur_complement(P, Q, right[:m], right[m:])
+    n = len(right)
+    upper = P * (1 / lam)
+    lower = Q.swapaxes(0, 1) * lam
+    if m <= n - m:
+        a, sign, log_det = _solve_schur_complement(upper, lower, right[:m], right[m:])
+        b = right[m:] + product(lower, a)
     else:
-        b, a, sign, log_det = _by_schur_complement(Q, P, right[m:], right[:m])
-    return namespace(right).concatenate([a, b]), sign, log_det
+        b, sign, log_det = _solve_schur_complement(lower, upper, right[m:], right[:m])
+        a = right[:m] + product(upper, b)
+    solution = namespace(right).concatenate([a, b])
+    return CoupledSolution(solution=solution, sign=sign, log_det=log_det)
 
 
-def _by_schur_complement(F: Array, G: Array, f: Array, g: Array) -> tuple[Array, ...]:
-    """y and z with y - Fz = f and z - Gy = g, then the sign and logarithm of det(I - FG)."""
-    y, sign, log_det = solve(np.eye(len(F))[:, :, None] - product(F, G), f + product(F, g))
-    return y, g + product(G, y), sign, log_det
+def _solve_schur_complement(F: Array, G: Array, f: Array, g: Array) -> tuple[Array, Array, Array]:
+    """Put z = g + Gy into y - Fz = f, and `solve` what is left: (I - FG) y = f + Fg."""
+    identity = np.eye(len(F))[:, :, None]
+    return solve(identity - product(F, G), f + product(F, g))
 
 
 def determinant(P: Array, Q: Array) -> tuple[Array, Array]:
     """The sign and logarithm of det(I - PQᵀ), which is det M over (det B)² Π x_B/v_B."""
-    m, k, points = P.shape
-    return solve_coupled(P, Q, 1.0, right=namespace(P).zeros((m + k, 0, points)))[1:]
+    m, nonbasic, points = P.shape
+    no_right_sides = namespace(P).zeros((m + nonbasic, 0, points))
+    solved = solve_coupled(P, Q, 1.0, no_right_sides)
+    return solved.sign, solved.log_det

@@ -1,4 +1,10 @@
-"""Follow a few starts on NumPy and keep every step, so that any times can be filled in at once."""
+"""Follow a few starts on NumPy and keep every step, so that any times can be filled in at once.
+
+A step on NumPy costs about as much for hundreds of points as for one, so to land on each of many
+times in turn would be slow. Instead `follow_paths` goes to the end in steps of their natural
+length. Each time that is asked for later becomes a point of its own, which sets out from the last
+step before it. All of these then advance together, and need only a few steps.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,10 +13,10 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from flows.algebra.lanes import Tree, permuted, picked, some
-from flows.algebra.tableau import tableau_of
+from flows.algebra.tableau import Tableau, tableau_of
 from flows.common.arrays import Array
 from flows.state import State
 
@@ -20,14 +26,29 @@ from .corrector import Walk
 from .logarithms import HUGE, solve_coupled
 from .problem import RootProblem
 
-ENTRIES = 1 << 20
-"""About how many entries the tableaus of one batch of times have."""
+BATCH_ENTRIES = 1 << 20
+"""About how many entries the tableaus of one batch of times have, which bounds its memory."""
+
+BATCH_TIMES = 4096
+"""The most times in one batch, however small the problem. The number is empirical."""
 
 
-class _Step(NamedTuple):
-    number: Array
+class _Steps(NamedTuple):
+    """The points from which steps were tried, one in each column.
+
+    To save memory they keep only the order of their basis, from which its tableau can be made.
+    """
+
+    number: Array  # the index of the start
     order: Array
     walk: Walk
+
+
+class _Timeline(NamedTuple):
+    """The steps of one start."""
+
+    columns: Int[np.ndarray, " steps"]  # where they are in `_Steps`
+    t: Float[np.ndarray, " steps"]  # their times, which never fall
 
 
 class Paths:
@@ -39,99 +60,129 @@ class Paths:
         end, limit: The state there, and the signs of the equilibrium for those that converged.
     """
 
-    def __init__(self, problem: RootProblem, branch: Branch, steps: _Step) -> None:
-        self.problem, self.start, self.branch, self._steps = problem, branch.start, branch, steps
-        self.outcome, self.t = branch.walk.outcome[0].astype(np.int8), branch.walk.y.t[0]
-        self.end, self.limit = state_of(problem, branch), limit_of(problem, branch)
+    def __init__(self, problem: RootProblem, branch: Branch, steps: _Steps) -> None:
+        self.problem = problem
+        self.start = branch.start
+        self.branch = branch
+        self.outcome = branch.walk.outcome[0].astype(np.int8)
+        self.t = branch.walk.y.t[0]
+        self.end = state_of(problem, branch)
+        self.limit = limit_of(problem, branch)
+        self._steps = steps
 
     @np.errstate(all="ignore")
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """The states, indexed [time, component, start]. Times after a sudden end give that end."""
 
-        def found(before: Branch, t: Array) -> State:
-            return state_of(self.problem, advance(self.problem, before, t, past_convergence=True))
+        def state_at(before: Branch, t: Array) -> State:
+            branch = advance(self.problem, before, t, past_convergence=True)
+            return state_of(self.problem, branch)
 
-        over = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
-        times = np.where(over, 0.0, times)
-        states = self.each(found, times, times[:, None])
-        return jax.tree.map(partial(np.where, over[:, None]), self.end, states)
+        # There is no root to find past a sudden end, so ask for t = 0 and replace the answer.
+        ended = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
+        times = np.where(ended, 0.0, times)
+        states = self.each(state_at, times, times[:, None])
+        return jax.tree.map(partial(np.where, ended[:, None]), self.end, states)
 
     @np.errstate(all="ignore")
     def eta(self, times: Float[np.ndarray, "times starts"], states: State) -> Array:
-        """η of (1.5) at states on or beside the paths, which stays accurate at a degenerate limit.
-
-        In a tableau, xη and v(1 - η) meet the equations that x and v meet at an equilibrium.
-        """
-
-        def found(before: Branch, state: State) -> Array:
-            tableau, m = before.equations.tableau, self.problem.lp.m
-            x, v = permuted(state.x, tableau.order), permuted(state.v, tableau.order)
-            large, small = tableau.swapped(x * ~before.equations.muted, v)
-            P = tableau.T * small[None, m:] / large[:m, None]
-            Q = -tableau.T * small[:m, None] / large[None, m:]
-            rest = solve_coupled(P, Q, 1.0, (1 - tableau.limit / large)[:, None])[0][:, 0]
-            eta = np.where(tableau.basic, 1 - rest, rest)
-            underflowed = some(~np.isfinite(eta))
-            return tableau.unordered(np.where(underflowed, tableau.basic & (x != 0), eta))
-
-        return self.each(found, times, states)
+        """η of (1.5) at states on or beside the paths, indexed [time, component, start]."""
+        return self.each(_eta, times, states)
 
     def each(self, found: Callable[..., Tree], times: np.ndarray, given: object) -> Tree:
-        """`found` for every time of every start, given the branch at the last step before it.
+        """Call `found(before, given)` for every time of every start, a batch at a time.
 
-        `given` and the result are indexed [time, component, start].
+        `before` is the branch at the last step before that time. `times` is indexed [time, start],
+        and the arrays of `given` and of the result [time, component, start]. `found` itself takes
+        and returns one column for each pair of a time and a start.
         """
-        lp, before = self.problem.lp, self._steps_before(times).ravel()
-        # One column for each pair of a time and a start, as in `before`.
+        lp = self.problem.lp
+        step_of_pair = self._steps_before(times).ravel()
         given = jax.tree.map(lambda a: np.concatenate(a, axis=1), given)
-        size = min(ENTRIES // (lp.n * (lp.m + 1)) + 1, 4096)
-        tableaus, parts = self.problem.tableau, []
-        for batch in np.array_split(np.arange(len(before)), math.ceil(len(before) / size)):
-            steps, of_time = np.unique(before[batch], return_inverse=True)
-            step = picked(self._steps, steps)
-            # Steps keep only the order of their basis. Most share one, so solve for each just once.
-            orders, same = np.unique(step.order, axis=1, return_inverse=True)
+
+        pairs = len(step_of_pair)
+        batch_size = min(BATCH_ENTRIES // (lp.n * (lp.m + 1)) + 1, BATCH_TIMES)
+        tableaus = self.problem.tableau
+        results = []
+        for batch in np.array_split(np.arange(pairs), math.ceil(pairs / batch_size)):
+            # Many times share a step, and many steps a basis. So each is prepared just once, and
+            # the tableaus of the last batch serve again if the bases are the same.
+            columns, step_of_time = np.unique(step_of_pair[batch], return_inverse=True)
+            steps = picked(self._steps, columns)
+            orders, basis_of_step = np.unique(steps.order, axis=1, return_inverse=True)
             if not np.array_equal(orders, tableaus.order):
                 tableaus = tableau_of(lp, orders)
-            start, q = picked((self.start, self.branch.q), step.number[0].astype(int))
-            equations = equations_of(self.problem, start, q, picked(tableaus, same.ravel()))
-            # The fate is known, so only the way remains to be followed, as after convergence.
-            walk = step.walk._replace(outcome=np.full_like(step.number, Outcome.CONVERGED))
-            branch = Branch(step.number, start, q, equations, walk, target=walk.y.t)
-            parts.append(found(picked(branch, of_time), picked(given, batch)))
-        columns = _side_by_side(parts)
-        return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)
+            branch = self._resumed(steps, picked(tableaus, basis_of_step.ravel()))
+            results.append(found(picked(branch, step_of_time), picked(given, batch)))
 
-    def _steps_before(self, times: Float[np.ndarray, "times starts"]) -> np.ndarray:
-        """For each time of each start, the number of the last step that is not later."""
-        pairs = zip(self._timelines(), times.T, strict=True)
-        return np.column_stack([own[t.searchsorted(ts, "right") - 1] for (own, t), ts in pairs])
+        def by_time(a: np.ndarray) -> np.ndarray:
+            return a.reshape(len(a), *times.shape).swapaxes(0, 1)
+
+        return jax.tree.map(by_time, _side_by_side(results))
+
+    def _resumed(self, steps: _Steps, tableau: Tableau) -> Branch:
+        """A branch that can be followed on from some kept steps, given the tableau of each."""
+        start, q = picked((self.start, self.branch.q), steps.number[0].astype(int))
+        # The fate is known already. Marking the walk as converged turns off the pivots, and the
+        # watch for folds and rays, which leaves only the steps to the target.
+        walk = steps.walk._replace(outcome=np.full_like(steps.number, Outcome.CONVERGED))
+        return Branch(
+            number=steps.number,
+            start=start,
+            q=q,
+            equations=equations_of(self.problem, start, q, tableau),
+            walk=walk,
+            target=walk.y.t,
+        )
+
+    def _steps_before(
+        self, times: Float[np.ndarray, "times starts"]
+    ) -> Int[np.ndarray, "times starts"]:
+        """For each time of each start, the column of the last step that is not later."""
+        columns = []
+        for timeline, own_times in zip(self._timelines(), times.T, strict=True):
+            last = timeline.t.searchsorted(own_times, side="right") - 1
+            columns.append(timeline.columns[last])
+        return np.column_stack(columns)
 
     @np.errstate(all="ignore")
     def rough_sizes(
         self, times: Float[np.ndarray, "starts times"]
     ) -> Float[np.ndarray, "starts times 2n"]:
         """|x| and |v| for the eye, with their logarithms taken to be linear between the steps."""
+        # Only the order of this tableau is used, so the rest of it need not match.
         tableau = self.problem.tableau._replace(order=self._steps.order)
-        logs = np.vstack([tableau.unordered(a) for a in tableau.swapped(*self._steps.walk.y[:2])])
-        logs, pairs = logs.clip(-HUGE, HUGE), zip(self._timelines(), times, strict=True)
-        found = [[np.interp(ts, t, log) for log in logs[:, own]] for (own, t), ts in pairs]
-        return np.exp(found).swapaxes(1, 2)
+        y = self._steps.walk.y
+        log_x, log_v = tableau.swapped(y.large, y.small)
+        logs = np.vstack([tableau.unordered(log_x), tableau.unordered(log_v)])
+        logs = logs.clip(-HUGE, HUGE)  # the logarithm of a zero would interpolate to NaN
 
-    def _timelines(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each start, the numbers of its steps and their times, which never fall."""
-        starts, t = self._steps.number[0].astype(int), self._steps.walk.y.t[0]
-        for own in np.split(np.argsort(starts, kind="stable"), np.cumsum(np.bincount(starts))[:-1]):
+        interpolated = []
+        for timeline, own_times in zip(self._timelines(), times, strict=True):
+            own_logs = logs[:, timeline.columns]
+            interpolated.append([np.interp(own_times, timeline.t, log) for log in own_logs])
+        return np.exp(interpolated).swapaxes(1, 2)
+
+    def _timelines(self) -> Iterator[_Timeline]:
+        """The steps of each start in turn, in the order in which they were taken."""
+        start_of_step = self._steps.number[0].astype(int)
+        t = self._steps.walk.y.t[0]
+        by_start = np.argsort(start_of_step, kind="stable")
+        ends = np.cumsum(np.bincount(start_of_step))
+        for columns in np.split(by_start, ends[:-1]):
             # A step may have passed a time and come back, so take the least t from each step on.
-            yield own, np.minimum.accumulate(t[own][::-1])[::-1]
+            least_ahead = np.minimum.accumulate(t[columns][::-1])[::-1]
+            yield _Timeline(columns=columns, t=least_ahead)
 
 
 @np.errstate(all="ignore")
 def follow_paths(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Paths:
-    steps: list[_Step] = []
+    """Follow some starts, given as columns, and keep their steps."""
+    steps: list[_Steps] = []
 
     def keep(branch: Branch) -> None:
-        steps.append(_Step(branch.number, branch.equations.tableau.order, branch.walk))
+        order = branch.equations.tableau.order
+        steps.append(_Steps(number=branch.number, order=order, walk=branch.walk))
 
     branch = begin(problem, x0, u0, v0)
     branch = advance(problem, branch, problem.t1, past_convergence=False, watch=keep)
@@ -139,5 +190,33 @@ def follow_paths(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -
     return Paths(problem, branch, _side_by_side(steps))
 
 
+def _eta(branch: Branch, state: State) -> Array:
+    """η of (1.5), from the tableau of a branch near the state.
+
+    At a degenerate limit M is singular to rounding, but the tableau's exact zeros keep η accurate.
+    In a tableau, xη and v(1 - η) meet the equations that x and v meet at an equilibrium. With
+    a = 1 - η_B and b = η_N, and the terms of `logarithms`, that is
+
+        a - P b = 1 - K,        b - Qᵀa = 1 - K.
+    """
+    equations = branch.equations
+    tableau = equations.tableau
+    m = equations.m
+    x = permuted(state.x, tableau.order)
+    v = permuted(state.v, tableau.order)
+    large, small = tableau.swapped(x * ~equations.muted, v)
+    P = tableau.T * small[None, m:] / large[:m, None]
+    Q = -tableau.T * small[:m, None] / large[None, m:]
+    K = tableau.limit / large
+    a_and_b = solve_coupled(P, Q, 1.0, (1 - K)[:, None]).solution[:, 0]
+    eta = np.where(tableau.basic, 1 - a_and_b, a_and_b)
+
+    # Once a large member has underflowed, take the value at the vertex: 1 where x stays, else 0.
+    underflowed = some(~np.isfinite(eta))
+    at_vertex = tableau.basic & (x != 0)
+    return tableau.unordered(np.where(underflowed, at_vertex, eta))
+
+
 def _side_by_side(parts: list[Tree]) -> Tree:
+    """One tree with the columns of all the parts."""
     return jax.tree.map(lambda *each: np.concatenate(each, axis=1), *parts)

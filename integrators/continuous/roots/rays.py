@@ -1,10 +1,15 @@
 """The end of a trajectory that meets no fold: in logarithms it becomes a straight ray.
 
 Each equation of the tableau is divided by its *large member*, x_B or v_N, which leaves the *terms*
-P, Q, K and R of `logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*,
-the logarithm of each term changes at a constant rate, its *gain*. A term that gains will in time
-bend the trajectory, however small it is now. If none does, and those that lose no longer count,
-the trajectory stays on the ray for good: the ray is *final*.
+P, Q, K and R of `logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*, the logarithm
+of each term changes at a constant rate, its *gain*. A term that gains will in time bend the
+trajectory, however small it is now. If none does, and those that lose no longer count, the
+trajectory stays on the ray for good: the ray is *final*. It is an escape if something grows along
+it, and otherwise it converges.
+
+Since all logarithms are linear along a ray, the arc length until it is final has a closed form.
+That length is the *wait*. The corrector uses it to limit its steps, and to put the end of a
+trajectory at a point that does not depend on them.
 
 Nothing here compares one component with another, only the terms of one equation of the tableau, or
 a component with its own start. So no verdict depends on units or on how the rows were combined.
@@ -21,7 +26,13 @@ from ...fates.limits import DEPTH, TIE
 from .logarithms import Decay, Equations, Logs, Terms
 
 CONTRACTION = 0.1
-"""Terms of this size beside x* and v*, less if λ is not 1, can only shrink from then on."""
+"""Terms of this size beside x* and v*, less if λ is not 1, can only shrink from then on.
+
+It is about the Lipschitz constant of the map in `_contracts`, so it leaves a wide margin below 1.
+"""
+
+GAIN_ERROR = 4
+"""A gain's error over the tangent's. It is the difference of two rates, with a margin of 2."""
 
 
 class Outlook(NamedTuple):
@@ -36,68 +47,130 @@ class Outlook(NamedTuple):
 def outlook(
     equations: Equations, decay: Decay, y: Logs, tangent: Logs, terms: Terms, error: Array
 ) -> Outlook:
-    """A ray is final when no term gains on a large member, and those that lose are negligible.
+    """Extend the trajectory in a straight line from the point `y`, whose terms are `terms`.
 
-    In a finite-time escape the two right-hand terms of an equation gain, but cancel. They have
-    shown that once they dwarf the large member. In the end something has grown by 1/`NEAR`, or
-    else all that falls has fallen by `NEAR`. Rates within the tangent's `error` count as equal,
-    so only an exact tangent can show that a ray is final.
+    The fate is known once the terms have settled, and also something has grown by 1/`NEAR`, or else
+    all that falls has fallen by `NEAR`. Rates within the tangent's `error` count as equal, so only
+    an exact tangent can show that a ray is final.
     """
-    xp, points = namespace(y.t), y.t.shape[-1]
-    tie = xp.maximum(TIE, 4 * error)  # a gain is the difference of two rates, with a margin of 2
+    xp = namespace(y.t)
+    tolerance = xp.maximum(TIE, GAIN_ERROR * error)
     proved = _contracts(equations, decay, terms)
-    # At a vertex the large members rest, and the small ones fall as (2.3) says.
-    vertex = equations.change(decay, 0 * y.large, xp.ones_like(y.t))
-    ray = choose(proved, vertex.times(1 / vertex.size(decay)), tangent)
+    ray = choose(proved, _ray_at_vertex(equations, decay, y), tangent)
 
-    def until(log: Array, rate: Array) -> Array:
-        """The arc length before a logarithm has passed ±DEPTH, the way that it is moving.
-
-        It is -inf for one that rests, and for that of a zero.
-        """
-        log, rate = log.reshape(-1, points), rate.reshape(-1, points)
-        left = (DEPTH - xp.where(rate > 0, log, -log)) / abs(rate)
-        return xp.where((abs(rate) > tie) & (log > -np.inf), left, -np.inf)
-
-    # The ray is final once every term that moves is negligible, or else huge and so cancelled.
-    # Only K and R can cancel. A gain of P or Q ends in a turn or a pivot, so the wait is endless.
-    # But no pivot takes a muted column, so there the terms Q can cancel too, at a pole. Were t to
-    # go on while they did, rounding alone would steer the ray.
-    at_pole = equations.muted[len(terms.Q) :] & (ray.t * decay.slowest <= tie)
-    may_cancel = False, at_pole[None], True, True  # P, Q, K and R
-    wait = xp.full_like(y.t, -np.inf)
-    logs, gains = equations.log_terms(decay, y), equations.exponents(decay, ray)
-    for cancels, sign, log, gain in zip(may_cancel, equations.signs, logs, gains, strict=True):
-        gain = xp.where(sign == 0, xp.minimum(gain, 0.0), gain)  # a free member follows its terms
-        wait = xp.maximum(wait, largest(until(log, gain), -np.inf))
-        if cancels is not True:
-            turns = xp.where(cancels, 0.0, gain).reshape(-1, points) > tie
-            wait = xp.where(some(turns), np.inf, wait)
-
-    # Convergence also waits for the last of x, v and the residuals to fall from its start, and an
-    # escape for the first to grow.
-    fading = xp.where(equations.excess != 0, -decay.excess, 0.0)
-    fallen, grown = wait, xp.full_like(wait, np.inf)
-    for log, rate in (
-        (y.large - equations.start.large, ray.large),
-        (y.small - equations.start.small, ray.small),
-        (fading * y.t, fading * ray.t),
-    ):
-        left = until(log, rate)
-        fallen = xp.maximum(fallen, largest(left, -np.inf))
-        grown = xp.minimum(grown, smallest(left, where=rate > tie))
-    escapes = grown < np.inf
-    return Outlook(ray, proved, escapes, xp.where(escapes, xp.maximum(wait, grown), fallen))
+    until_settled = _wait_for_terms(equations, decay, y, ray, tolerance)
+    until_fallen, until_grown = _wait_for_components(equations, decay, y, ray, tolerance)
+    escapes = until_grown < np.inf
+    wait = xp.maximum(until_settled, xp.where(escapes, until_grown, until_fallen))
+    return Outlook(ray=ray, proved=proved, escapes=escapes, wait=wait)
 
 
 def _contracts(equations: Equations, decay: Decay, terms: Terms) -> Array:
     """Whether x* and v* have the state's signs, and the other terms are small beside them.
 
-    Then large = limit + residual - coupled(small), with the small members from (2.3), is a
+    Then large = limit + excess - coupled(small), with the small members from (2.3), is a
     contraction. Those other terms only decay, so it stays one, and its fixed point tends to the
-    vertex. A relative change of a large member moves its partner λ or 1/λ times as much.
+    vertex. None of this holds unless the products decay, as they do not backward in time.
     """
     xp = namespace(terms.K)
-    others = Terms(*map(abs, terms)).per_equation() + abs(terms.R)
+    others = terms.absolute().per_equation() + abs(terms.R)
+    # A relative change of a large member moves its partner λ or 1/λ times as much. K keeps its sign
+    # here, so the test fails where a limit and its large member differ in sign.
     bound = CONTRACTION * xp.minimum(decay.lam, 1 / decay.lam) * terms.K
     return every((others < bound) | equations.free) & (decay.products > 0)
+
+
+def _ray_at_vertex(equations: Equations, decay: Decay, y: Logs) -> Logs:
+    """The unit direction in which the large members rest, and the small ones fall by (2.3)."""
+    xp = namespace(y.t)
+    velocity = equations.change(decay, large=xp.zeros_like(y.large), t=xp.ones_like(y.t))
+    return velocity.times(1 / velocity.size(decay))
+
+
+def _wait_for_terms(
+    equations: Equations, decay: Decay, y: Logs, ray: Logs, tolerance: Array
+) -> Array:
+    """The arc length until every term that moves is negligible, or else huge and so cancelled.
+
+    In an escape in finite time, K and R of one equation both gain, but cancel. They have shown that
+    once they dwarf the large member. The wait is infinite if a term gains that cannot cancel.
+    """
+    xp = namespace(y.t)
+    logs = equations.log_terms(decay, y)
+    gains = _gains(equations, decay, ray)
+    wait = xp.full_like(y.t, -np.inf)
+    for log, gain in zip(logs, gains, strict=True):
+        lengths = _length_to_depth(log, gain, tolerance)
+        wait = xp.maximum(wait, largest(lengths, -np.inf))
+
+    # A gain of P or Q ends in a turn or a pivot. But no pivot takes a muted column, so there the
+    # terms Q can cancel too, at a pole, where t stands still. Were t to go on while they did,
+    # rounding alone would steer the ray.
+    at_pole = equations.muted[equations.m :] & (ray.t * decay.slowest <= tolerance)
+    for gain in (gains.P, xp.where(at_pole[None], 0.0, gains.Q)):
+        bends = some(_as_columns(gain) > tolerance)
+        wait = xp.where(bends, np.inf, wait)
+    return wait
+
+
+def _gains(equations: Equations, decay: Decay, ray: Logs) -> Terms:
+    """The rate at which the logarithm of each term changes along a ray.
+
+    A term with the sign 0 is left out of the equations, so it cannot bend the ray, and its gain is
+    ignored. Its loss still counts, since a free member settles only when its terms have died away.
+    """
+    xp = namespace(ray.t)
+    rates = equations.exponents(decay, ray)
+
+    def counted(sign: Array, rate: Array) -> Array:
+        return xp.where(sign == 0, xp.minimum(rate, 0.0), rate)
+
+    return Terms(
+        P=counted(equations.signs.P, rates.P),
+        Q=counted(equations.signs.Q, rates.Q),
+        K=counted(equations.signs.K, rates.K),
+        R=counted(equations.signs.R, rates.R),
+    )
+
+
+def _wait_for_components(
+    equations: Equations, decay: Decay, y: Logs, ray: Logs, tolerance: Array
+) -> tuple[Array, Array]:
+    """Two arc lengths for x, v and the residuals, each of which is compared with its own start.
+
+    Convergence waits for the last of them to fall by `NEAR`. An escape waits for the first to grow
+    by 1/`NEAR`, and that second length is infinite if nothing grows.
+    """
+    xp = namespace(y.t)
+    excess_growth = xp.where(equations.excess != 0, -decay.excess, 0.0)  # per unit of time
+    logs_and_rates = (
+        (y.large - equations.start.large, ray.large),
+        (y.small - equations.start.small, ray.small),
+        (excess_growth * y.t, excess_growth * ray.t),
+    )
+    until_fallen = xp.full_like(y.t, -np.inf)
+    until_grown = xp.full_like(y.t, np.inf)
+    for log, rate in logs_and_rates:
+        lengths = _length_to_depth(log, rate, tolerance)
+        until_fallen = xp.maximum(until_fallen, largest(lengths, -np.inf))
+        until_grown = xp.minimum(until_grown, smallest(lengths, where=rate > tolerance))
+    return until_fallen, until_grown
+
+
+def _length_to_depth(log: Array, rate: Array, tolerance: Array) -> Array:
+    """The arc length until a rising logarithm reaches DEPTH, or a falling one reaches -DEPTH.
+
+    It is negative once that has passed. It is -inf where there is nothing to wait for: if the rate
+    is within the tolerance of zero, or if the logarithm is that of a zero.
+    """
+    xp = namespace(rate)
+    log = _as_columns(log)
+    rate = _as_columns(rate)
+    progress = xp.where(rate > 0, log, -log)
+    moves = (abs(rate) > tolerance) & (log > -np.inf)
+    return xp.where(moves, (DEPTH - progress) / abs(rate), -np.inf)
+
+
+def _as_columns(a: Array) -> Array:
+    """All the entries of each point in one column."""
+    return a.reshape(-1, a.shape[-1])
