@@ -26,8 +26,7 @@ from ..batch.tasks import Job
 from ..fates import limits
 from ..fates.names import Fate, Outcome
 from . import many_fates
-from .ode.choosing import ode_options
-from .ode.legs import SolverOptions, filled, sampled
+from .ode.legs import SolverOptions, filled, ode_options, sampled
 from .ode.marching import March
 from .ode.own_chart import OwnChart
 from .ode.projection_chart import ProjectionChart
@@ -225,5 +224,6 @@ def _march(
 ) -> March:
     """From columns of starts, in the chart that suits the flow."""
     if isinstance(flow, ProjectionFlow):
-        return March(ProjectionChart(flow, options, way, x0), options, t1).run()
-    return March(OwnChart(cast(Flow, flow), options, way, flow._z(x0, u0)), options, t1).run()
+        return March(ProjectionChart.at_start(flow, options, way, x0), options, t1).run()
+    chart = OwnChart.at_start(cast(Flow, flow), options, way, flow._z(x0, u0))
+    return March(chart, options, t1).run()

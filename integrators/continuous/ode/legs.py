@@ -1,74 +1,96 @@
-"""What the ODE engines take and give. They go in legs, between which Python has its say.
+"""The loop in which both ODE engines integrate, and the options that a user gives it.
 
-A *leg* is one call of a solver, for a bounded number of steps. The ODE's independent variable is
-the *arc*, which need not be time.
+A solver is not asked for a whole trajectory, but for one *leg* of it at a time; see `stepper`.
+Between two legs Python has control. It can then judge the state, change coordinates, give up a
+start that makes no progress, and hear Ctrl-C.
+
+Many starts take their legs together. One that has ended stays in the batch with legs of no length,
+so that the shapes never change and the solver is compiled only once.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from flows.algebra.lanes import Tree, picked
+from flows.common import checks
 from flows.common.arrays import Array
 from flows.state import State
 
 from ...batch.blocks import Samples
 from ...fates.names import Outcome
+from .stepper import Leg, Problem, Span, Stepper
 
+DEFAULT_RTOL = 1e-10
 
-class Problem(Protocol):
-    """An autonomous ODE as a pytree, with the starts on the first axis of its arrays."""
-
-    @property
-    def atol(self) -> Float[Array, "*starts y"]: ...
-
-    def field(self, y: Float[Array, " y"]) -> Float[Array, " y"]:
-        """For one start. It is NaN where a solver must not go."""
-
-
-def field(t: object, y: Array, problem: Problem) -> Array:
-    return problem.field(y)
-
-
-class Leg(NamedTuple):
-    """Some steps of a solver: where they led, and the states in between."""
-
-    t: Float[np.ndarray, " starts"]
-    y: Float[np.ndarray, "starts y"]
-    steps: Int[np.ndarray, " starts"]
-    between: Callable[[Float[np.ndarray, "starts times"]], Float[np.ndarray, "starts times y"]]
-
-
-class Span(NamedTuple):
-    """Where a leg begins, its first step, and how far it may go."""
-
-    t: Float[np.ndarray, " starts"]
-    y: Float[np.ndarray, "starts y"]
-    dt: Float[np.ndarray, " starts"]
-    until: Float[np.ndarray, " starts"]
-
-
-Stepper = Callable[[Problem, Span, float, np.ndarray], Leg]
-"""Takes a leg, at a relative tolerance and with a limit on the steps of each start."""
+LEAST_RTOL = 3e-14
+"""Just above 100 ε, below which SciPy's solvers replace the tolerance by their own."""
 
 
 class SolverOptions(NamedTuple):
+    """The solver and its settings, once they have been checked."""
+
     stepper: Stepper
     rtol: float
     atol: float
-    max_steps: int
+    max_steps: int  # for each start, over all its legs
+
+
+def ode_options(
+    engine: str,
+    solver: object,
+    rtol: float | None,
+    atol: float | None,
+    max_steps: int,
+    dense: bool = True,
+) -> SolverOptions:
+    """Check a user's options for an ODE engine. By default only relative errors are controlled.
+
+    Without `dense`, only the ends are wanted, and a solver need not keep the states on the way.
+    """
+    # This refuses a call from within `jax.jit`, where even a constant is traced.
+    checks.untraced(jax.device_put(0.0))
+
+    if rtol is None:
+        rtol = DEFAULT_RTOL
+    if atol is None:
+        atol = 0.0
+    rtol = float(checks.positive("rtol", rtol))
+    atol = float(checks.vector("atol", atol, 1, "solver")[0])
+    if not LEAST_RTOL <= rtol < 1:
+        raise ValueError(f"rtol is {rtol:g}; give a number from {LEAST_RTOL:g} to below 1.")
+    if atol < 0:
+        raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
+
+    return SolverOptions(
+        stepper=_stepper(engine, solver, dense),
+        rtol=rtol,
+        atol=atol,
+        max_steps=checks.count("max_steps", max_steps),
+    )
+
+
+def _stepper(engine: str, solver: object, dense: bool) -> Stepper:
+    """The libraries are slow to import, so each is imported only once it has been chosen."""
+    if engine == "scipy":
+        from . import with_scipy
+
+        return with_scipy.ScipyStepper.of(solver)
+
+    from . import with_diffrax
+
+    return with_diffrax.DiffraxStepper.of(solver, dense)
 
 
 class Integration(ABC):
-    """Some starts on their way, leg by leg. A subclass says where each leg goes.
+    """Some starts that are integrated leg by leg. A subclass says where each leg goes.
 
     Attributes:
         arc, steps: How far each start has come, and by how many steps, rejected ones included.
-        outcome, t, end: How, when and where it ended, once it has been `run`.
+        outcome, t, end: How, when and where it ended, once the subclass has been `run`.
     """
 
     STALL: float
@@ -79,26 +101,37 @@ class Integration(ABC):
     end: State
 
     def __init__(self, options: SolverOptions, count: int) -> None:
-        self.options, self.arc, self.steps = options, np.zeros(count), np.zeros(count, int)
+        self.options = options
+        self.arc = np.zeros(count)
+        self.steps = np.zeros(count, int)
 
-    def _march(self) -> Bool[np.ndarray, " starts"]:
-        """Take legs until each start has finished, is out of steps or is stuck; and which are.
+    def _take_legs(self) -> Bool[np.ndarray, " starts"]:
+        """Go on until each start has finished, is out of steps or is stuck. Return which are stuck.
 
-        Each has its own allowance of steps, so that none cuts another's leg short.
+        Each start has its own allowance of steps, so that none cuts another's leg short.
         """
-        stepper, rtol, _, max_steps = self.options
+        options = self.options
         stuck = np.zeros(len(self.arc), bool)
-        while (going := self._unfinished() & ~stuck & (self.steps < max_steps)).any():
-            before = self.arc
-            leg = stepper(*self._plan(going), rtol, max_steps - self.steps)
+        while True:
+            going = self._unfinished() & ~stuck & (self.steps < options.max_steps)
+            if not going.any():
+                return stuck
+
+            arc_before = self.arc
+            problem, span = self._plan(going)
+            leg = options.stepper(problem, span, options.rtol, options.max_steps - self.steps)
             self._advance(leg, going)
             self.steps = self.steps + leg.steps
-            # A last leg of a few steps, all rejected, does not show that the start is stuck.
-            stuck |= going & (self.steps < max_steps) & ~(self.arc > before * (1 + self.STALL))
-        return stuck
+
+            # A leg that `max_steps` cut short may have had only a few steps, all of them rejected.
+            # That does not show that the start is stuck.
+            has_steps_left = self.steps < options.max_steps
+            progressed = self.arc > arc_before * (1 + self.STALL)
+            stuck |= going & has_steps_left & ~progressed
 
     @abstractmethod
-    def _unfinished(self) -> Bool[np.ndarray, " starts"]: ...
+    def _unfinished(self) -> Bool[np.ndarray, " starts"]:
+        """Which starts have further to go."""
 
     @abstractmethod
     def _plan(self, going: Bool[np.ndarray, " starts"]) -> tuple[Problem, Span]:
@@ -114,12 +147,27 @@ class Integration(ABC):
 
 
 def filled(starts: Tree, lanes: int) -> Tree:
-    """Columns of starts, with the last repeated: a solver is compiled for one number of them."""
-    return picked(starts, np.minimum(np.arange(lanes), jax.tree.leaves(starts)[0].shape[1] - 1))
+    """Columns of starts, padded to `lanes` by repeating the last, so that all blocks have one size.
+
+    A solver is compiled anew for each number of starts.
+    """
+    count = jax.tree.leaves(starts)[0].shape[1]
+    return picked(starts, np.minimum(np.arange(lanes), count - 1))
 
 
 def sampled(found: Integration, limit: Array, t1: float, ts: np.ndarray) -> Samples:
-    """What a sweep keeps."""
-    t = np.where((found.outcome == Outcome.CONVERGED) & np.isfinite(t1), t1, found.t)
-    states = found.at(np.vstack([np.outer(ts, np.ones_like(t)), t]))
-    return Samples(found.outcome, t, limit, states.part(-1), states.part(slice(-1)))
+    """What a sweep keeps of an integration: the ends, and the states at the times `ts`."""
+    # A trajectory that converges exists for all time, so it ends at t1 if there is one.
+    lasts_to_t1 = (found.outcome == Outcome.CONVERGED) & np.isfinite(t1)
+    end_time = np.where(lasts_to_t1, t1, found.t)
+
+    # One call finds all the states, with the end as the last row.
+    times = np.vstack([np.outer(ts, np.ones_like(end_time)), end_time])
+    states = found.at(times)
+    return Samples(
+        outcome=found.outcome,
+        t=end_time,
+        limit=limit,
+        end=states.part(-1),
+        at_ts=states.part(slice(-1)),
+    )

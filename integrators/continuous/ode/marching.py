@@ -1,7 +1,15 @@
-"""Integrate a flow whose fate is not known beforehand, and look at it after every leg.
+"""Integrate a flow whose fate is not known beforehand, and judge its state after every leg.
 
-A *chart* gives the ODE of one leg in coordinates that suit it, with the time since the leg began as
-the last of them. It also judges the state at which that leg begins.
+The coordinates that suit a flow may change along a trajectory. So each leg has its own *chart*,
+which is made at the state where that leg begins, and has three jobs:
+
+1. It poses the ODE of the leg, in its coordinates y.
+2. It judges its state: converged, escaped, at a singularity, or still running.
+3. It plans the length of the leg, so that the next verdict comes when it may be due.
+
+The arc starts from zero in every leg. It need not be time, so the last component of y is always
+the time that has elapsed within the leg. To find the state at a given time, that component of the
+solver's dense output is inverted by root finding.
 """
 
 from typing import Protocol, Self
@@ -14,70 +22,117 @@ from flows.algebra.lanes import choose
 from flows.state import State
 
 from ...fates.names import Outcome
-from .legs import Integration, Leg, Problem, SolverOptions, Span
+from .legs import Integration, SolverOptions
+from .stepper import LEAST_STEP, Leg, Problem, Span
 
 FOR_EVER = 1e100
 """The last time of a trajectory that has been given none."""
 
+FIRST_STEPS = 8
+"""A solver's first guess is that a leg takes this many steps. Step control corrects it."""
+
+ROWS_PER_STEP = 4
+FEWEST_ROWS = 32
+MOST_ROWS = 256
+"""How many rows of a smooth curve one leg gives. The three numbers are empirical."""
+
+INVALID_BRACKET = -1
+"""The status with which SciPy's `find_root` says that the function does not change sign."""
+
 
 class Chart(Protocol):
-    """Where some starts are now, and what can be said of them there."""
+    """Where some starts are now, what can be said of them there, and how they go on."""
 
     t: Float[np.ndarray, " starts"]
-    y: Float[np.ndarray, "starts y"]
-    problem: Problem
-    outcome: Int[np.ndarray, " starts"]
-    limit: np.ndarray  # what tells the limits of converged starts apart
+    y: Float[np.ndarray, "starts y"]  # the state now, at which the leg begins
+    problem: Problem  # the ODE of that leg
+    outcome: Int[np.ndarray, " starts"]  # the verdict on this state alone
+    limit: np.ndarray  # columns that tell the limits of converged starts apart
     endless: Bool[np.ndarray, " starts"]  # whether an escape has states at later times
 
-    def reach(self, arc: Float[np.ndarray, " starts"]) -> Float[np.ndarray, " starts"]:
-        """How far the next leg may go, after so much."""
+    def leg_length(self, arc: Float[np.ndarray, " starts"]) -> Float[np.ndarray, " starts"]:
+        """How far the leg may go, after earlier legs whose lengths add up to `arc`."""
 
-    def moved(self, y: Float[np.ndarray, "starts y"]) -> Self: ...
+    def after_leg(self, y: Float[np.ndarray, "starts y"]) -> Self:
+        """The next chart, for a leg that ended at `y`."""
 
     def state(self, y: Float[np.ndarray, "points y"], starts: Int[np.ndarray, " points"]) -> State:
-        """At points of the leg, each of one of the starts."""
+        """Columns of states at points of the leg. `starts` says whose each point is."""
 
 
 class March(Integration):
-    """Some starts to be followed to `t1` or to their fates, with the `limit` of their chart."""
+    """Some starts that are followed to the time `t1`, or to their fates if that is infinite.
 
-    STALL = 1e-13
+    Attributes:
+        chart: That of the present state, which may lie beyond the time `t` of a verdict.
+        legs: Every leg so far, with the chart in which it was taken.
+        limit: That of the chart which gave each start its verdict.
+    """
+
+    STALL = 1e-13  # a few hundred roundings of the arc
 
     def __init__(self, chart: Chart, options: SolverOptions, t1: float) -> None:
         super().__init__(options, len(chart.t))
-        self.chart, self.legs = chart, list[tuple[Chart, Leg]]()
-        self.timed, self.last = np.isfinite(t1), min(t1, FOR_EVER)
-        self.outcome, self.t, self.limit = chart.outcome, chart.t, chart.limit
+        self.chart = chart
+        self.legs: list[tuple[Chart, Leg]] = []
+        self.has_last_time = np.isfinite(t1)
+        self.last_time = min(t1, FOR_EVER)
+        self.outcome = chart.outcome
+        self.t = chart.t
+        self.limit = chart.limit
 
     @np.errstate(all="ignore")
     def run(self) -> Self:
-        failure = np.where(self._march(), Outcome.HALTED, Outcome.OUT_OF_STEPS)
-        failed = (self.outcome == Outcome.RUNNING) & (self.t < self.last)
+        """Integrate. A start that stops early with no verdict has halted, or is out of steps."""
+        stuck = self._take_legs()
+        failed = (self.outcome == Outcome.RUNNING) & (self.t < self.last_time)
+        failure = np.where(stuck, Outcome.HALTED, Outcome.OUT_OF_STEPS)
         self.outcome = np.where(failed, failure, self.outcome).astype(np.int8)
-        self.end = self.chart.state(self.chart.y, np.arange(len(self.t)))
+        self.end = self._present_state()
         return self
+
+    def _present_state(self) -> State:
+        every_start = np.arange(len(self.t))
+        return self.chart.state(self.chart.y, every_start)
 
     def _unfinished(self) -> np.ndarray:
         """A start whose fate is known goes on to a finite `t1`, if it has states until then."""
-        endless = (self.outcome == Outcome.ESCAPED) & self.chart.endless
-        lasts = self.timed & ((self.outcome == Outcome.CONVERGED) | endless)
-        return ((self.outcome == Outcome.RUNNING) | lasts) & (self.chart.t < self.last)
+        running = self.outcome == Outcome.RUNNING
+        converged = self.outcome == Outcome.CONVERGED
+        escaping_for_ever = (self.outcome == Outcome.ESCAPED) & self.chart.endless
+        goes_on = self.has_last_time & (converged | escaping_for_ever)
+        return (running | goes_on) & (self.chart.t < self.last_time)
 
     def _plan(self, going: np.ndarray) -> tuple[Problem, Span]:
-        reach = np.where(going, self.chart.reach(self.arc), 0.0)
-        dt = np.maximum(reach / 8, 1e-300)  # only a first guess, but it must not be zero
-        return self.chart.problem, Span(t=0 * reach, y=self.chart.y, dt=dt, until=reach)
+        length = np.where(going, self.chart.leg_length(self.arc), 0.0)
+        span = Span(
+            arc=np.zeros_like(length),
+            y=self.chart.y,
+            first_step=np.maximum(length / FIRST_STEPS, LEAST_STEP),
+            until=length,
+        )
+        return self.chart.problem, span
 
     def _advance(self, leg: Leg, going: np.ndarray) -> None:
-        # A leg ends at an arc, so it may have passed the last time.
-        over = self.timed & (self.chart.t + leg.y[:, -1] >= self.last)
-        if (over & going).any():
-            leg = _cut(leg, np.where(over & going, self.last - self.chart.t, np.nan))
+        # A leg ends at a given arc and not at a given time, so it may have passed the last time.
+        at_last_time = self.has_last_time & (self.chart.t + _duration(leg) >= self.last_time)
+        overshot = at_last_time & going
+        if overshot.any():
+            time_left = self.last_time - self.chart.t
+            leg = _cut(leg, np.where(overshot, time_left, np.nan))
+
         self.legs.append((self.chart, leg))
-        self.chart, self.arc = self.chart.moved(leg.y), self.arc + leg.t
-        self.chart.t = np.where(over, self.last, self.chart.t)
-        # The first verdict stands, and so does the time of convergence.
+        self.arc = self.arc + leg.arc
+        self.chart = self.chart.after_leg(leg.y)
+        # The sum t + (last_time - t) may round to just short of the last time.
+        self.chart.t = np.where(at_last_time, self.last_time, self.chart.t)
+        self._take_verdict(going)
+
+    def _take_verdict(self, going: np.ndarray) -> None:
+        """Adopt the chart's verdict for the starts that had none. The first verdict stands.
+
+        So does the time of convergence, whereas an escape ends as late as it was followed.
+        """
         running = going & (self.outcome == Outcome.RUNNING)
         escaping = going & (self.outcome == Outcome.ESCAPED)
         self.t = np.where(running | escaping, self.chart.t, self.t)
@@ -86,56 +141,96 @@ class March(Integration):
 
     @np.errstate(all="ignore")
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
-        """Times after the end give the last state."""
-        found = State(*(np.repeat(a[None], len(times), axis=0) for a in self.end))
+        """The states, indexed [time, component, start]. Times after the end give the last state."""
+        states = State(*(np.repeat(part[None], len(times), axis=0) for part in self.end))
         for chart, leg in self.legs:
-            within = (chart.t <= times) & (times < chart.t + leg.y[:, -1])
-            if (rows := np.flatnonzero(within.any(axis=1))).size:
-                y = leg.between(_arcs(leg, np.where(within, times - chart.t, np.nan)[rows].T))
-                starts, k = np.nonzero(within[rows].T)
-                for whole, part in zip(found, chart.state(y[starts, k], starts), strict=True):
-                    whole[rows[k], :, starts] = part.T
-        return found
+            within = (chart.t <= times) & (times < chart.t + _duration(leg))
+            # Interpolate only the rows of `times` in which some start is within this leg.
+            rows = np.flatnonzero(within.any(axis=1))
+            if not rows.size:
+                continue
+            elapsed = np.where(within, times - chart.t, np.nan)[rows].T
+            y = leg.interpolate(_arcs_at(leg, elapsed))
+
+            # One point for each pair of a start and a time that is within its leg.
+            starts, places = np.nonzero(within[rows].T)
+            points = chart.state(y[starts, places], starts)
+            for whole, columns in zip(states, points, strict=True):
+                whole[rows[places], :, starts] = columns.T
+        return states
 
     @np.errstate(all="ignore")
     def smooth(self) -> tuple[Float[np.ndarray, " times"], State]:
-        """Times and states of a single start that draw as a smooth curve, as columns."""
-        times, states = [], []
+        """Times, and columns of states, that draw the trajectory of a single start smoothly.
+
+        Within each leg they are evenly spaced in the arc.
+        """
+        times = []
+        states = []
         for chart, leg in self.legs:
-            if leg.t[0] > 0:
-                count = int(np.clip(4 * leg.steps[0], 32, 256))
-                y = leg.between(np.linspace(0, leg.t, count, endpoint=False, axis=1))[0]
+            if leg.arc[0] > 0:
+                count = int(np.clip(ROWS_PER_STEP * leg.steps[0], FEWEST_ROWS, MOST_ROWS))
+                arcs = np.linspace(0, leg.arc, count, endpoint=False, axis=1)
+                y = leg.interpolate(arcs)[0]
                 times.append(chart.t + y[:, -1])
-                states.append(chart.state(y, np.zeros(count, int)))
-        t = np.concatenate([*times, self.t])
-        # Of the rows within one rounding of t, as in a sharp turn, the first serves; but the end.
-        kept = np.diff(np.maximum.accumulate(t), prepend=-1.0) > 0
-        kept = np.append(kept[:-1] & (t[:-1] < t[-1]), True)
-        return t[kept], jax.tree.map(lambda *parts: np.hstack(parts)[:, kept], *states, self.end)
+                states.append(chart.state(y, starts=np.zeros(count, int)))
+        times.append(self.t)
+        states.append(self.end)
+
+        t = np.concatenate(times)
+        kept = _strictly_rising(t)
+        return t[kept], jax.tree.map(lambda *parts: np.hstack(parts)[:, kept], *states)
+
+
+def _duration(leg: Leg) -> Float[np.ndarray, " starts"]:
+    """The time that a leg took."""
+    return leg.y[:, -1]
+
+
+def _strictly_rising(t: Float[np.ndarray, " times"]) -> Bool[np.ndarray, " times"]:
+    """Which rows to keep so that the times rise strictly, and end with the last row.
+
+    In a sharp turn many rows lie within one rounding of t. The first of them is kept, unless the
+    last row of all is among them.
+    """
+    later_than_all_before = np.diff(np.maximum.accumulate(t), prepend=-1.0) > 0
+    kept = later_than_all_before & (t < t[-1])
+    kept[-1] = True
+    return kept
 
 
 def _cut(leg: Leg, elapsed: Float[np.ndarray, " starts"]) -> Leg:
-    """The leg as far as some times, or whole where they are NaN."""
-    arc, short = _arcs(leg, elapsed[:, None]), elapsed < leg.y[:, -1]
-    y = np.where(short[:, None], leg.between(arc)[:, 0], leg.y)
-    y[short, -1] = elapsed[short]
-    return leg._replace(t=np.where(short, arc[:, 0], leg.t), y=y)
+    """The leg up to where some time has `elapsed` in it. It stays whole where that is NaN."""
+    arcs = _arcs_at(leg, elapsed[:, None])
+    shortened = elapsed < _duration(leg)
+    y = np.where(shortened[:, None], leg.interpolate(arcs)[:, 0], leg.y)
+    y[shortened, -1] = elapsed[shortened]  # exactly, whatever the error of the root
+    return leg._replace(arc=np.where(shortened, arcs[:, 0], leg.arc), y=y)
 
 
-def _arcs(
+def _arcs_at(
     leg: Leg, elapsed: Float[np.ndarray, "starts times"]
 ) -> Float[np.ndarray, "starts times"]:
-    """Where a leg passes some times; zero for a NaN."""
+    """The arcs at which some times have `elapsed` in a leg, and zero for a NaN.
+
+    Time rises along the arc, so each is a root that the two ends of the leg bracket.
+    """
     from scipy.optimize.elementwise import find_root
 
-    arcs, whole = np.zeros(elapsed.shape), np.broadcast_to(leg.t[:, None], elapsed.shape)
+    arcs = np.zeros(elapsed.shape)
+    wanted = np.flatnonzero(elapsed > 0)
+    if not wanted.size:
+        return arcs
 
-    def late(arc: np.ndarray, places: np.ndarray) -> np.ndarray:
-        arcs.flat[places] = arc
-        return leg.between(arcs)[..., -1].flat[places] - elapsed.flat[places]
+    def time_error(guesses: np.ndarray, places: np.ndarray) -> np.ndarray:
+        # `find_root` passes only the entries that it has not yet solved, with their flat indices.
+        # The interpolant needs a row for every start, so they are put into the full array.
+        arcs.flat[places] = guesses
+        times = leg.interpolate(arcs)[..., -1]
+        return times.flat[places] - elapsed.flat[places]
 
-    if (places := np.flatnonzero(elapsed > 0)).size:
-        found = find_root(late, (0.0, whole.flat[places]), args=(places,), maxiter=100)
-        # Rounding may put the end's own time just beyond the interpolant's.
-        arcs.flat[places] = np.where(found.status == -1, whole.flat[places], found.x)
+    ends = np.broadcast_to(leg.arc[:, None], elapsed.shape).flat[wanted]
+    roots = find_root(time_error, (0.0, ends), args=(wanted,), maxiter=100)
+    # Rounding may put the time of the leg's end just beyond the interpolant's last time.
+    arcs.flat[wanted] = np.where(roots.status == INVALID_BRACKET, ends, roots.x)
     return arcs

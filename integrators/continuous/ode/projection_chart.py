@@ -1,149 +1,456 @@
-"""A projection flow, by arc length in log|x| and in the heaviest basis of each leg.
+"""The chart of a projection flow; see `marching` for what a chart does.
 
-In logarithms a component may fall any distance and come back. By arc length, affine scaling's 1/t
-is a straight line, and so is the turn, often far quicker than the rounding of t, in which a column
-takes over from one that the residual has used up.
+Time and x are poor coordinates for these flows. A component may fall by hundreds of orders and come
+back. Affine scaling converges only like 1/t. And when the residual has used up a basic column,
+another takes over in a turn that is often far quicker than the rounding of t.
+
+So the coordinates y are the changes of log|x| and of t since the leg began, and the independent
+variable is the arc length s, with
+
+    ds² = Σ (d log|x_i|)² + (d log(t + 1/|τ|))².
+
+In these, the approach like 1/t and the sharp turn are both straight lines. The share of time makes
+the arc grow even where x does not move.
+
+Each leg works in the tableau of the heaviest basis at its first state, where `weighted` gives the
+field and defines the symbols: the rates ξ = x'/x, and the terms P, Q, K and R. A leg is planned to
+end before that basis has gone stale, and the next chart pivots.
+
+The verdicts compare only the terms of one equation, or a component with its own start, so that none
+depends on units. docs/method.md lists them under "The projection flows".
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int, Int8
 
+from flows import LinearProgram
 from flows.algebra.lanes import largest, namespace, permuted, picked, some, total
 from flows.algebra.tableau import Tableau, any_tableau, heaviest_tableau, spread
 from flows.common.arrays import Array, jnp
+from flows.integrals import UNDERFLOW
 from flows.problems.program import on_numpy
 from flows.projection import ProjectionFlow
 from flows.state import State
 
-from ...fates.limits import TIE, signs_of
+from ...fates.limits import DEPTH, NEAR, TIE, signs_of
 from ...fates.names import Outcome
 from ..roots.corrector import FOLD
 from ..roots.logarithms import HUGE
-from .legs import Problem, SolverOptions
-from .projection_fates import convergence, escapes
-from .weighted import Motion, Weighted
+from .legs import SolverOptions
+from .stepper import Problem
+from .weighted import Motion, WeightedEquations
 
-SHORTEST = 4.0
-"""A leg of this arc cannot leave its basis far behind."""
+PIVOT_DUE = 4.0
+"""A leg is planned to end when some log|P_ij Q_ij| reaches this. After pivoting none is above 1."""
 
 STALE = 1e10
-"""No step may go where P Q is larger than this, for the field loses as many digits."""
+"""No step may go where some |P_ij Q_ij| is larger than this, for the field loses as many digits."""
+
+SHORT_LEG = 4.0
+"""A leg of this arc cannot leave its basis far behind, so none is made shorter for a pivot's sake.
+
+It changes log|P_ij Q_ij| by at most 4√2 times the power of x in g, which is far from log `STALE`.
+"""
+
+DETERMINANT_FALL = 100
+"""With mixed signs, one leg may take det A G Aᵀ only this many times nearer to zero.
+
+Where two branches cross at a zero of it, the least error turns a solver from one to the other, and
+the sign never changes. With this bound the leg stops short, and the next chart looks again.
+"""
+
+SHARE_TO_FOLD = 0.9
+"""A leg goes at most this share of the estimated way to a fold, so as to end on the near side."""
+
+OVERSHOOT = 0.5
+"""A leg aims this much arc past convergence, so that it does not end just short of it."""
+
+LOOSEST_ATOL = 1e-3
+"""The most relative error that a user's `atol` may allow a small x, which could yet grow again."""
+
+LARGEST = 1e300
+LOG_LARGEST = 690.0
+"""Where values are cut off to stay finite, and about the logarithm of that."""
+
+
+class _Start(NamedTuple):
+    """What all the charts of some starts have in common."""
+
+    flow: ProjectionFlow
+    lp: LinearProgram  # the flow's, on NumPy
+    options: SolverOptions
+    direction: float  # of time: 1, or -1 for backward
+    x0: Float[np.ndarray, "n starts"]
 
 
 class _ArcProblem(NamedTuple):
-    equations: Weighted
-    sign: Array  # of det A G Aᵀ
-    least: Array  # the logarithm below which that must not fall within this leg
+    """The ODE of one leg. Every array has one row for each start."""
+
+    equations: WeightedEquations
+    sign: Array  # that of the determinant, which the leg must keep
+    least_log_det: Array  # below which its logarithm must not fall
     atol: Array
 
     def field(self, y: Array) -> Array:
+        """dy/ds, or NaN where the basis is stale, and near or beyond the singular set."""
+        # The equations work on columns of points, so this point becomes a single column.
         equations = jax.tree.map(lambda a: a[..., None], self.equations)
         motion = equations.motion(y[:, None])
         fresh = abs(motion.terms.P * motion.terms.Q).max(initial=0.0) < STALE
         tangent = _tangent(equations, motion, y[:, None])[:, 0]
-        regular = (motion.sign[0] == self.sign) & (motion.log_det[0] > self.least)
+        regular = (motion.sign[0] == self.sign) & (motion.log_det[0] > self.least_log_det)
         return jnp.where(fresh & regular, tangent, jnp.nan)
 
 
-def _tangent(equations: Weighted, motion: Motion, y: Array) -> Float[Array, "n+1 points"]:
-    """Time counts toward the arc by its logarithm, so it passes where nothing moves."""
-    xp, pace = namespace(y), 1 / (equations.t + y[-1:] + 1 / abs(equations.tau))
-    unit = largest(abs(motion.rates)) + pace  # only keeps the squares from overflowing
-    speed = unit * xp.sqrt(total((motion.rates / unit) ** 2) + (pace / unit) ** 2)
-    return xp.concatenate([motion.rates / speed, 1 / speed])
+class _Verdict(NamedTuple):
+    """What one state says of each start's fate, and how far off that seems to be."""
+
+    outcome: Int[np.ndarray, " starts"]
+    limit: Int8[np.ndarray, "n starts"]  # its signs, as in `fates.limits`, if it has converged
+    time_to_convergence: Float[np.ndarray, " starts"]  # negative once converged; may be infinite
+    arc_to_fold: Float[np.ndarray, " starts"]  # infinite if none is in sight
 
 
 class ProjectionChart:
-    """`grown` is log|x/x0| in the order of A's columns, and `y` its change in the tableau's."""
+    """Some starts of a projection flow at one state each. Make it by `at_start` or `after_leg`.
 
+    Attributes, besides those of `marching.Chart`:
+        growth: log|x/x0|, in the order of A's columns.
+        tableau: That of the heaviest basis. `y`, `equations` and `tangent` are in its order.
+        tangent: dy/ds at this state, as columns.
+    """
+
+    @classmethod
     @np.errstate(all="ignore")
-    def __init__(
-        self,
+    def at_start(
+        cls,
         flow: ProjectionFlow,
         options: SolverOptions,
-        way: float,
-        x0: Float[np.ndarray, "n starts"],
-        before: tuple[Tableau, np.ndarray, np.ndarray] | None = None,
-    ) -> None:
-        self.given, self.lp = (flow, options, way, x0), on_numpy(flow.lp)
-        old, grown, t = before or (spread(any_tableau(self.lp), x0), 0 * x0, 0 * x0[0])
-        self.grown: np.ndarray = grown
-        self.t: np.ndarray = t
-        cost = np.asarray(flow.cost)[:, None] + 0 * x0
-        log_g = np.maximum(flow.power * (np.log(abs(x0)) + self.grown) - np.log(cost), -1e300)
-        self.tableau = heaviest_tableau(self.lp, old, log_g / 2)
-        x0, grown, cost = (permuted(a, self.tableau.order) for a in (x0, self.grown, cost))
-        tau, t = way * float(flow.tau), self.t[None]
-        self.equations = Weighted.at(self.tableau, x0, grown, cost, flow.power, tau, t)
-
-        self.y = np.zeros((len(self.t), len(x0) + 1))
-        motion = self.equations.motion(self.y.T)
-        self.tangent = _tangent(self.equations, motion, self.y.T)
-        # An absolute error of a logarithm is a relative one of x. Time is held to rtol of what a
-        # unit of arc takes, or of 1% of the time so far.
-        slack = np.fmin(np.nan_to_num(options.atol / abs(x0 * np.exp(grown))), 1e-3)
-        clock = self.tangent[-1:] + t / 100 + 1e-280
-        atol = np.vstack([options.rtol + slack, options.rtol * clock])
-        # Only with mixed signs can det A G Aᵀ vanish. Where two branches cross there, the least
-        # error turns a solver from one to the other, and the sign never changes. So a leg may take
-        # the determinant only a hundred times nearer to zero, and the next chart looks again.
-        self.mixed = (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
-        least = np.where(self.mixed, motion.log_det[0] - np.log(100), -np.inf)
-        problem = _ArcProblem(self.equations, motion.sign[0], least, atol)
-        self.problem: Problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
-        self._judge(motion, x0, np.where(x0 == 0, -np.inf, grown), options.rtol)
-
-    def _judge(self, motion: Motion, x0: Array, grown: Array, rtol: float) -> None:
-        tableau = self.tableau
-        faded = np.where(some(self.equations.signs.R != 0), motion.faded, -np.inf)
-        self.wait, stays = convergence(tableau, motion._replace(faded=faded), grown)
-        # The determinant's slope tells how far off its zero is. An error ε can part two crossing
-        # branches by √ε, so a solver cannot be asked to come nearer than that.
-        near = max(FOLD, rtol**0.5)
-        ahead = self.equations.motion(near * self.tangent)
-        ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
-        self.to_fold = np.where(self.mixed & (ratio[0] < 1), near / (1 - ratio[0]), np.inf)
-        # The first test that holds decides. A row that misses by far more than rtol has been lost.
-        tests = {
-            Outcome.SINGULAR: ~(ratio > 0),
-            Outcome.STALLED: largest(abs(motion.miss)) > rtol**0.25,
-            Outcome.CONVERGED: self.wait <= 0,
-            Outcome.ESCAPED: escapes(tableau, motion, grown),
-        }
-        self.outcome = np.select(list(tests.values()), list(tests), Outcome.RUNNING)[0]
-        self.endless = (self.tangent[-1] > TIE * self.t) & (largest(self.grown)[0] < HUGE)
-        self.limit = signs_of(tableau, *tableau.swapped(x0 * stays, tableau.limit))
-
-    def reach(self, arc: np.ndarray) -> np.ndarray:
-        """At the present rates, to convergence, to a fold, or until another basis is heavier."""
-        logs, m, ray = self.equations.logs, self.lp.m, self.tangent
-        # log|PQ| grows at the rate `gain`. Legs may grow with the arc, so a long ray takes few.
-        gain = (self.equations.power + 1) * (ray[None, m:-1] - ray[:m, None])
-        stale = np.where(gain > 0, (SHORTEST - logs.P - logs.Q) / gain, np.inf)
-        longest = np.maximum(arc / 2, SHORTEST)
-        free = np.clip(stale.min(axis=(0, 1), initial=np.inf), SHORTEST, longest)
-        free = np.minimum(free, 0.9 * self.to_fold)
-        return np.where(self.wait[0] > 0, np.fmin(free, self.wait[0] / ray[-1] + 0.5), free)
-
-    def moved(self, y: np.ndarray) -> "ProjectionChart":
-        grown = self.grown + self.tableau.unordered(y.T[:-1])
-        return ProjectionChart(*self.given, (self.tableau, grown, self.t + y[:, -1]))
+        direction: float,
+        z0: Float[np.ndarray, "n starts"],
+    ) -> Self:
+        """The chart at t = 0, where x is `z0`. `direction` is 1, or -1 to run backward in time."""
+        lp = on_numpy(flow.lp)
+        return cls(
+            start=_Start(flow=flow, lp=lp, options=options, direction=direction, x0=z0),
+            old_tableau=spread(any_tableau(lp), z0),
+            growth=np.zeros_like(z0),
+            t=np.copysign(0.0, z0[0]),  # zero for each start; its sign means nothing
+        )
 
     @np.errstate(all="ignore")
-    def state(self, y: np.ndarray, starts: np.ndarray) -> State:
-        """With the u of the flow's formula, and v = c - Aᵀu."""
-        of_all = self.equations, self.tableau, self.given[-1], self.grown
-        equations, tableau, x0, grown = picked(of_all, starts)
-        m, y = self.lp.m, y.T
-        grown = grown + tableau.unordered(y[:-1])
-        x = np.clip(np.where(x0 == 0, 0.0, x0 * np.exp(grown)), -1e300, 1e300)
-        rates, log_h = equations.motion(y).rates[:m], equations.log_h[:m] + equations.power * y[:m]
-        # v_B = -ξ_B/h_B, in logarithms since h may underflow. u and v_N follow from the tableau.
-        v = np.exp(np.minimum(np.log(abs(rates)) - log_h, 690.0))
-        v *= -np.sign(rates) * equations.h_sign[:m]
-        u = tableau.duals(self.lp.c, v)
-        v = np.vstack([v, tableau.limit[m:] + (tableau.T * v[:, None]).sum(axis=0)])
-        return State(x, u, tableau.unordered(v))
+    def after_leg(self, y: Float[np.ndarray, "starts y"]) -> Self:
+        """The next chart, for a leg that ended at `y`."""
+        return type(self)(
+            start=self.start,
+            old_tableau=self.tableau,
+            growth=self.growth + self.tableau.unordered(y.T[:-1]),
+            t=self.t + y[:, -1],
+        )
+
+    def __init__(
+        self,
+        start: _Start,
+        old_tableau: Tableau,
+        growth: Float[np.ndarray, "n starts"],
+        t: Float[np.ndarray, " starts"],
+    ) -> None:
+        self.start = start
+        self.growth = growth
+        self.t = t
+        self.y = np.zeros((len(t), start.lp.n + 1))
+
+        self.tableau = _pivot(start, old_tableau, growth)
+        self.equations = self._equations()
+        motion = self.equations.motion(self.y.T)
+        self.tangent = _tangent(self.equations, motion, self.y.T)
+        self.problem = self._pose_leg(motion)
+
+        self.verdict = self._judge(motion)
+        self.outcome = self.verdict.outcome
+        self.limit = self.verdict.limit
+        # Toward a blow-up t stands still. Any other escape is followed up to a growth of 1e130.
+        time_advances = self.tangent[-1] > TIE * t
+        self.endless = time_advances & (largest(growth)[0] < HUGE)
+
+    def _ordered(self, vector: Float[np.ndarray, "n starts"]) -> Float[np.ndarray, "n starts"]:
+        """From the order of A's columns to that of the tableau."""
+        return permuted(vector, self.tableau.order)
+
+    def _equations(self) -> WeightedEquations:
+        start = self.start
+        return WeightedEquations.at(
+            self.tableau,
+            x0=self._ordered(start.x0),
+            growth=self._ordered(self.growth),
+            cost=np.asarray(start.flow.cost)[self.tableau.order],
+            power=start.flow.power,
+            tau=start.direction * float(start.flow.tau),
+            t=self.t[None],
+        )
+
+    def _pose_leg(self, motion: Motion) -> Problem:
+        """The ODE of the leg that begins here, with its tolerances and the bounds it must keep."""
+        options = self.start.options
+
+        # An absolute error of log|x| is a relative error of x. So rtol is the absolute tolerance
+        # here, and the user's atol counts as a share of x.
+        x = self._ordered(self.start.x0) * np.exp(self._ordered(self.growth))
+        atol_as_share = np.fmin(np.nan_to_num(options.atol / abs(x)), LOOSEST_ATOL)
+        # Time is held to rtol of what a unit of arc takes, plus 1% of the time so far. The second
+        # part serves in a sharp turn, where t stands still. UNDERFLOW keeps the sum positive.
+        time_scale = self.tangent[-1:] + self.t[None] / 100 + UNDERFLOW
+
+        least_log_det = motion.log_det[0] - np.log(DETERMINANT_FALL)
+        problem = _ArcProblem(
+            equations=self.equations,
+            sign=motion.sign[0],
+            least_log_det=np.where(_has_mixed_signs(motion), least_log_det, -np.inf),
+            atol=np.vstack([options.rtol + atol_as_share, options.rtol * time_scale]),
+        )
+        # A solver takes the starts as the first axis.
+        return jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
+
+    def _judge(self, motion: Motion) -> _Verdict:
+        """The verdict on each state, and the estimates by which the next leg is planned."""
+        tableau = self.tableau
+        rtol = self.start.options.rtol
+        x0 = self._ordered(self.start.x0)
+
+        # What was zero from the start has already vanished, so its logarithm counts as -inf.
+        growth = np.where(x0 == 0, -np.inf, self._ordered(self.growth))
+        has_residual = some(self.equations.signs.R != 0)
+        log_residual = np.where(has_residual, motion.log_residual, -np.inf)
+
+        vanishing, resting = _vanishing_and_resting(tableau, motion, growth)
+        time_left = _time_to_convergence(motion, growth, log_residual, vanishing, resting)
+        singular, arc_to_fold = self._look_for_fold(motion)
+        # The defect should stay near rtol. A row with far more than that has been lost.
+        lost = largest(abs(motion.defect)) > rtol**0.25
+        escaped = _escapes_along_ray(tableau, motion, growth) | _meets_wall(motion)
+
+        # The first test that holds decides.
+        tests = {
+            Outcome.SINGULAR: singular,
+            Outcome.STALLED: lost,
+            Outcome.CONVERGED: time_left <= 0,
+            Outcome.ESCAPED: escaped,
+        }
+        outcome = np.select(list(tests.values()), list(tests), Outcome.RUNNING)
+
+        # The limit is known by signs alone: those of x0 where x stays, and elsewhere those of v*.
+        stays = np.vstack([~vanishing, resting])
+        large, small = tableau.swapped(np.where(stays, x0, 0.0), tableau.limit)
+        return _Verdict(
+            outcome=outcome[0],
+            limit=signs_of(tableau, large, small),
+            time_to_convergence=time_left[0],
+            arc_to_fold=arc_to_fold,
+        )
+
+    def _look_for_fold(
+        self, motion: Motion
+    ) -> tuple[Bool[np.ndarray, "1 starts"], Float[np.ndarray, " starts"]]:
+        """Whether each start has met the singular set, and else the arc until it would.
+
+        Both come from the determinant a short way ahead along the tangent. The start is singular
+        if that has the other sign, or is NaN. If it is only smaller, its secant gives the arc.
+        """
+        # An error ε can part two crossing branches by √ε, so a solver cannot be asked to come
+        # nearer than that.
+        probe = max(FOLD, self.start.options.rtol**0.5)
+        ahead = self.equations.motion(probe * self.tangent)
+        ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
+
+        falling = _has_mixed_signs(motion) & (ratio[0] < 1)
+        arc_to_fold = np.where(falling, probe / (1 - ratio[0]), np.inf)
+        return ~(ratio > 0), arc_to_fold
+
+    def leg_length(self, arc: Float[np.ndarray, " starts"]) -> Float[np.ndarray, " starts"]:
+        """Plan the leg: at the present rates, to the next pivot, a fold or convergence."""
+        # A leg may be half of the arc so far, so that a long ray takes few of them.
+        longest = np.maximum(arc / 2, SHORT_LEG)
+        length = np.clip(self._arc_to_pivot(), SHORT_LEG, longest)
+        length = np.minimum(length, SHARE_TO_FOLD * self.verdict.arc_to_fold)
+
+        time_left = self.verdict.time_to_convergence
+        time_per_arc = self.tangent[-1]
+        to_convergence = time_left / time_per_arc + OVERSHOOT
+        return np.where(time_left > 0, np.fmin(length, to_convergence), length)
+
+    def _arc_to_pivot(self) -> Float[np.ndarray, " starts"]:
+        """The arc along the tangent until some log|P_ij Q_ij| reaches `PIVOT_DUE`."""
+        m = self.start.lp.m
+        logs = self.equations.logs
+        # P_ij Q_ij = T_ij² g_j/g_i is in proportion to (x_j/x_i)^power.
+        slope = self.start.flow.power * (self.tangent[None, m:-1] - self.tangent[:m, None])
+        arcs = np.where(slope > 0, (PIVOT_DUE - logs.P - logs.Q) / slope, np.inf)
+        return arcs.min(axis=(0, 1), initial=np.inf)
+
+    @np.errstate(all="ignore")
+    def state(self, y: Float[np.ndarray, "points y"], starts: Int[np.ndarray, " points"]) -> State:
+        """Columns of states at points of the leg, with the u of the flow's formula and its v."""
+        lp = self.start.lp
+        equations = picked(self.equations, starts)
+        tableau = picked(self.tableau, starts)
+        x0 = picked(self.start.x0, starts)
+
+        growth = picked(self.growth, starts) + tableau.unordered(y.T[:-1])
+        x = np.where(x0 == 0, 0.0, x0 * np.exp(growth))
+
+        # The rest of the dual state follows from v_B, by Bᵀu = c_B - v_B and v_N = v* + Tᵀv_B.
+        v_B = _basic_slacks(equations, y.T)
+        v_N = tableau.limit[lp.m :] + (tableau.T * v_B[:, None]).sum(axis=0)
+        return State(
+            x=np.clip(x, -LARGEST, LARGEST),
+            u=tableau.duals(lp.c, v_B),
+            v=tableau.unordered(np.vstack([v_B, v_N])),
+        )
+
+
+def _pivot(start: _Start, old: Tableau, growth: Float[np.ndarray, "n starts"]) -> Tableau:
+    """The tableau of the basis with about the largest |det B| Π √|g_B|, at x = x0 exp(growth)."""
+    flow = start.flow
+    log_x = np.log(abs(start.x0)) + growth
+    log_g = flow.power * log_x - np.log(np.asarray(flow.cost))[:, None]
+    # Pivoting takes differences of these, so that of a zero must be finite.
+    log_g = np.maximum(log_g, -LARGEST)
+    return heaviest_tableau(start.lp, old, log_g / 2)
+
+
+def _tangent(
+    equations: WeightedEquations, motion: Motion, y: Float[Array, "n+1 points"]
+) -> Float[Array, "n+1 points"]:
+    """dy/ds at `y`, where the field is `motion`. It is (ξ, 1) over the speed ds/dt."""
+    xp = namespace(y)
+    rate_of_time = 1 / (equations.t + y[-1:] + 1 / abs(equations.tau))  # of log(t + 1/|τ|)
+    scale = largest(abs(motion.rates)) + rate_of_time  # only keeps the squares from overflowing
+    speed = scale * xp.sqrt(total((motion.rates / scale) ** 2) + (rate_of_time / scale) ** 2)
+    return xp.concatenate([motion.rates / speed, 1 / speed])
+
+
+def _has_mixed_signs(motion: Motion) -> Bool[np.ndarray, " starts"]:
+    """Whether two coupled weights g differ in sign, without which det A G Aᵀ cannot vanish."""
+    return (motion.terms.P * motion.terms.Q < 0).any(axis=(0, 1))
+
+
+def _basic_slacks(
+    equations: WeightedEquations, y: Float[np.ndarray, "n+1 points"]
+) -> Float[np.ndarray, "m points"]:
+    """v_B = -ξ_B/h_B after a change `y`. It is taken in logarithms, since h may underflow."""
+    m = len(equations.signs.K)
+    rates = equations.motion(y).rates[:m]
+    log_h = equations.log_h[:m] + equations.h_power * y[:m]
+    magnitude = np.exp(np.minimum(np.log(abs(rates)) - log_h, LOG_LARGEST))
+    sign = -np.sign(rates) * equations.h_sign[:m]
+    return magnitude * sign
+
+
+# The tests of convergence and escape. Their `growth` is log|x/x0| in the tableau's order, and is
+# -inf for a component that started at zero.
+
+
+def _vanishing_and_resting(
+    tableau: Tableau, motion: Motion, growth: Float[np.ndarray, "n starts"]
+) -> tuple[Bool[np.ndarray, "m starts"], Bool[np.ndarray, "n-m starts"]]:
+    """Which x_B vanish in the limit, and which x_N rest without vanishing.
+
+    At a nondegenerate vertex there are none of either: every x_B stays, and every x_N vanishes.
+    """
+    m = len(tableau.T)
+    x_star = tableau.limit[:m]
+    v_star = tableau.limit[m:]
+
+    # At a degenerate limit an x_B with x* = 0 is falling, and is down to `NEAR` of its start.
+    vanishing = (x_star == 0) & (motion.rates[:m] < 0) & (growth[:m] <= -DEPTH)
+    # Within a face nothing drives an x_N that has no reduced cost and no part in a vanishing row.
+    in_vanishing_row = ((tableau.T != 0) & vanishing[:, None]).any(axis=0)
+    resting = (v_star == 0) & ~in_vanishing_row & np.isfinite(growth[m:])
+    return vanishing, resting
+
+
+def _time_to_convergence(
+    motion: Motion,
+    growth: Float[np.ndarray, "n starts"],
+    log_residual: Float[np.ndarray, "1 starts"],
+    vanishing: Bool[np.ndarray, "m starts"],
+    resting: Bool[np.ndarray, "n-m starts"],
+) -> Float[np.ndarray, "1 starts"]:
+    """The time left at the present rates. It is negative once a start has converged.
+
+    Each x_N that does not rest must fall, and so must the residual. Each must be down to `NEAR` of
+    its start, and of every row whose x_B stays. To be small is not enough, since a trajectory may
+    pass close by a saddle. But if an x_N still falls once the x_B that stay have come to rest, then
+    the sign of its v proves that the limit attracts.
+    """
+    m = len(vanishing)
+    terms = motion.terms
+
+    # ξ_N = -h_N v* + Qᵀξ_B, in which only the vanishing x_B keep their rates.
+    lasting_rates = np.where(vanishing, motion.rates[:m], 0.0)
+    final_rates = motion.forcing + (terms.Q * lasting_rates[:, None]).sum(axis=0)
+    column_shares = np.where(vanishing[:, None], 0.0, abs(terms.P)).max(axis=0, initial=0.0)
+    column_levels = np.maximum(growth[m:], np.log(column_shares))
+    column_times = _time_to_fall(column_levels, -final_rates)
+
+    residual_share = largest(np.where(vanishing, 0.0, abs(terms.R)))
+    residual_level = np.maximum(log_residual, np.log(residual_share))
+    residual_time = _time_to_fall(residual_level, motion.residual_decay)
+
+    # There is no wait for what rests, or was zero from the start. Any negative time says so.
+    no_wait = -1.0
+    column_times = np.where(resting | np.isinf(growth[m:]), no_wait, column_times)
+    residual_time = np.where(np.isinf(log_residual), no_wait, residual_time)
+    return largest(np.vstack([column_times, residual_time]), no_wait)
+
+
+def _time_to_fall(level: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """The time until a logarithm that falls at the rate `decay` is down to that of `NEAR`."""
+    return np.where(decay > 0, (level + DEPTH) / decay, np.inf)
+
+
+def _escapes_along_ray(
+    tableau: Tableau, motion: Motion, growth: Float[np.ndarray, "n starts"]
+) -> Bool[np.ndarray, "1 starts"]:
+    """Whether x has grown by 1/`NEAR` along a ray of the feasible cone.
+
+    Call a component *far* if it has grown that much and still grows. Along a ray, every row that
+    holds a far component is a balance of far components alone: its x_B is far, and the terms of
+    all that is not far are negligible.
+    """
+    m = len(tableau.T)
+    terms = motion.terms
+    far = (growth >= DEPTH) & (motion.rates > 0)
+    far_basic = far[:m]
+    far_nonbasic = far[None, m:]
+
+    holds_far = far_basic | ((tableau.T != 0) & far_nonbasic).any(axis=1)
+    # Backward in time the residual grows, and so it counts among the far terms.
+    of_residual = np.where(motion.residual_decay > 0, abs(terms.R), 0.0)
+    of_near_columns = np.where(far_nonbasic, 0.0, abs(terms.P)).sum(axis=1)
+    other_terms = abs(terms.K) + of_residual + of_near_columns
+    balanced = far_basic & (other_terms <= NEAR)
+    return some(far) & ~some(holds_far & ~balanced)
+
+
+def _meets_wall(motion: Motion) -> Bool[np.ndarray, "1 starts"]:
+    """Whether the residual drives an x_B to zero in finite time, so that u diverges.
+
+    At such a *wall* the right side x* + exp(-τt) r̂ of a row reaches zero, and no column can take
+    over from its x_B. With x > 0 that row is a certificate of infeasibility.
+    """
+    terms = motion.terms
+    m = len(terms.P)
+    basic_rates = motion.rates[:m]
+
+    # K and R dwarf the falling x_B by which they are divided, so they must cancel.
+    cancels = (terms.K * terms.R < 0) & (abs(terms.R) >= 1 / NEAR) & (basic_rates < 0)
+    # A column could still take over if its term has the other sign and gains on x_B, or if the
+    # fall of x_B pushes it up, through the part Qᵀξ_B of its rate.
+    gaining = (terms.P < 0) & (motion.rates[None, m:] > basic_rates[:, None])
+    pushed_up = terms.Q < 0
+    relieved = (pushed_up | gaining).any(axis=1)
+    return some(cancels & ~relieved)

@@ -1,8 +1,16 @@
-"""Integrate some starts as far as their first integrals say that they go, and see that they arrive.
+"""Integrate barrier-Newton's field beside the roots of its first integrals, to confirm their fate.
 
 An ODE solver cannot tell an escape from a turn that is sharper than the rounding of t. So the fate
-comes from the tests in `fates`, along the roots of the integrals, and a solver reports it only if
-its own path gets there.
+and its time come from the engine "integrals", which has already followed the root of (2.3)-(2.4)
+as `Paths`. The solver integrates the equations of `ivp` to that time, with no help from the roots,
+and reports the fate only if its own path gets there. Otherwise the start is lost, or out of steps.
+
+An end is *sudden* if the field is infinite there: at a fold, and in an escape in finite time. No
+solver can reach such an end, so it stops just short, and is held to a looser test.
+
+A start that has converged is integrated further if later times are wanted, so that the drift of
+those rows is still a check. Only what a solver cannot give is taken from the roots: the row at a
+fold, and the rows after convergence once the limit is degenerate or a component nears underflow.
 """
 
 from functools import partial
@@ -10,7 +18,7 @@ from typing import Self
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from flows.algebra.lanes import choose, permuted, picked
 from flows.integrals import UNDERFLOW, Rates
@@ -21,129 +29,238 @@ from ...fates.limits import NEAR, TIE
 from ...fates.names import Outcome
 from ..roots.paths import Paths
 from ..roots.problem import later
-from .ivp import InitialValueProblem, slopes
-from .legs import Integration, Leg, Problem, SolverOptions, Span
+from .ivp import InitialValueProblem, slopes, x_and_v
+from .legs import Integration, SolverOptions
+from .stepper import LEAST_STEP, Leg, Problem, Span
+
+FIRST_CHANGE = 0.01
+"""The first step of a leg changes the state by about this share. Step control corrects it."""
+
+LEAST_ATOL = 1e-10 * UNDERFLOW
+"""Keeps the scale of an error positive where a component is exactly zero.
+
+At the default `rtol`, it leaves relative control to any component that is above `UNDERFLOW`.
+"""
 
 
 class Solutions(Integration):
-    """The ODE solutions beside some `Paths`. Their arc is time, and they go as far as `until`."""
+    """The ODE solutions beside some `Paths`. Their arc is time.
 
-    STALL = 1e-14
+    Attributes:
+        tableau: That of the basis where each path ends. `units`, `ivp` and `y` are in its order.
+        units: Powers of two that balance the columns of A. The solver sees x/units and v·units.
+        y: The solver's present state, at the time `arc`.
+        until: The time to which each start is now being integrated.
+        legs: Every leg so far, after the times at which it began.
+    """
+
+    STALL = 1e-14  # a few dozen roundings of t
+
+    until: Float[np.ndarray, " starts"]
 
     @np.errstate(all="ignore")
     def __init__(self, paths: Paths, options: SolverOptions) -> None:
         super().__init__(options, len(paths.t))
-        self.paths, self.tableau = paths, paths.branch.equations.tableau
-        self.unit = equilibrate(paths.problem.lp.A)[1][self.tableau.order]
-        self.ivp = self._problem()
-        self.y, self.legs = np.array(self.ivp.y0), list[tuple[np.ndarray, Leg]]()
+        self.paths = paths
+        self.tableau = paths.branch.equations.tableau
+        _, column_units = equilibrate(paths.problem.lp.A)
+        self.units = column_units[self.tableau.order]
+        self.ivp = self._initial_value_problem()
+        self.y = np.array(self.ivp.y0)
+        self.legs: list[tuple[np.ndarray, Leg]] = []
+
+    def _initial_value_problem(self) -> InitialValueProblem:
+        """The equations of the paths' last tableau, in the solver's units."""
+        tableau = self.tableau
+        units = self.units
+        equations = self.paths.branch.equations
+        decay = self.paths.problem.decay
+        m = len(tableau.T)
+        count = len(self.arc)
+
+        x0 = permuted(self.paths.start.x, tableau.order) / units
+        v0 = permuted(self.paths.start.v, tableau.order) * units
+        # Each equation is in the units of its large member, x_B or v_N.
+        equation_scale, _ = tableau.swapped(1 / units, units)
+        limit = tableau.limit * equation_scale
+        problem = InitialValueProblem(
+            T=tableau.T * units[None, m:] / units[:m, None],
+            limit=limit,
+            excess=equations.excess * equation_scale,
+            muted=equations.muted,
+            y0=np.vstack([x0, v0, np.ones((3, count))]),  # s, ρ and σ all start at 1
+            atol=self._absolute_tolerances(x0, v0, limit),
+            orientation=np.ones(count),  # until it is known, below
+            rates=Rates(
+                alpha=np.full(count, decay.products, float),
+                tau=np.full(count, decay.primal, float),
+                lam=np.full(count, decay.lam, float),
+            ),
+            slowest=np.full(count, decay.slowest, float),
+        )
+        # A solver takes the starts as the first axis.
+        problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
+        orientation = slopes(problem, problem.y0).orientation
+        return problem._replace(orientation=np.asarray(orientation))
+
+    def _absolute_tolerances(
+        self, x0: np.ndarray, v0: np.ndarray, limit: np.ndarray
+    ) -> Float[np.ndarray, "y starts"]:
+        """The user's `atol` in the solver's units, with a floor for what may cross zero.
+
+        A component keeps its sign, so that relative control suits it, unless its partner starts at
+        zero. Its error is then held to `rtol` of its start and its limit.
+        """
+        rtol = self.options.rtol
+        atol = self.options.atol
+        x_floor = np.where(v0 == 0, rtol * (abs(x0) + abs(limit)), 0.0)
+        v_floor = np.where(x0 == 0, rtol * (abs(v0) + abs(limit)), 0.0)
+        of_x = atol / self.units + x_floor
+        of_v = atol * self.units + v_floor
+        of_scalars = np.full((3, len(self.arc)), atol)  # s, ρ and σ
+        return np.vstack([of_x, of_v, of_scalars]) + LEAST_ATOL
 
     @np.errstate(all="ignore")
     def run(self) -> Self:
-        paths, decay = self.paths, self.paths.problem.decay
-        # The end is sudden at a fold, and on a ray along which t stands still. The field is
-        # infinite there, so stop just short of it.
-        timeless = paths.branch.walk.tangent.t[0] * decay.slowest <= TIE
-        sudden = (paths.outcome == Outcome.SINGULAR) | timeless
+        """Integrate, and give each start the fate of its root if it arrives there."""
+        self._integrate_to_fate()
+        self._integrate_past_convergence()
+        return self
+
+    def _integrate_to_fate(self) -> None:
+        """Go to the time at which each path ends, and set `outcome`, `t` and `end`."""
+        paths = self.paths
+        # In an escape in finite time, t stands still along the path's last tangent.
+        time_per_arc = paths.branch.walk.tangent.t[0] * paths.problem.decay.slowest
+        sudden = (paths.outcome == Outcome.SINGULAR) | (time_per_arc <= TIE)
         self.until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
-        self._march()
-        self.end = self._states(self.arc[None], self.y[None]).part(0)
-        failure = np.where(self.steps >= self.options.max_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
-        self.outcome = np.where(self._arrived(sudden), paths.outcome, failure).astype(np.int8)
+        self._take_legs()
+
+        end = self._states(self.arc[None], self.y[None]).part(0)
+        out_of_steps = self.steps >= self.options.max_steps
+        failure = np.where(out_of_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
+        self.outcome = np.where(self._arrived(end, sudden), paths.outcome, failure).astype(np.int8)
+
         # No solver can step onto a fold, so that last row is the root's.
         folded = self.outcome == Outcome.SINGULAR
         self.t = np.where(folded, paths.t, self.arc)
-        self.end = choose(folded[None], paths.end, self.end)
+        self.end = choose(folded[None], paths.end, end)
 
-        # Integrating on keeps the drift a real check, until the small components underflow.
-        regular = (self.outcome == Outcome.CONVERGED) & self.tableau.limit.all(axis=0)
-        fastest = max(decay.products, decay.products / decay.lam)
-        t1 = paths.problem.t1 if np.isfinite(paths.problem.t1) else 0.0
-        self.until = np.where(regular, min(t1, -np.log(UNDERFLOW) / fastest), 0.0)
-        self._march()
-        return self
-
-    @np.errstate(all="ignore")
-    def at(self, times: Float[np.ndarray, "times starts"]) -> State:
-        """As for `Paths`, which also gives the times beyond the reach of a solver that arrived."""
-        wanted = np.minimum(times, self.arc).T
-        y = np.repeat(self.y[:, None], len(times), axis=1)
-        for begun, leg in self.legs:
-            within = (begun[:, None] <= wanted) & (wanted < leg.t[:, None])
-            if within.any():
-                y[within] = leg.between(np.clip(wanted, begun[:, None], leg.t[:, None]))[within]
-        own = self._states(wanted.T, y.swapaxes(0, 1))
-        arrived = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
-        beyond = ((times > self.arc) & arrived)[:, None]
-        if not beyond.any():
-            return own
-        return jax.tree.map(partial(np.where, beyond), self.paths.at(times), own)
-
-    def _problem(self) -> InitialValueProblem:
-        tableau, unit = self.tableau, self.unit
-        _, rtol, atol, _ = self.options
-        x0, _, v0 = self.paths.start
-        x0, v0 = permuted(x0, tableau.order) / unit, permuted(v0, tableau.order) * unit
-        m, ones = len(tableau.T), np.ones((3, len(unit.T)))
-        of_large, _ = tableau.swapped(1 / unit, unit)
-        limit = tableau.limit * of_large
-        # Only what may cross zero needs an absolute tolerance.
-        x_floor = atol / unit + rtol * (v0 == 0) * (abs(x0) + abs(limit))
-        v_floor = atol * unit + rtol * (x0 == 0) * (abs(v0) + abs(limit))
+    def _integrate_past_convergence(self) -> None:
+        """Take the starts with a nondegenerate limit on to a finite t1, or until they underflow."""
+        t1 = self.paths.problem.t1
+        if not np.isfinite(t1):
+            return
+        # Near such a limit v_B falls at the rate α, and x_N at α/λ.
         decay = self.paths.problem.decay
-        problem = InitialValueProblem(
-            T=tableau.T * unit[None, m:] / unit[:m, None],
-            limit=limit,
-            excess=self.paths.branch.equations.excess * of_large,
-            muted=self.paths.branch.equations.muted,
-            y0=np.vstack([x0, v0, ones]),
-            atol=np.vstack([x_floor, v_floor, atol * ones]) + 1e-10 * UNDERFLOW,
-            orientation=ones[0],
-            rates=Rates(*(rate * ones[0] for rate in (decay.products, decay.primal, decay.lam))),
-            slowest=decay.slowest * ones[0],
-        )
-        problem = jax.tree.map(lambda a: np.moveaxis(a, -1, 0), problem)
-        return problem._replace(orientation=np.asarray(slopes(problem, problem.y0).orientation))
+        fastest = max(decay.products, decay.products / decay.lam)
+        underflow_time = -np.log(UNDERFLOW) / fastest
+
+        nondegenerate = self.tableau.limit.all(axis=0)
+        goes_on = (self.outcome == Outcome.CONVERGED) & nondegenerate
+        self.until = np.where(goes_on, min(t1, underflow_time), 0.0)
+        self._take_legs()
 
     def _unfinished(self) -> np.ndarray:
         return self.arc < self.until
 
     def _plan(self, going: np.ndarray) -> tuple[Problem, Span]:
-        """The first step changes the state by about 1%."""
-        dt = np.nan_to_num(0.01 / np.asarray(slopes(self.ivp, self.y).speed))
-        until = np.where(going, self.until, self.arc)
-        return self.ivp, Span(t=self.arc, y=self.y, dt=np.maximum(dt, 1e-300), until=until)
+        first_step = np.nan_to_num(FIRST_CHANGE / self._speed())
+        span = Span(
+            arc=self.arc,
+            y=self.y,
+            first_step=np.maximum(first_step, LEAST_STEP),
+            until=np.where(going, self.until, self.arc),
+        )
+        return self.ivp, span
 
     def _advance(self, leg: Leg, going: np.ndarray) -> None:
         self.legs.append((self.arc, leg))
-        self.arc, self.y = leg.t, leg.y
+        self.arc = leg.arc
+        self.y = leg.y
 
-    def _arrived(self, sudden: np.ndarray) -> np.ndarray:
-        """Whether each path ends at the root's time, and at the root or in a blow-up."""
-        paths, until = self.paths, self.until
-        _, rtol, atol, _ = self.options
-        # Errors grow along a path, and at a fold the state moves like the square root of t.
-        share = np.sqrt(rtol + NEAR)
-        # The end time is uncertain by `blur`. A state that changes wholly within that has blown up.
-        blur = share * (until + share / paths.problem.decay.slowest)
-        blown = sudden & ~(blur * np.asarray(slopes(self.ivp, self.y).speed) < 1)
-        allowed = share ** np.where(sudden, 0.5, 1.0)
+    def _speed(self) -> Float[np.ndarray, " starts"]:
+        """How fast the logarithms of the present state change."""
+        return np.asarray(slopes(self.ivp, self.y).speed)
 
-        def near(own: np.ndarray, root: np.ndarray, start: np.ndarray) -> np.ndarray:
-            margin = allowed * (abs(root) + NEAR * abs(start)) + atol / allowed
+    def _arrived(
+        self, end: State, sudden: Bool[np.ndarray, " starts"]
+    ) -> Bool[np.ndarray, " starts"]:
+        """Whether each solution has ended at its root's time, and at that root or in a blow-up."""
+        paths = self.paths
+        # Errors grow along a path, so only half of the solver's digits are asked for.
+        tolerance = np.sqrt(self.options.rtol + NEAR)
+
+        # The second term, a tiny share of the slowest decay time, serves an end close to t = 0.
+        time_tolerance = tolerance * (self.until + tolerance / paths.problem.decay.slowest)
+        on_time = self.until - self.arc <= time_tolerance
+        # A state that changes wholly within that time has blown up. So has one whose speed is NaN.
+        blown_up = sudden & ~(time_tolerance * self._speed() < 1)
+
+        # At a fold the state moves like the square root of t, which halves the digits again.
+        state_tolerance = tolerance ** np.where(sudden, 0.5, 1.0)
+
+        def agrees(own: np.ndarray, root: np.ndarray, start: np.ndarray) -> np.ndarray:
+            # What has vanished is measured by `NEAR` of its start. The user's atol is loosened too.
+            size = abs(root) + NEAR * abs(start)
+            margin = state_tolerance * size + self.options.atol / state_tolerance
             return np.all(abs(own - root) <= margin, axis=0)
 
-        close = jax.tree.map(near, self.end, paths.end, paths.start)
-        ended = (until - self.arc <= blur) & ((close.x & close.v) | blown)
-        return ended | (until == 0) | ((paths.outcome == Outcome.RUNNING) & (self.arc == until))
+        x_agrees = agrees(end.x, paths.end.x, paths.start.x)
+        v_agrees = agrees(end.v, paths.end.v, paths.start.v)
+        reached_fate = on_time & ((x_agrees & v_agrees) | blown_up)
+
+        # There is nothing to confirm if the path ends at its start, or has no fate by t1.
+        ends_at_start = self.until == 0
+        reached_t1 = (paths.outcome == Outcome.RUNNING) & (self.arc == self.until)
+        return reached_fate | ends_at_start | reached_t1
+
+    @np.errstate(all="ignore")
+    def at(self, times: Float[np.ndarray, "times starts"]) -> State:
+        """The states, indexed [time, component, start].
+
+        A time beyond the solver's last gives the root's state if the start converged or met a
+        fold, and otherwise the solver's last state.
+        """
+        reached = np.minimum(times, self.arc)
+        y = self._interpolate(reached.T)
+        own = self._states(reached, y.swapaxes(0, 1))
+
+        root_serves = np.isin(self.outcome, (Outcome.CONVERGED, Outcome.SINGULAR))
+        from_root = ((times > self.arc) & root_serves)[:, None]
+        if not from_root.any():
+            return own
+        return jax.tree.map(partial(np.where, from_root), self.paths.at(times), own)
+
+    def _interpolate(
+        self, times: Float[np.ndarray, "starts times"]
+    ) -> Float[np.ndarray, "starts times y"]:
+        """y at some times, each from the leg that holds it, or else the present y."""
+        y = np.repeat(self.y[:, None], times.shape[1], axis=1)
+        for begun, leg in self.legs:
+            first = begun[:, None]
+            last = leg.arc[:, None]
+            within = (first <= times) & (times < last)
+            if within.any():
+                y[within] = leg.interpolate(np.clip(times, first, last))[within]
+        return y
 
     def _states(
         self, times: Float[np.ndarray, "times starts"], y: Float[np.ndarray, "times starts y"]
     ) -> State:
-        """Indexed [time, component, start]. They are made all at once, with a column for each."""
-        paths, starts = self.paths, np.indices(times.shape)[1].ravel()
-        of_all = paths.start, paths.branch.q, self.tableau, self.unit
-        start, q, tableau, unit = picked(of_all, starts)
-        x, v = np.split(y.reshape(times.size, -1).T[:-3], 2)
-        columns = later(paths.problem, start, q, tableau, times.reshape(1, -1), x * unit, v / unit)
+        """From the solver's y to x, u and v in A's order, indexed [time, component, start]."""
+        paths = self.paths
+        # All are converted at once, with one column for each pair of a time and a start.
+        starts = np.indices(times.shape)[1].ravel()
+        units = picked(self.units, starts)
+        x, v = x_and_v(y.reshape(times.size, -1).T)
+        columns = later(
+            paths.problem,
+            picked(paths.start, starts),
+            picked(paths.branch.q, starts),
+            picked(self.tableau, starts),
+            times.reshape(1, -1),
+            x * units,
+            v / units,
+        )
         return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)
