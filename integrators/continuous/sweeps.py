@@ -111,7 +111,7 @@ def sweep(
     until = arguments.end_time(times[-1] if t1 is None and times.size else t1)
     if times.size and times[-1] > until:
         raise ValueError(f"ts runs to {times[-1]:g}, past t1; raise t1 or leave it out.")
-    known, dense = ("integrals", "diffrax"), until < np.inf
+    known, dense = ("integrals", "diffrax"), until < np.inf or times.size > 0
     chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, known=known, dense=dense)
     job = chosen.sweep(starts, until, times, checks.flag("compiled", compiled))
     total, named = len(starts.x0), namer(flow)

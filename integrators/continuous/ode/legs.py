@@ -142,6 +142,10 @@ class Integration(ABC):
         """Keep a leg, and move the state and the arc to its end."""
 
     @abstractmethod
+    def run_on(self, t: float) -> None:
+        """After a run to the fates, go on as far as a sweep needs whose last time is `t`."""
+
+    @abstractmethod
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """The states, indexed [time, component, start]."""
 
@@ -157,6 +161,9 @@ def filled(starts: Tree, lanes: int) -> Tree:
 
 def sampled(found: Integration, limit: Array, t1: float, ts: np.ndarray) -> Samples:
     """What a sweep keeps of an integration: the ends, and the states at the times `ts`."""
+    if np.isinf(t1) and ts.size:
+        found.run_on(ts[-1])
+
     # A trajectory that converges exists for all time, so it ends at t1 if there is one.
     lasts_to_t1 = (found.outcome == Outcome.CONVERGED) & np.isfinite(t1)
     end_time = np.where(lasts_to_t1, t1, found.t)

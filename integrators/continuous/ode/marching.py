@@ -75,8 +75,8 @@ class March(Integration):
         super().__init__(options, len(chart.t))
         self.chart = chart
         self.legs: list[tuple[Chart, Leg]] = []
-        self.has_last_time = np.isfinite(t1)
-        self.last_time = min(t1, FOR_EVER)
+        self.has_last_time = bool(np.isfinite(t1))
+        self.last_time = np.full(len(chart.t), min(t1, FOR_EVER))
         self.outcome = chart.outcome
         self.t = chart.t
         self.limit = chart.limit
@@ -90,6 +90,20 @@ class March(Integration):
         self.outcome = np.where(failed, failure, self.outcome).astype(np.int8)
         self.end = self._present_state()
         return self
+
+    @np.errstate(all="ignore")
+    def run_on(self, t: float) -> None:
+        """Take the starts that converged before the time `t` on to it, and let them end there.
+
+        The state at convergence would not do for later times, since what vanishes goes on falling.
+        """
+        early = (self.outcome == Outcome.CONVERGED) & (self.t < t)
+        self.has_last_time = True
+        # Every other start is given its present time as its last, so that it stays as it is.
+        self.last_time = np.where(early, min(t, FOR_EVER), self.chart.t)
+        self._take_legs()
+        self.t = np.where(early, t, self.t)
+        self.end = self._present_state()
 
     def _present_state(self) -> State:
         every_start = np.arange(len(self.t))

@@ -161,6 +161,9 @@ class Solutions(Integration):
         self.until = np.where(goes_on, min(t1, underflow_time), 0.0)
         self._take_legs()
 
+    def run_on(self, t: float) -> None:
+        """Without a finite t1 a start ends where it converges, as in the engine "integrals"."""
+
     def _unfinished(self) -> np.ndarray:
         return self.arc < self.until
 

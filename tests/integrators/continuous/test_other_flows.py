@@ -169,6 +169,40 @@ def test_mixed_signs_against_solve_ivp():
     assert_array_equal(sweep(flow, x0s[rows], t1=3).x, ends.x[rows])
 
 
+@pytest.mark.parametrize("ts", [[1, 2], [0, 1, 30, 100]])
+def test_a_sweep_to_the_fates_has_the_states_at_its_times(ts):
+    """The first start converges near t = 7, the second is a vertex, and the third escapes."""
+    flow, x0s = BarrierProjection(LP), np.array([[0.5, 0.5], [1, 0], [-1, 2]])
+    ends, plain = sweep(flow, x0s, t1=np.inf, ts=ts), sweep(flow, x0s)
+    exact = x0s[:2, None] * np.exp(-np.outer(ts, LP.c))
+    exact /= exact.sum(axis=2, keepdims=True)
+    assert list(ends.fate) == ["converged", "converged", "escaped"]
+    assert_array_equal(ends.outcome, plain.outcome)
+    assert not ends.xs.mask[:2].any()
+    assert_allclose(ends.xs.data[:2], exact, rtol=1e-7)
+
+    # A start that converged sooner ends at the last time, and the others where they did before.
+    assert_array_equal(ends.t, [max(plain.t[0], ts[-1]), ts[-1], plain.t[2]])
+    assert_array_equal(ends.x[2], plain.x[2])
+    assert_array_equal(ends.xs.mask[2, :, 0], np.array(ts) > np.log(2) / 3)
+
+
+def test_a_sweep_of_a_typed_field_goes_on_past_convergence():
+    """With z' = -z and z' = -z + z², the starts converge at different times, or meet a pole."""
+    flow, ts = quadratic(B=-np.eye(2), c=[0, 1]), np.array([0.5, 10, 22, 25])
+    z0s = np.array([[1, 0.5], [1, 1 - 1e-5], [1, 2]])
+    ends, plain = sweep(flow, z0s, t1=np.inf, ts=ts), sweep(flow, z0s)
+    assert list(ends.fate) == ["converged", "converged", "unfinished"]
+    assert plain.t[0] < 22 and plain.t[1] > 25
+    assert_array_equal(ends.t, [25, *plain.t[1:]])
+    assert_array_equal(ends.x[1:], plain.x[1:])
+    assert not ends.xs.mask[:2].any()
+    assert_array_equal(ends.xs.mask[2, :, 0], ts > np.log(2))
+    for (z1, z2), found in zip(z0s[:2], ends.xs.data[:2], strict=True):
+        exact = np.column_stack([z1 * np.exp(-ts), 1 / (1 + (1 / z2 - 1) * np.exp(ts))])
+        assert_allclose(found, exact, rtol=1e-4, atol=1e-13)
+
+
 def test_a_map_of_affine_scaling():
     basins = basin_map(AffineScaling(LP), resolution=20)
     x1, x2 = np.meshgrid(*basins.grid)
