@@ -1,4 +1,7 @@
-"""A scene, and the three kinds of thing in it.
+"""A scene, and the three kinds of item in it: shapes, fields of directions, and maps.
+
+An item says what it is, by its role, and `roles.ROLES` says how that looks. So matplotlib and the
+browser can paint the same scene.
 
 Words are written as matplotlib reads them: our symbols between dollars, and a user's dollars
 escaped by `text.plain`.
@@ -20,7 +23,7 @@ class Shape(NamedTuple):
     """A line, an area or some marks; its role says which. A row of NaN parts two pieces."""
 
     role: str
-    points: Points
+    points: Points  # one row for each point, in the coordinates of the axes
     name: str = ""  # in the legend
     colour: Colour = ""  # in place of the role's, where colour tells things of one role apart
     tips: Sequence[str] = ()  # what hovering says: of each mark, or of the whole
@@ -28,10 +31,13 @@ class Shape(NamedTuple):
 
 
 class Field(NamedTuple):
-    """Directions on a grid, as unit vectors in shares of the window; NaN where there is none."""
+    """Directions on a grid; NaN where there is none.
+
+    Each is a unit vector in coordinates in which the window is a square.
+    """
 
     role: str
-    name: str
+    name: str  # in the legend
     grid: Grid
     directions: Float[np.ndarray, "2 rows columns"]
 
@@ -42,11 +48,11 @@ class Basin(NamedTuple):
     name: str
     colour: Colour
     strength: float  # 0 is the paper's colour
-    tip: str
+    tip: str  # what hovering says
 
 
 class Cells(NamedTuple):
-    """A grid of indices into `basins`, with the first row at the bottom."""
+    """A map: a grid of indices into `basins`, with the first row at the bottom."""
 
     limits: Limits
     labels: Int[np.ndarray, "rows columns"]
@@ -60,20 +66,25 @@ class Scene(NamedTuple):
     """All that one pair of axes shows, or three axes."""
 
     limits: Limits
-    axes: Sequence[str]
+    axes: Sequence[str]  # the label of each
     items: Sequence[Item]
     title: Sequence[str] = ()  # in phrases, which a painter joins or breaks into lines
-    notes: Sequence[str] = ()
-    logarithmic: bool = False  # upward
+    notes: Sequence[str] = ()  # in smaller type, under the title
+    logarithmic: bool = False  # whether the vertical axis is
 
 
 def parted(pieces: Iterable[Points], dimensions: int = 2) -> Points:
-    """Several lines or polygons as the points of one shape."""
+    """Several lines or polygons as the points of one shape, with a row of NaN between each two."""
     gap = np.full((1, dimensions), np.nan)
-    return np.vstack([gap, *(rows for piece in pieces for rows in (piece, gap))])[1:-1]
+    # The gaps at both ends are cut off again. They give the stack its width if there is no piece.
+    blocks = [gap]
+    for piece in pieces:
+        blocks += [piece, gap]
+    return np.vstack(blocks)[1:-1]
 
 
 def pieces(points: Points) -> list[Points]:
     """The reverse of `parted`."""
-    parts = np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
+    gaps = np.flatnonzero(np.isnan(points[:, 0]))
+    parts = np.split(points, gaps)  # each but the first begins with its gap
     return [part[~np.isnan(part[:, 0])] for part in parts]
