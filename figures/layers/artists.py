@@ -2,10 +2,14 @@
 
 `coordinates` names two or three axes: variables by name or index, or "x1", "u2", "v1" as in the
 paper. Further keywords go to matplotlib.
+
+A layer finds its axes, widens their window to hold what it shows, has `scene` make the items for
+that window, and paints them. In the code, `ax` is matplotlib's object, and `axes` are the
+coordinates of the problem that it shows.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 from matplotlib.artist import Artist, getp
@@ -28,14 +32,14 @@ from ..scene import captions, motion, plane, problem
 from ..scene.curves import Coordinates, Curve, axes_of, listed, project, worth_seeing
 from ..scene.items import Shape
 from . import style, windows
-from .painter import Keywords, paint
+from .painter import Keywords, paint, paint_shape
 
 
 def draw_trajectories(
     paths: Trajectory | Iterable[Trajectory],
     coordinates: Coordinates = None,
     ax: Axes | None = None,
-    **look: Any,
+    **look: object,
 ) -> list[Artist]:
     """Projected trajectories in the colours of their fates.
 
@@ -45,27 +49,38 @@ def draw_trajectories(
     paths = listed("paths", paths, Trajectory)
     if not paths:
         return []
-    axes, ax, box = _framed(paths, coordinates, ax)
-    return [artist for path in paths for artist in _curve(motion.curve(path, axes, box), ax, look)]
+    axes = axes_of(paths[0].lp, coordinates)
+    ax = windows.labelled(ax, paths[0].lp, axes)
+    box = _fit_curves(paths, axes, ax)
+    drawn: list[Artist] = []
+    for path in paths:
+        drawn += _paint_curve(motion.curve(path, axes, box), ax, look)
+    return drawn
 
 
 def draw_iterates(
-    runs: Run | Iterable[Run], coordinates: Coordinates = None, ax: Axes | None = None, **look: Any
+    runs: Run | Iterable[Run],
+    coordinates: Coordinates = None,
+    ax: Axes | None = None,
+    **look: object,
 ) -> list[Artist]:
     """The iterates of discrete runs, joined in order. Each method has its colour and name."""
     runs = listed("runs", runs, Run)
     if not runs:
         return []
-    axes, ax, box = _framed(runs, coordinates, ax)
+    axes = axes_of(runs[0].lp, coordinates)
+    ax = windows.labelled(ax, runs[0].lp, axes)
+    box = _fit_curves(runs, axes, ax)
     drawn: list[Artist] = []
     for run in runs:
-        name = look.get("label", f"iterates of {captions.method(run.rule)}")
-        drawn += _curve(motion.curve(run, axes, box, name, style.colour_for(ax, name)), ax, look)
+        name = cast(str, look.get("label", f"iterates of {captions.method(run.rule)}"))
+        colour = style.colour_for(ax, name)
+        drawn += _paint_curve(motion.curve(run, axes, box, name, colour), ax, look)
     return drawn
 
 
 def draw_feasible_set(
-    lp: LinearProgram, coordinates: Coordinates = None, ax: Axes | None = None, **look: Any
+    lp: LinearProgram, coordinates: Coordinates = None, ax: Axes | None = None, **look: object
 ) -> list[Artist]:
     """The feasible set projected on the axes, as far as the window goes: X, or U for u and v.
 
@@ -75,15 +90,17 @@ def draw_feasible_set(
     axes = axes_of(lp, coordinates)
     ax = windows.labelled(ax, lp, axes)
     if ax.get_autoscale_on():
-        windows.fit(ax, window([landmarks(lp, axes)], size=extent(lp, axes)[1]))
-    return paint(problem.feasible(lp, axes, windows.limits_of(ax), bool(ax.images)), ax, look)
+        _, usual_size = extent(lp, axes)
+        windows.fit(ax, window([landmarks(lp, axes)], size=usual_size))
+    shapes = problem.feasible(lp, axes, windows.limits_of(ax), on_map=bool(ax.images))
+    return paint(shapes, ax, look)
 
 
 def draw_equilibria(
     points: Iterable[Equilibrium],
     coordinates: Coordinates = None,
     ax: Axes | None = None,
-    **look: Any,
+    **look: object,
 ) -> list[Artist]:
     """Equilibria, with a marker for each kind in the user's sense.
 
@@ -96,24 +113,29 @@ def draw_equilibria(
     lp = points[0].lp
     axes = axes_of(lp, coordinates)
     ax = windows.labelled(ax, lp, axes)
-    box = windows.fit(ax, window([project(lp, axes, point) for point in points]))
-    return paint(problem.equilibria(points, axes, problem.past_the_edge(box)), ax, look)
+    places = [project(lp, axes, point) for point in points]
+    box = windows.fit(ax, window(places))
+    shapes = problem.equilibria(points, axes, problem.past_the_edge(box))
+    return paint(shapes, ax, look)
 
 
 def draw_singular_set(
-    lines: Iterable[np.ndarray], ax: Axes | None = None, **look: Any
+    lines: Iterable[np.ndarray], ax: Axes | None = None, **look: object
 ) -> list[Artist]:
     """The curves from `singular_set`, dashed; in three dimensions, the mesh of a surface."""
-    lines, ax = list(lines), ax or style.axes(None)
-    if any(map(len, lines)):
+    lines = list(lines)
+    if ax is None:
+        ax = style.axes(None)
+    if any(len(line) > 0 for line in lines):
         windows.fit(ax, window(lines))
     return paint(plane.singular(lines), ax, look)
 
 
-def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: Any) -> list[Artist]:
+def draw_central_path(lp: LinearProgram, ax: Axes | None = None, **look: object) -> list[Artist]:
     """The central path of a problem in two or three variables, if it has one."""
     axes = axes_of(lp, range(len(lp.names)))
-    ax, shapes = windows.labelled(ax, lp, axes), problem.central(lp, axes)
+    ax = windows.labelled(ax, lp, axes)
+    shapes = problem.central(lp, axes)
     if shapes:
         windows.fit(ax, window([shapes[0].points]))
     return paint(shapes, ax, look)
@@ -128,7 +150,7 @@ def draw_field(
     u0: ArrayLike | None = None,
     v0: ArrayLike | None = None,
     arrows: bool = False,
-    **look: Any,
+    **look: object,
 ) -> list[Artist]:
     """The direction of the field as streamlines, or as `arrows`, over the window.
 
@@ -136,8 +158,9 @@ def draw_field(
     state moves too, so a trajectory is tangent to this field at its start, and then leaves it.
     Further keywords go to matplotlib's `streamplot` or `quiver`.
     """
-    ax, region, grid = _sliced(flow, coordinates, ax, x0, u0, v0)
-    return paint([plane.field(flow, region, grid, plane.ARROWS if arrows else None)], ax, look)
+    view = _slice_in_view(flow, coordinates, ax, x0, u0, v0)
+    field = plane.field(flow, view.region, view.grid, plane.ARROWS if arrows else None)
+    return paint([field], view.ax, look)
 
 
 def draw_nullclines(
@@ -148,33 +171,52 @@ def draw_nullclines(
     x0: ArrayLike | None = None,
     u0: ArrayLike | None = None,
     v0: ArrayLike | None = None,
-    **look: Any,
+    **look: object,
 ) -> list[Artist]:
     """The curves on which each of the two coordinates is at rest, in the plane of `draw_field`."""
-    ax, region, grid = _sliced(flow, coordinates, ax, x0, u0, v0)
-    return paint(plane.nullclines(flow, region, grid), ax, look)
+    view = _slice_in_view(flow, coordinates, ax, x0, u0, v0)
+    return paint(plane.nullclines(flow, view.region, view.grid), view.ax, look)
 
 
-def _framed(
-    curves: Sequence[Curve], coordinates: Coordinates, ax: Axes | None
-) -> tuple[Projection, Axes, Limits]:
-    axes = axes_of(curves[0].lp, coordinates)
-    ax = windows.labelled(ax, curves[0].lp, axes)
-    size = extent(curves[0].lp, axes)[1]
-    return axes, ax, windows.fit(ax, window([worth_seeing(curves, axes)], size=size))
+def _fit_curves(curves: Sequence[Curve], axes: Projection, ax: Axes) -> Limits:
+    """Widen the window to hold what is worth seeing of some curves. Returns the window."""
+    _, usual_size = extent(curves[0].lp, axes)
+    points = worth_seeing(curves, axes)
+    return windows.fit(ax, window([points], size=usual_size))
 
 
-def _curve(shapes: list[Shape], ax: Axes, look: Keywords) -> list[Artist]:
-    """The user's keywords are for the line, and its marks take on its colour."""
-    (line,) = paint(shapes[:1], ax, look)
-    return [line, *paint([mark._replace(colour=getp(line, "color")) for mark in shapes[1:]], ax)]
+def _paint_curve(shapes: list[Shape], ax: Axes, look: Keywords) -> list[Artist]:
+    """A line and its marks. The user's keywords are for the line, and the marks take its colour."""
+    line, *marks = shapes
+    drawn = [paint_shape(line, ax, look)]
+    colour = getp(drawn[0], "color")
+    for mark in marks:
+        drawn.append(paint_shape(mark._replace(colour=colour), ax, {}))
+    return drawn
 
 
-def _sliced(
-    flow: BaseFlow, coordinates: Coordinates, ax: Axes | None, *start: ArrayLike | None
-) -> tuple[Axes, Region, Grid]:
-    lp = checked_flow(flow, *start[1:]).lp
-    axes, base = plane_of(lp, coordinates), base_start(lp, *start)
+class _Slice(NamedTuple):
+    """The part of a plane of starts that some axes show, and the nodes at which to sample it."""
+
+    ax: Axes
+    region: Region
+    grid: Grid
+
+
+def _slice_in_view(
+    flow: BaseFlow,
+    coordinates: Coordinates,
+    ax: Axes | None,
+    x0: ArrayLike | None,
+    u0: ArrayLike | None,
+    v0: ArrayLike | None,
+) -> _Slice:
+    """The plane through a start, over the window. Only empty axes are given a new window."""
+    lp = checked_flow(flow, u0, v0).lp
+    axes = plane_of(lp, coordinates)
+    start = base_start(lp, x0, u0, v0)
     ax = windows.labelled(ax, lp, axes)
-    box = windows.limits_of(ax) if ax.has_data() else windows.fit(ax, frame(lp, axes, base))
-    return ax, region_through(lp, axes, box, base), windows.grid_on(ax, box)
+    if not ax.has_data():
+        windows.fit(ax, frame(lp, axes, start))
+    box = windows.limits_of(ax)
+    return _Slice(ax=ax, region=region_through(lp, axes, box, start), grid=windows.grid_on(ax, box))

@@ -1,8 +1,11 @@
-"""Paint a scene with matplotlib. What is shown, and how each role looks, is decided elsewhere."""
+"""Paint a scene with matplotlib. What is shown, and how each role looks, is decided elsewhere.
+
+Each form of a `Look` has a function here that makes its artist. Lengths are in points, and those
+without a reason beside them were chosen by eye.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
@@ -12,6 +15,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch, Polygon
 from matplotlib.patheffects import withTickedStroke
+from matplotlib.typing import LineStyleType
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..scene.items import Cells, Field, Item, Scene, Shape, pieces
@@ -19,8 +23,27 @@ from ..scene.roles import GREY, INK, ROLES, Look
 from ..scene.text import length
 from . import style, windows
 
-Keywords = Mapping[str, Any]
-"""The user's own, for matplotlib. They win over the role's look."""
+Keywords = Mapping[str, object]
+"""For matplotlib. The user's own win over the role's look."""
+
+NOTE_SIZE = 9.5
+NOTE_LINE_HEIGHT = 1.4  # in sizes of the type
+NOTE_GAP = 5  # between the axes and the notes, and again between the notes and the title
+
+SMOOTHED_ABOVE = 400
+"""The rows of a map from which its cells are about one pixel each on a screen."""
+
+ROUNDED_ABOVE = 4
+"""Only a flat feasible set has a wider line. Its ends are corners of the set, and are rounded."""
+
+RASTERISED_BELOW = 0.2
+"""Only the lines of a dense crowd have a lower opacity. As vectors they would make a PDF huge."""
+
+ARROWS_ACROSS = 30
+"""So many arrows of a field would span the window. It has 20 to a row, which leaves gaps."""
+
+_WORD = re.compile(r"(?:\$.*?\$|\S)+")
+"""A formula counts as part of one word whatever spaces it holds, since it cannot be broken."""
 
 
 def paint_scene(scene: Scene, ax: Axes) -> list[Artist]:
@@ -28,58 +51,88 @@ def paint_scene(scene: Scene, ax: Axes) -> list[Artist]:
     if scene.logarithmic:
         ax.set_yscale("log", nonpositive="mask")
     windows.set_limits(ax, scene.limits)
-    style.label(ax, *([] if ax.get_xlabel() else scene.axes))
+    names = () if ax.get_xlabel() else scene.axes
+    style.label(ax, *names)
     return paint(scene.items, ax)
 
 
 def paint(items: Iterable[Item], ax: Axes, keywords: Keywords | None = None) -> list[Artist]:
     """The artists of some items. Only a map changes the window."""
+    if keywords is None:
+        keywords = {}
     drawn: list[Artist] = []
     for item in items:
         if isinstance(item, Cells):
-            drawn.append(show(item, pixels(item, ax), ax))
+            drawn.append(_map(item, ax))
         elif isinstance(item, Field):
-            drawn += _field(item, ax, keywords or {})
+            drawn += _field(item, ax, keywords)
         else:
-            look = ROLES[item.role]
-            draw = {"area": _area, "arrowhead": _arrowhead}.get(look.form, _line)
-            drawn.append(draw(item, look, ax))
-            drawn[-1].set(**keywords or {})
+            drawn.append(paint_shape(item, ax, keywords))
     return drawn
+
+
+# Legends and titles
 
 
 def entries(items: Sequence[Item], ax: Axes) -> list[Artist]:
     """For a legend: all that is named on the axes, and then the basins that a map shows."""
-    # matplotlib's own list would leave out a user's name that begins with an underscore.
-    names = {item.name for item in items if isinstance(item, Shape) and item.name}
     handles = ax.get_legend_handles_labels()[0]
+
+    # matplotlib's own list leaves out a user's name that begins with an underscore.
+    names = {item.name for item in items if isinstance(item, Shape) and item.name}
     handles += [line for line in ax.lines if line.get_label() in names and line not in handles]
-    for basin in (basin for item in items if isinstance(item, Cells) for basin in item.basins):
-        if basin.name not in (handle.get_label() for handle in handles):
-            fill = style.tint(ax, basin.strength, basin.colour)
-            handles.append(Patch(label=basin.name, facecolor=fill, edgecolor=GREY, lw=0.5))
+
+    # A map is one image, so each basin needs a patch to stand for it.
+    labels = {handle.get_label() for handle in handles}
+    maps = [item for item in items if isinstance(item, Cells)]
+    for cells in maps:
+        for basin in cells.basins:
+            if basin.name not in labels:
+                labels.add(basin.name)
+                fill = style.tint(ax, basin.strength, basin.colour)
+                handles.append(Patch(label=basin.name, facecolor=fill, edgecolor=GREY, lw=0.5))
     return handles
 
 
 def write(ax: Axes, phrases: Sequence[str], notes: Sequence[str] = ()) -> None:
     """A title with smaller notes under it, broken into lines that fit the axes."""
-    large, small = style.font(ax, 12, rcParams["axes.titlesize"]), style.font(ax, 9.5, "small")
-    words = [re.findall(r"(?:\$.*?\$|\S)+", note) for note in notes]
-    lines = [line for note in words for line in _broken(note, " ", style.room(ax, small))]
-    title = "\n".join(_broken(phrases, "; ", style.room(ax, large)))
-    style.label(ax, title=title, pad=10 + 1.4 * small.get_size() * len(lines) if lines else None)
-    if lines:
-        note = ax.annotate("\n".join(lines), (0.5, 1), (0, 5), "axes fraction", "offset points")
-        note.set(ha="center", va="bottom", font=small)
+    title_font = style.font(ax, style.LABEL_SIZE, rcParams["axes.titlesize"])
+    title = "\n".join(_wrap(phrases, "; ", style.letters_across(ax, title_font)))
+
+    note_font = style.font(ax, NOTE_SIZE, "small")
+    note_lines = []
+    for note in notes:
+        note_lines += _wrap(_WORD.findall(note), " ", style.letters_across(ax, note_font))
+    if not note_lines:
+        style.label(ax, title=title)
+        return
+
+    notes_height = NOTE_LINE_HEIGHT * note_font.get_size() * len(note_lines)
+    style.label(ax, title=title, pad=2 * NOTE_GAP + notes_height)
+    ax.annotate(
+        "\n".join(note_lines),
+        xy=(0.5, 1),
+        xycoords="axes fraction",
+        xytext=(0, NOTE_GAP),
+        textcoords="offset points",
+        ha="center",
+        va="bottom",
+        font=note_font,
+    )
 
 
-def _broken(parts: Sequence[str], joint: str, room: float) -> list[str]:
+def _wrap(parts: Sequence[str], separator: str, letters: float) -> list[str]:
+    """The parts joined into lines of at most so many letters. No part is broken."""
     lines: list[str] = []
     for part in parts:
-        if lines and length(lines[-1] + joint + part) <= room:
-            part = lines.pop() + joint + part
-        lines.append(part)
+        if lines and length(lines[-1] + separator + part) <= letters:
+            lines[-1] += separator + part
+        else:
+            lines.append(part)
     return lines
+
+
+# Maps
 
 
 def pixels(cells: Cells, ax: Axes) -> np.ndarray:
@@ -88,88 +141,189 @@ def pixels(cells: Cells, ax: Axes) -> np.ndarray:
     return np.array(fills)[cells.labels]
 
 
-def show(cells: Cells, colours: np.ndarray, ax: Axes) -> Artist:
-    """A map in some colours. One finer than the eye is smoothed, so that it has no steps."""
-    box, smoothing = windows.limits_of(ax), None
-    if len(colours) > 400:  # single precision is resampled in half the time
-        colours, smoothing = colours.astype(np.float32), "bilinear"
-    place: Keywords = {"origin": "lower", "extent": tuple(cells.limits.flat), "aspect": "auto"}
-    image = ax.imshow(colours, **place, interpolation=smoothing, zorder=0)
-    windows.set_limits(ax, cells.limits if ax.get_autoscale_on() else box)
+def _map(cells: Cells, ax: Axes) -> Artist:
+    """A map as an image. One finer than the eye is smoothed, so that it has no steps."""
+    colours = pixels(cells, ax)
+    interpolation = None
+    if len(colours) > SMOOTHED_ABOVE:
+        interpolation = "bilinear"
+        colours = colours.astype(np.float32)  # single precision is resampled in half the time
+
+    window_before = windows.limits_of(ax)
+    (left, right), (bottom, top) = cells.limits
+    image = ax.imshow(
+        colours,
+        origin="lower",
+        extent=(left, right, bottom, top),
+        aspect="auto",
+        interpolation=interpolation,
+        zorder=0,
+    )
+    windows.set_limits(ax, cells.limits if ax.get_autoscale_on() else window_before)
     return image
+
+
+# Shapes
+
+
+def paint_shape(shape: Shape, ax: Axes, keywords: Keywords) -> Artist:
+    """The one artist of a shape."""
+    look = ROLES[shape.role]
+    if look.form == "area":
+        artist = _area(shape, look, ax)
+    elif look.form == "arrowhead":
+        artist = _arrowhead(shape, look, ax)
+    else:
+        artist = _line(shape, look, ax)
+    artist.set(**keywords)
+    return artist
+
+
+def _line_style(look: Look) -> LineStyleType:
+    if look.form == "marks":
+        return ""
+    if look.dashes:
+        return (0, look.dashes)  # the pattern starts at once
+    return "-"
 
 
 def _line(shape: Shape, look: Look, ax: Axes) -> Line2D:
     """A line with any markers, or markers alone."""
-    colour = style.tint(ax, look.strength, shape.colour or look.colour)
-    own: dict[str, Any] = {"color": colour, "lw": look.width, "zorder": look.z}
-    own["ls"] = "" if look.form == "marks" else (0, look.dashes) if look.dashes else "-"
+    colour = style.tint(ax, look.strength, shape.colour if shape.colour else look.colour)
+    properties: dict[str, object] = {
+        "label": shape.name,
+        "color": colour,
+        "linewidth": style.line_width(ax, look.width),
+        "linestyle": _line_style(look),
+        "zorder": look.z,
+    }
     if look.marker:
-        own |= {"marker": look.marker, "ms": look.size}
-        own["mfc"] = style.tint(ax, 1.0, look.face) if look.face else "auto"
-        own["mec"] = style.tint(ax, 1.0, look.rim) if look.rim else "auto"
-        own["mew"] = look.width if look.form == "marks" else 0.4 if look.rim else 1.0
-        own["markevery"] = [0] if look.first_only else None
+        properties |= _marker_properties(look, ax)
     if look.half:
-        own |= {"fillstyle": "left", "mfcalt": colour}
+        properties["fillstyle"] = "left"
+        properties["markerfacecoloralt"] = colour
     if look.hatched:
-        own["path_effects"] = [withTickedStroke(spacing=7, angle=60, length=0.8)]
-    if look.width > 4:  # a flat set, whose ends are its corners
-        own["solid_capstyle"] = "round"
-    if shape.opacity < 1:  # a dense crowd would make a PDF huge
-        own |= {"alpha": shape.opacity, "rasterized": shape.opacity < 0.2}
+        properties["path_effects"] = [withTickedStroke(spacing=7, angle=60, length=0.8)]
+    if look.width > ROUNDED_ABOVE:
+        properties["solid_capstyle"] = "round"
+    if shape.opacity < 1:
+        properties["alpha"] = shape.opacity
+        properties["rasterized"] = shape.opacity < RASTERISED_BELOW
     if shape.points.shape[1] == 3:
-        own["axlim_clip"] = True
-    own = style.pen(ax, **own, label=shape.name)
-    return ax.plot(*shape.points.T, scalex=False, scaley=False, **own)[0]
+        properties["axlim_clip"] = True  # by default a line would run on outside the cube
+    (line,) = ax.plot(*shape.points.T, scalex=False, scaley=False, **properties)  # type: ignore[arg-type]
+    return line
+
+
+def _marker_properties(look: Look, ax: Axes) -> Keywords:
+    """To matplotlib, the colour "auto" is that of the line."""
+    if look.form == "marks":
+        rim_width = look.width
+    elif look.rim:
+        rim_width = 0.4  # a hairline, which parts the markers where they crowd
+    else:
+        rim_width = 1.0  # matplotlib's default
+    return {
+        "marker": look.marker,
+        "markersize": style.marker_size(ax, look.size),
+        "markerfacecolor": style.tint(ax, 1.0, look.face) if look.face else "auto",
+        "markeredgecolor": style.tint(ax, 1.0, look.rim) if look.rim else "auto",
+        "markeredgewidth": style.marker_size(ax, rim_width),
+        "markevery": [0] if look.first_only else None,
+    }
 
 
 def _area(shape: Shape, look: Look, ax: Axes) -> Artist:
-    own = style.pen(ax, label=shape.name, zorder=look.z, lw=look.width)
-    own["edgecolor"] = style.tint(ax, look.strength, look.colour)
-    own["linestyle"] = (0, look.dashes) if look.dashes else "-"
+    """A polygon, or in three dimensions the translucent faces of a solid."""
+    outline = {
+        "label": shape.name,
+        "edgecolor": style.tint(ax, look.strength, look.colour),
+        "linewidth": style.line_width(ax, look.width),
+        "linestyle": _line_style(look),
+        "zorder": look.z,
+    }
     if shape.points.shape[1] == 2:
         fill = style.tint(ax, look.fill, INK)
-        return ax.add_artist(Polygon(shape.points, facecolor=fill, fill=bool(look.fill), **own))
+        polygon = Polygon(shape.points, closed=True, facecolor=fill, fill=look.fill > 0, **outline)
+        return ax.add_artist(polygon)
+
     # matplotlib fails to close faces with fewer corners than the rest, so they repeat their last.
     faces = pieces(shape.points)
-    most = max(map(len, faces))
-    faces = [np.pad(face, ((0, most - len(face)), (0, 0)), mode="edge") for face in faces]
-    solid = Poly3DCollection(faces, facecolor=(0.6, 0.6, 0.6, look.fill), **own)
-    return ax.add_collection(solid, False)
+    corners = max(len(face) for face in faces)
+    padded = [np.pad(face, ((0, corners - len(face)), (0, 0)), mode="edge") for face in faces]
+    translucent_grey = (0.6, 0.6, 0.6, look.fill)
+    solid = Poly3DCollection(padded, facecolor=translucent_grey, **outline)
+    return ax.add_collection(solid, autolim=False)
 
 
 def _arrowhead(shape: Shape, look: Look, ax: Axes) -> Artist:
-    tail, tip = map(tuple, shape.points)
-    arrow = FancyArrowPatch(tail, tip, arrowstyle="-|>", shrinkA=0, shrinkB=0)
-    colour = style.tint(ax, shape.opacity, shape.colour)
-    arrow.set(color=colour, lw=0, zorder=look.z, mutation_scale=9 + style.pen(ax, lw=4)["lw"])
+    """A head without a shaft, at the second of two points. It grows with the user's lines."""
+    tail, tip = shape.points
+    arrow = FancyArrowPatch(tuple(tail), tuple(tip), arrowstyle="-|>", shrinkA=0, shrinkB=0)
+    arrow.set(
+        color=style.tint(ax, shape.opacity, shape.colour),
+        linewidth=0,
+        zorder=look.z,
+        mutation_scale=9 + style.line_width(ax, 4),
+    )
     return ax.add_artist(arrow)
 
 
+# Fields
+#
+# A direction is straight on the screen, which on a logarithmic axis is not straight in the data.
+# So these functions work in scaled coordinates, to which `ax.transScale` takes the data.
+
+
 def _field(field: Field, ax: Axes, keywords: Keywords) -> list[Artist]:
-    """Directions are straight on the screen, so this works in the axes' scaled coordinates."""
-    look, before = ROLES[field.role], set(ax.get_children())
-    box, auto, scale = windows.limits_of(ax), ax.get_autoscale_on(), ax.transScale
-    widths = np.ptp(scale.transform(box.T), axis=0)
-    nodes = np.stack(np.meshgrid(*field.grid), axis=-1)
-    scaled = scale.transform(nodes.reshape(-1, 2))
-    steps = np.ma.masked_invalid(field.directions.reshape(2, -1).T * widths)
-    own: dict[str, Any] = {"color": style.tint(ax, look.strength, look.colour), "zorder": look.z}
+    """Arrows or streamlines, and an empty line that stands for them in a legend."""
+    look = ROLES[field.role]
+    artists_before = set(ax.get_children())
+    window = windows.limits_of(ax)
+    autoscaling = ax.get_autoscale_on()
+
+    # In scaled coordinates, each direction becomes a vector as long as the window.
+    window_size = np.ptp(ax.transScale.transform(window.T), axis=0)
+    vectors = np.ma.masked_invalid(field.directions.reshape(2, -1).T * window_size)
+    properties = {"color": style.tint(ax, look.strength, look.colour), "zorder": look.z, **keywords}
     if look.form == "arrows":
-        # Each arrow spans the window, and quiver draws a thirtieth of that as it is seen.
-        tips = scale.inverted().transform(scaled + steps.filled(0.0)).reshape(nodes.shape)
-        arrows = np.ma.masked_array(tips - nodes, np.ma.getmaskarray(steps))
-        own |= {"angles": "xy", "scale_units": "xy", "scale": 30, "pivot": "mid"}
-        ax.quiver(*field.grid, arrows[..., 0], arrows[..., 1], **{**own, **keywords})
+        _arrows(field, vectors, ax, properties)
     else:
-        own |= {"linewidth": style.pen(ax, lw=look.width)["lw"], "arrowsize": 0.6}
-        own["transform"] = scale.inverted() + ax.transData
-        x, y = np.linspace(scaled[0], scaled[-1], len(nodes)).T
-        across, up = steps.T.reshape(field.directions.shape)
-        ax.streamplot(x, y, across, up, **{**own, **keywords})
-    colour = keywords.get("color", own["color"])
-    ax.plot([], [], **style.pen(ax, color=colour, lw=0.6), label=field.name)  # for the legend
-    if not np.array_equal(windows.limits_of(ax), box):
-        windows.set_limits(ax, box, auto)
-    return [artist for artist in ax.get_children() if artist not in before]
+        _streamlines(field, vectors, ax, properties)
+    ax.plot([], [], color=properties["color"], lw=style.line_width(ax, 0.6), label=field.name)
+
+    # Both quiver and streamplot rescale the axes.
+    if not np.array_equal(windows.limits_of(ax), window):
+        windows.set_limits(ax, window, auto=autoscaling)
+    # streamplot does not return the arrowheads that it adds.
+    return [artist for artist in ax.get_children() if artist not in artists_before]
+
+
+def _nodes(field: Field) -> np.ndarray:
+    """The points of a field's grid, row by row, as an array of shape (points, 2)."""
+    return np.stack(np.meshgrid(*field.grid), axis=-1).reshape(-1, 2)
+
+
+def _arrows(field: Field, vectors: np.ma.MaskedArray, ax: Axes, properties: Keywords) -> None:
+    """quiver takes each arrow in the data's coordinates, and shortens it as it is seen."""
+    scale = ax.transScale
+    nodes = _nodes(field)
+    tips = scale.inverted().transform(scale.transform(nodes) + vectors.filled(0.0))
+    arrows = np.ma.masked_array(tips - nodes, mask=np.ma.getmaskarray(vectors))
+    across, up = arrows.T.reshape(field.directions.shape)
+    defaults = {"angles": "xy", "scale_units": "xy", "scale": ARROWS_ACROSS, "pivot": "mid"}
+    ax.quiver(*field.grid, across, up, **{**defaults, **properties})  # type: ignore[arg-type]
+
+
+def _streamlines(field: Field, vectors: np.ma.MaskedArray, ax: Axes, properties: Keywords) -> None:
+    """streamplot needs an even grid, so it is given the scaled one, and the way back from that."""
+    scale = ax.transScale
+    nodes = scale.transform(_nodes(field))
+    x, y = np.linspace(nodes[0], nodes[-1], len(field.grid[1])).T
+    across, up = vectors.T.reshape(field.directions.shape)
+    defaults = {
+        "linewidth": style.line_width(ax, ROLES[field.role].width),
+        "arrowsize": 0.6,
+        "transform": scale.inverted() + ax.transData,
+    }
+    ax.streamplot(x, y, across, up, **{**defaults, **properties})  # type: ignore[arg-type]

@@ -1,4 +1,8 @@
-"""Read and set what a pair of axes shows, or three."""
+"""Read and set the window: the limits of what a pair of axes shows, or three.
+
+matplotlib's autoscaling is on until somebody sets the limits by hand. Layers go by that flag:
+while it is on each may widen the window, and leaves it on for the next.
+"""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,28 +22,38 @@ def labelled(ax: Axes | None, lp: LinearProgram, axes: Projection) -> Axes:
     """`ax` or new axes, named for some coordinates unless they have names already."""
     ax = style.axes(ax, dimensions=len(axes))
     if not ax.get_xlabel():
-        style.label(ax, *(text.symbol(lp, axis) for axis in axes))
+        names = [text.symbol(lp, axis) for axis in axes]
+        style.label(ax, *names)
     return ax
 
 
 def limits_of(ax: Axes) -> Limits:
-    return np.sort([getattr(ax, f"get_{name}lim")() for name in "xyz"[: 2 + (ax.name == "3d")]])
+    """A row (low, high) for each axis, even for one that is inverted."""
+    ends = [getattr(ax, f"get_{letter}lim")() for letter in style.axis_letters(ax)]
+    return np.sort(ends)
 
 
 def set_limits(ax: Axes, limits: Limits, auto: bool = False) -> None:
-    for name, (low, high) in zip("xyz", limits, strict=False):
-        getattr(ax, f"set_{name}lim")(low, high, auto=auto)
+    """Show these limits. With `auto`, later layers may still widen them."""
+    for letter, (low, high) in zip("xyz", limits, strict=False):
+        set_limit = getattr(ax, f"set_{letter}lim")
+        set_limit(low, high, auto=auto)
 
 
 def fit(ax: Axes, box: Limits) -> Limits:
     """Widen the window to hold a box, unless its limits were set by hand. Returns the window."""
     if ax.get_autoscalex_on() and ax.get_autoscaley_on():
-        set_limits(ax, window([box.T, limits_of(ax).T], 0.0) if ax.has_data() else box, auto=True)
+        if ax.has_data():  # empty axes show (0, 1), which need not stay in sight
+            corners = [box.T, limits_of(ax).T]
+            box = window(corners, margin=0.0)
+        set_limits(ax, box, auto=True)
     return limits_of(ax)
 
 
 def grid_on(ax: Axes, box: Limits) -> Grid:
     """Nodes over a box that look evenly spaced on these axes, whatever their scales."""
-    low, high = ax.transScale.transform(box.T)
-    across, up = ax.transScale.inverted().transform(np.linspace(low, high, NODES)).T
+    scale = ax.transScale  # on a logarithmic axis it takes the logarithm
+    low, high = scale.transform(box.T)
+    evenly_spaced = np.linspace(low, high, NODES)
+    across, up = scale.inverted().transform(evenly_spaced).T
     return across, up

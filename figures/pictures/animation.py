@@ -1,15 +1,16 @@
 """Trajectories in motion, as a GIF."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from flows.common import checks
 from flows.common.arrays import ArrayLike
-from flows.problems.coordinates import plane
+from flows.problems.coordinates import Projection, plane
 from integrators import Trajectory
 from integrators.saving.atomic import PathLike, replacing
 
@@ -19,6 +20,13 @@ from ..scene.curves import Coordinates, listed
 from .portraits import portrait
 
 MAX_FPS = 50
+"""A GIF counts time in hundredths of a second, and viewers take a delay of 0 or 1 for 10."""
+
+FIGURE_SIZE = (5.0, 5.4)
+DPI = 100
+
+PALETTE_SIZE = 128
+"""The colours of a frame. A GIF allows 256, but a portrait has few, and the file is smaller."""
 
 
 def animate(
@@ -42,39 +50,66 @@ def animate(
     paths = listed("paths", paths, Trajectory)
     if not paths:
         raise ValueError("paths is empty; pass at least one trajectory.")
-    reach, known = checks.positive("t1", t1), np.concatenate([each.t for each in paths])
-    span = max(known.min(), -reach), min(known.max(), reach)
-    if span[0] > span[1]:
-        raise ValueError(f"t1 is {reach:g}, and paths has no rows that early; raise t1.")
-    times = np.linspace(*span, checks.count("frames", frames, least=2))
+    start, end = _time_span(paths, checks.positive("t1", t1))
+    times = np.linspace(start, end, checks.count("frames", frames, least=2))
     durations = _durations(len(times), float(checks.positive("fps", fps)))
     if not str(path).lower().endswith(".gif"):
         raise ValueError(f"path {path} is not a GIF's; end it in .gif.")
-    canvas = FigureCanvasAgg(style.Journal((5.0, 5.4), dpi=100, layout="constrained"))
+
+    # This figure is not pyplot's, so no window or notebook shows it.
+    canvas = FigureCanvasAgg(style.Journal(FIGURE_SIZE, dpi=DPI, layout="constrained"))
     axes = plane(paths[0].lp, coordinates)
     ax = portrait(paths, axes, limits=limits, legend=False, ax=canvas.figure.add_subplot())
-    heading, box, images = ax.get_title(), windows.limits_of(ax), list[Image.Image]()
     with replacing(path) as scratch:
-        for t in times:
-            moving = motion.positions(paths, paths[0], axes, t)
-            moving += motion.singular_now(paths[0], axes, box, t)
-            drawn = painter.paint(moving, ax)
-            if legend and not images:
-                style.legend(ax)
-            ax.title.set_text(f"{heading}; $t$ = " + text.minus(f"{t:.2f}"))
-            canvas.draw()
-            canvas.figure.set_layout_engine("none")  # so that the frames do not jitter
-            images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-            for artist in drawn:
-                artist.remove()
-        first, *rest = (image.quantize(128) for image in images)
+        first, *rest = _images(canvas, ax, paths, axes, times, legend)
         first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
 
 
+def _time_span(paths: list[Trajectory], t1: float) -> tuple[float, float]:
+    """The part of [-t1, t1] that the paths cover."""
+    known = np.concatenate([path.t for path in paths])
+    start = max(known.min(), -t1)
+    end = min(known.max(), t1)
+    if start > end:
+        raise ValueError(f"t1 is {t1:g}, and paths has no rows that early; raise t1.")
+    return start, end
+
+
 def _durations(frames: int, fps: float) -> list[int]:
-    """In milliseconds. A GIF counts hundredths of a second, and viewers take 1 or 0 for 10."""
+    """How long each frame is shown, in milliseconds.
+
+    A GIF counts hundredths of a second. The times at which the frames change are rounded to those,
+    and not the durations, so that the errors do not add up: 30 a second gives 30, 40, 30, …
+    """
     if fps > MAX_FPS:
         message = f"fps is {fps:g}, more than a GIF can play; it will have {MAX_FPS}."
         warnings.warn(message, stacklevel=3)
-    ticks = np.arange(frames + 1) * 100 / min(fps, MAX_FPS)
-    return (10 * np.diff(np.floor(ticks + 0.5)).astype(int)).tolist()
+    changes = np.arange(frames + 1) * 100 / min(fps, MAX_FPS)
+    hundredths = np.diff(np.floor(changes + 0.5)).astype(int)
+    return (10 * hundredths).tolist()
+
+
+def _images(
+    canvas: FigureCanvasAgg,
+    ax: Axes,
+    paths: list[Trajectory],
+    axes: Projection,
+    times: np.ndarray,
+    legend: bool,
+) -> Iterator[Image.Image]:
+    """A frame for each time: the portrait on `ax`, with what moves painted over it."""
+    heading = ax.get_title()
+    box = windows.limits_of(ax)
+    lead = paths[0]
+    for k, t in enumerate(times):
+        moving = motion.positions(paths, lead, axes, t) + motion.singular_now(lead, axes, box, t)
+        drawn = painter.paint(moving, ax)
+        if legend and k == 0:  # not before, since the moving singular set has an entry too
+            style.legend(ax)
+        ax.title.set_text(f"{heading}; $t$ = " + text.minus(f"{t:.2f}"))
+        canvas.draw()
+        canvas.figure.set_layout_engine("none")  # so that the frames do not jitter
+        image = Image.fromarray(np.array(canvas.buffer_rgba()))
+        yield image.convert("RGB").quantize(PALETTE_SIZE)
+        for artist in drawn:
+            artist.remove()

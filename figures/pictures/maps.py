@@ -1,4 +1,8 @@
-"""Maps coloured by where each start ends."""
+"""Maps coloured by where each start ends.
+
+A shaded map also shows how long each start takes to converge: its colour is multiplied by a
+brightness that falls linearly with the time, from 1 to `DARKEST`.
+"""
 
 from typing import cast
 
@@ -17,7 +21,19 @@ from ..scene.plane import Colours
 from .portraits import finish
 
 DARKEST = 0.5
-"""What is left of the colour of the slowest starts."""
+"""What is left of the colour of the slowest starts. At half, basins can still be told apart."""
+
+PERCENTILES = (1, 99)
+"""The shading spans these percentiles of the times, so that a few outliers do not flatten it."""
+
+LEAST_SPAN = 1e-9
+"""The shading spans at least this, so that it is defined when all the times are equal."""
+
+BAR_STRIPES = 4
+"""The colour bar shows the shades of so many basins, the largest, side by side."""
+
+BAR_LEVELS = 64
+"""The shades in each stripe, which are enough to look continuous."""
 
 
 def draw_basins(
@@ -47,11 +63,14 @@ def draw_basins(
     scene = maps.basin_map(basins, by, colours, singular)
     ax = style.axes(ax, (5.6, 5.6))
     style.label(ax, *scene.axes)
-    if shade:  # the bar comes first, as the title and the legend are fitted to what it leaves
+    if shade:
+        # The colour bar comes first, as the title and the legend are fitted to the width it leaves.
         cells = cast(Cells, scene.items[0])
-        pixels = _shaded(basins, cells, "$t$" if basins.rule is None else "steps", ax)
+        unit = "$t$" if basins.rule is None else "steps"
+        pixels = _shade_with_bar(basins, cells, unit, ax)
     finish(scene, ax, title, legend=False)
-    if legend:  # here the basins come first
+    if legend:
+        # Here the basins come first. Their handles are the ones that are not drawn on the axes.
         handles = painter.entries(scene.items, ax)
         style.legend(ax, sorted(handles, key=lambda handle: handle.axes is not None))
     if shade:
@@ -64,13 +83,18 @@ def draw_step_map(
 ) -> Axes:
     """Where one start ends over the (α, τ) plane, darker where it is slow. Returns the axes."""
     checks.instance("steps", steps, StepMap, "the result of step_map")
-    scene, ax = maps.step_map(steps), style.axes(ax, (5.6, 5.4))
+    scene = maps.step_map(steps)
+    ax = style.axes(ax, (5.6, 5.4))
     cells = cast(Cells, scene.items[0])
-    pixels = _shaded(steps, cells, "steps", ax) if shade else painter.pixels(cells, ax)
-    # The steps need not be evenly spaced, or in order, so this is no image.
-    rows, columns = np.argsort(steps.taus), np.argsort(steps.alphas)
-    alphas, taus = steps.alphas[columns], steps.taus[rows]
-    ax.pcolormesh(alphas, taus, pixels[rows][:, columns], rasterized=True)
+    pixels = _shade_with_bar(steps, cells, "steps", ax) if shade else painter.pixels(cells, ax)
+
+    # The steps need not be evenly spaced, or in order, so this is a mesh and not an image.
+    rows = np.argsort(steps.taus)
+    columns = np.argsort(steps.alphas)
+    ax.pcolormesh(
+        steps.alphas[columns], steps.taus[rows], pixels[rows][:, columns], rasterized=True
+    )
+
     style.label(ax, *scene.axes)
     painter.write(ax, scene.title)
     if legend:
@@ -78,19 +102,39 @@ def draw_step_map(
     return ax
 
 
-def _shaded(ends: BasinMap | StepMap, cells: Cells, unit: str, ax: Axes) -> np.ndarray:
-    """The pixels darkened by their times, beside a bar with a stripe for each large basin."""
-    pixels, done = painter.pixels(cells, ax), ends.labels >= 0
-    if not done.any():
+def _shade_with_bar(ends: BasinMap | StepMap, cells: Cells, unit: str, ax: Axes) -> np.ndarray:
+    """The pixels, darkened by their times. A colour bar is added if any start converges."""
+    pixels = painter.pixels(cells, ax)
+    converged = ends.labels >= 0
+    if not converged.any():
         return pixels
-    low, high = np.percentile(ends.t[done], [1, 99])
-    norm = Normalize(low, max(high, low + 1e-9), clip=True)
-    _, first, sizes = np.unique(ends.labels[done], return_index=True, return_counts=True)
-    colours = pixels[done][first[np.argsort(-sizes)[:4]]]
-    stripes = np.linspace(1, DARKEST, 64)[:, None, None] * colours
-    scale = ScalarMappable(norm, ListedColormap(stripes[:, 0]))
-    bar = ax.figure.colorbar(scale, ax=ax, fraction=0.05, pad=0.02).ax
-    edges = np.linspace(0, 1, len(colours) + 1), np.linspace(*bar.get_ylim(), len(stripes) + 1)
-    bar.pcolormesh(*edges, stripes, rasterized=True)
-    style.label(bar, "", f"{unit} to converge")
-    return pixels * np.where(done, 1 - (1 - DARKEST) * np.asarray(norm(ends.t)), 1.0)[..., None]
+
+    fast, slow = np.percentile(ends.t[converged], PERCENTILES)
+    norm = Normalize(fast, max(slow, fast + LEAST_SPAN), clip=True)
+    colours = _largest_basins_colours(ends.labels[converged], pixels[converged])
+    _add_colour_bar(colours, norm, f"{unit} to converge", ax)
+
+    slowness = np.asarray(norm(ends.t))  # from 0 to 1
+    brightness = np.where(converged, 1 - (1 - DARKEST) * slowness, 1.0)
+    return pixels * brightness[..., None]
+
+
+def _largest_basins_colours(labels: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """A row of red, green and blue for each stripe, from a flat list of cells."""
+    _, first_cells, sizes = np.unique(labels, return_index=True, return_counts=True)
+    largest = np.argsort(-sizes)[:BAR_STRIPES]
+    return pixels[first_cells[largest]]
+
+
+def _add_colour_bar(colours: np.ndarray, norm: Normalize, name: str, ax: Axes) -> None:
+    """A bar with a stripe for each colour, which darkens upward."""
+    brightness = np.linspace(1, DARKEST, BAR_LEVELS)
+    stripes = brightness[:, None, None] * colours  # indexed [level, stripe, channel]
+
+    # matplotlib's bar has one stripe. It gives the place and the ticks, and is then painted over.
+    first_stripe = ScalarMappable(norm, ListedColormap(stripes[:, 0]))
+    bar = ax.figure.colorbar(first_stripe, ax=ax, fraction=0.05, pad=0.02).ax
+    stripe_edges = np.linspace(0, 1, len(colours) + 1)
+    level_edges = np.linspace(*bar.get_ylim(), BAR_LEVELS + 1)
+    bar.pcolormesh(stripe_edges, level_edges, stripes, rasterized=True)
+    style.label(bar, "", name)
