@@ -1,7 +1,8 @@
 """The layers of a phase portrait. Each works alone, takes `ax`, and returns its artists.
 
 `coordinates` names two or three axes: variables by name or index, or "x1", "u2", "v1" as in the
-paper. Further keywords go to matplotlib.
+paper. Further keywords go to matplotlib. However many layers are drawn, `ax.legend()` lists each
+name once.
 
 A layer finds its axes, widens their window to hold what it shows, has `scene` make the items for
 that window, and paints them. In the code, `ax` is matplotlib's object, and `axes` are the
@@ -55,6 +56,7 @@ def draw_trajectories(
     drawn: list[Artist] = []
     for path in paths:
         drawn += _paint_curve(motion.curve(path, axes, box), ax, look)
+    style.hide_repeats(ax, drawn)
     return drawn
 
 
@@ -76,6 +78,7 @@ def draw_iterates(
         name = cast(str, look.get("label", f"iterates of {captions.method(run.rule)}"))
         colour = style.colour_for(ax, name)
         drawn += _paint_curve(motion.curve(run, axes, box, name, colour), ax, look)
+    style.hide_repeats(ax, drawn)
     return drawn
 
 

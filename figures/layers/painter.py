@@ -68,6 +68,7 @@ def paint(items: Iterable[Item], ax: Axes, keywords: Keywords | None = None) -> 
             drawn += _field(item, ax, keywords)
         else:
             drawn.append(paint_shape(item, ax, keywords))
+    style.hide_repeats(ax, drawn)
     return drawn
 
 
@@ -76,7 +77,7 @@ def paint(items: Iterable[Item], ax: Axes, keywords: Keywords | None = None) -> 
 
 def entries(items: Sequence[Item], ax: Axes) -> list[Artist]:
     """For a legend: all that is named on the axes, and then the basins that a map shows."""
-    handles = ax.get_legend_handles_labels()[0]
+    handles = style.legend_handles(ax)
 
     # matplotlib's own list leaves out a user's name that begins with an underscore.
     names = {item.name for item in items if isinstance(item, Shape) and item.name}
@@ -167,7 +168,7 @@ def _map(cells: Cells, ax: Axes) -> Artist:
 
 
 def paint_shape(shape: Shape, ax: Axes, keywords: Keywords) -> Artist:
-    """The one artist of a shape."""
+    """The one artist of a shape. The caller passes it to `style.hide_repeats`."""
     look = ROLES[shape.role]
     if look.form == "area":
         artist = _area(shape, look, ax)

@@ -5,9 +5,10 @@ Figures are measured in inches, and type and lines in points. Sizes without a re
 were chosen by eye.
 """
 
+import copy
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 import matplotlib as mpl
@@ -63,6 +64,12 @@ LEGEND_ROW_HEIGHT = 1.5
 
 HANDLE_LETTERS = 7
 """An entry's sample and the gaps on either side of it are about as wide as so many letters."""
+
+REPEATED = "_repeated: "
+"""Begins the label of an artist whose name is in the legend already.
+
+matplotlib's `ax.legend()` lists every artist, except those whose labels begin with an underscore.
+"""
 
 
 # Figures and axes
@@ -150,7 +157,7 @@ def tint(ax: Axes, strength: float, colour: roles.Colour) -> ColorType:
 
 def colour_for(ax: Axes, name: str, palette: Sequence[str] = roles.METHOD_COLOURS) -> roles.Colour:
     """The colour that a name has on these axes, or else the first that no line has."""
-    taken = {str(line.get_label()): cast(roles.Colour, line.get_color()) for line in ax.lines}
+    taken = {name_of(line): cast(roles.Colour, line.get_color()) for line in ax.lines}
     return roles.colour_for(name, taken, palette)
 
 
@@ -235,14 +242,58 @@ class _GroupedFormatter(ScalarFormatter):
 # Legends
 
 
+def name_of(artist: Artist) -> str:
+    """An artist's label as it was before `hide_repeats`."""
+    return str(artist.get_label()).removeprefix(REPEATED)
+
+
+def hide_repeats(ax: Axes, drawn: Iterable[Artist]) -> None:
+    """Keep those of some new artists out of `ax.legend()` whose names it would list anyway.
+
+    No other artist is changed, so the user's own keep their labels.
+    """
+    drawn = list(drawn)
+    earlier = set(_data_artists(ax)).difference(drawn)
+    listed = {artist.get_label() for artist in earlier}
+    for artist in drawn:
+        name = artist.get_label()
+        if not isinstance(name, str) or not name or name.startswith("_"):
+            continue
+        if name in listed:
+            artist.set_label(REPEATED + name)
+        listed.add(name)
+
+
+def legend_handles(ax: Axes) -> list[Artist]:
+    """matplotlib's list for a legend, and then the last repeat of each name, under that name.
+
+    Those are copies, so that the artists on the axes stay hidden from `ax.legend()`.
+    """
+    handles = ax.get_legend_handles_labels()[0]
+    last_repeats = {
+        name_of(artist): artist
+        for artist in _data_artists(ax)
+        if str(artist.get_label()).startswith(REPEATED)
+    }
+    for name, artist in last_repeats.items():
+        stand_in = copy.copy(artist)
+        stand_in.set_label(name)
+        handles.append(stand_in)
+    return handles
+
+
+def _data_artists(ax: Axes) -> list[Artist]:
+    return [*ax.lines, *ax.patches, *ax.collections]
+
+
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, size: float = 10) -> Legend | None:
     """A legend with each label once: under the axes, if the figure will make room, else inside.
 
     Of the handles that share a label, the first gives the entry its place and the last its look.
     """
     if handles is None:
-        handles = ax.get_legend_handles_labels()[0]
-    by_name = {str(handle.get_label()): handle for handle in handles}
+        handles = legend_handles(ax)
+    by_name = {name_of(handle): handle for handle in handles}
     if not by_name:
         return None
     names = list(by_name)

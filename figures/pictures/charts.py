@@ -74,6 +74,7 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
     dot = "." if len(values) < DOTTED_BELOW else ""
     names = study._names()
 
+    lines = []
     for k, end in enumerate(study.ends):
         colour = roles.FATE_COLOURS[end] if isinstance(end, str) else colours.get(end, roles.OTHER)
         plot = partial(
@@ -86,13 +87,14 @@ def draw_study(study: Study, ax: Axes | None = None, *, legend: bool = True) -> 
         fraction = fractions[:, k]
         lone_points = degenerate & (fraction > 0)
         if lone_points.any():
-            plot(values[lone_points], fraction[lone_points], "D", clip_on=False)
+            lines += plot(values[lone_points], fraction[lone_points], "D", clip_on=False)
         # An optimum that attracts nothing keeps its curve, which explains its colour in the strip.
         if fraction[~degenerate].any() or end in regular_optimal:
             dashes = FATE_DASHES.get(str(end), "-")
-            plot(regular_values, fraction, dot + dashes)
+            lines += plot(regular_values, fraction, dot + dashes)
             low, high = bands[:, k].T
             ax.fill_between(regular_values, low, high, color=colour, alpha=0.22, lw=0)
+    style.hide_repeats(ax, lines)
 
     _draw_strip(ax, values, optimal, optimum, colours)
     highest = bands.max()
@@ -213,7 +215,9 @@ def draw_dimension(fit: Dimension, ax: Axes | None = None, *, legend: bool = Tru
     name = f"dimension {fit.dimension:.2f} ± {fit.error:.2f}"
     colour = style.colour_for(ax, "", roles.SERIES)  # no line has that name, so the colour is new
     ax.loglog(fit.boxes, fit.counts, "o", color=colour, ms=style.marker_size(ax, 4))
-    ax.loglog(fit.boxes, fit.fitted, color=colour, lw=style.line_width(ax, roles.WIDTH), label=name)
+    width = style.line_width(ax, roles.WIDTH)
+    lines = ax.loglog(fit.boxes, fit.fitted, color=colour, lw=width, label=name)
+    style.hide_repeats(ax, lines)
 
     # The axes span only a decade or two, so powers of ten alone would be too few ticks.
     for axis in (ax.xaxis, ax.yaxis):
@@ -238,7 +242,7 @@ def draw_orbits(
 
     def draw_dots(rows: np.ndarray, name: str, colour: roles.Colour, size: float) -> None:
         if rows.any():
-            ax.plot(
+            lines = ax.plot(
                 steps[rows],
                 values[rows],
                 "o",
@@ -248,6 +252,7 @@ def draw_orbits(
                 markeredgewidth=0,
                 rasterized=True,
             )
+            style.hide_repeats(ax, lines)
 
     draw_dots(~orbits.converged, "late iterates", roles.INK, size=0.6)
     draw_dots(orbits.converged, "fixed point", roles.BLUE, size=2.2)
@@ -305,9 +310,10 @@ def draw_convergence(
             marker=RUN_MARKERS[len(ax.lines) % len(RUN_MARKERS)],
             markersize=style.marker_size(ax, 3.5),
         )
+    style.hide_repeats(ax, lines)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.label(ax, "iteration $k$", r"$\Phi_k + \Vert Ax_k - b \Vert$")
     if legend:
         # matplotlib's own list leaves out a user's name that begins with an underscore.
-        style.legend(ax, ax.get_legend_handles_labels()[0] + lines)
+        style.legend(ax, style.legend_handles(ax) + lines)
     return ax

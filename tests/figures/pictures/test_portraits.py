@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import figures
 import integrators as bn
+from figures.layers.style import name_of
 from figures.scene.curves import state_at
 from flows import BarrierNewton, Flow, LinearProgram, equilibria
 from tests.figures.pictures.test_drawing import key, lines
@@ -83,7 +84,7 @@ def test_the_whole_state_of_the_papers_example(flow):
     ax.figure.canvas.draw()
     found = {}
     for line in ax.lines:
-        found.setdefault(line.get_label(), []).append(np.array(line.get_data_3d()))
+        found.setdefault(name_of(line), []).append(np.array(line.get_data_3d()))
     x1, x2, u = np.hstack(found[r"$\det\,M = 0$"])
     assert_allclose(x1 * (1 - u) + x2 * (-2 - u), 0, atol=1e-9)
     assert_allclose(np.hstack(found["minimum"] + found["maximum"]).T, [[1, 0, -2], [0, 1, 1]])
