@@ -22,6 +22,9 @@ from .portraits import portrait
 MAX_FPS = 50
 """A GIF counts time in hundredths of a second, and viewers take a delay of 0 or 1 for 10."""
 
+MAX_FRAMES = 20_000
+"""Pillow holds every frame until it writes the GIF, at one byte a pixel: 5.4 GB for this many."""
+
 FIGURE_SIZE = (5.0, 5.4)
 DPI = 100
 
@@ -46,13 +49,17 @@ def animate(
     The singular set depends on v, and so on the trajectory. The one that moves belongs to the
     first of `paths`, whose point is ringed. `coordinates` and `limits` are as for `portrait`.
     Paths that were traced backward play forward from -`t1`. A GIF holds at most 50 frames a second.
+    `frames` may be from 2 to 20,000; each takes about 0.3 MB of memory until the file is written.
     """
     paths = listed("paths", paths, Trajectory)
     if not paths:
         raise ValueError("paths is empty; pass at least one trajectory.")
+    count = checks.count("frames", frames, least=2)
+    if count > MAX_FRAMES:
+        raise ValueError(f"frames is {frames!r}, too many to hold; give at most {MAX_FRAMES:,}.")
     start, end = _time_span(paths, checks.positive("t1", t1))
-    times = np.linspace(start, end, checks.count("frames", frames, least=2))
-    durations = _durations(len(times), float(checks.positive("fps", fps)))
+    times = np.linspace(start, end, count)
+    durations = _durations(count, float(checks.positive("fps", fps)))
     if not str(path).lower().endswith(".gif"):
         raise ValueError(f"path {path} is not a GIF's; end it in .gif.")
 
@@ -61,8 +68,10 @@ def animate(
     axes = plane(paths[0].lp, coordinates)
     ax = portrait(paths, axes, limits=limits, legend=False, ax=canvas.figure.add_subplot())
     with replacing(path) as scratch:
-        first, *rest = _images(canvas, ax, paths, axes, times, legend)
-        first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
+        # Pillow copies each frame, so a list of them here would double the memory.
+        images = _images(canvas, ax, paths, axes, times, legend)
+        first = next(images)
+        first.save(scratch, save_all=True, append_images=images, duration=durations, loop=0)
 
 
 def _time_span(paths: list[Trajectory], t1: float) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from PIL import Image, ImageSequence
 import figures
 import integrators as bn
 from figures.paper import plates
+from figures.pictures import animation
 from flows import BarrierNewton, LinearProgram, equilibria, examples
 
 FREE = (None, None)
@@ -239,6 +240,22 @@ def test_animation_keeps_time(flow, tmp_path):
     assert delays(30) == [30, 40, 30] and not plt.get_fignums()
     with pytest.warns(UserWarning, match="fps is 120"):
         assert delays(120) == [20, 20, 20]
+
+
+@pytest.mark.parametrize("frames", [20_001, 10**12, 1e18, 10**30])
+def test_too_many_frames_are_refused_at_once(flow, tmp_path, frames):
+    paths = bn.trace_all(flow, [[2, 2]], -3)
+    with pytest.raises(ValueError, match=r"^frames is .*; give at most 20,000\.$"):
+        figures.animate(paths, tmp_path / "a.gif", frames=frames)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_stated_limit_on_frames_is_itself_allowed(flow, tmp_path, monkeypatch):
+    assert f"{animation.MAX_FRAMES:,}" in figures.animate.__doc__
+    monkeypatch.setattr(animation, "MAX_FRAMES", 3)
+    figures.animate(bn.trace_all(flow, [[2, 2]], -3), tmp_path / "a.gif", frames=3)
+    with Image.open(tmp_path / "a.gif") as gif:
+        assert gif.n_frames == 3
 
 
 @pytest.mark.parametrize(
