@@ -1,10 +1,16 @@
 """What every flow has, and what the engines, maps and pictures ask of it.
 
+A flow describes itself: its variables and parameters, its field, its first integrals and its
+equilibria. There are three kinds, in `field.py`, `projection.py` and `generic.py`. Other code asks
+a flow through the members below and never tests its class, except for the one table of
+`integrators/continuous/kinds.py`, which says how each kind is integrated.
+
 A public name can never be taken back, so members that serve only the three packages begin with an
 underscore. Other modules may use those that are declared here.
 """
 
-from typing import NamedTuple, cast
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, cast
 
 import equinox as eqx
 import jax
@@ -14,28 +20,10 @@ from jaxtyping import Float
 from .common import checks
 from .common.arrays import Array, ArrayLike
 from .common.compiling import quick_jit
-from .integrals import Integrals
+from .equilibrium import Bases, Equilibria, basic_points
+from .integrals import Integrals, residual
 from .problems.program import LinearProgram, bare, densified, origin_of
-from .state import State
-
-
-class Traits(NamedTuple):
-    """What sets a flow apart. A result has those of its flow.
-
-    Attributes:
-        name: For messages.
-        duals: Whether u is part of the state z, and so of a start.
-        paired: Whether each x and its v obey (2.3). That gives a root to follow, the indicator η,
-            and a v that may start anywhere and keeps its signs.
-        at_vertices: Whether it rests where the bases say, so that signs tell its limits apart.
-        integrals: The names of the parts of its `drifts`, with formulas in TeX.
-    """
-
-    name: str
-    duals: bool
-    paired: bool
-    at_vertices: bool
-    integrals: tuple[str, ...]
+from .state import Starts, State
 
 
 class Determinant(NamedTuple):
@@ -45,14 +33,111 @@ class Determinant(NamedTuple):
     log: Float[Array, " points"]
 
 
+class Caption(NamedTuple):
+    """How a title or a table refers to a flow. Either part may be empty."""
+
+    name: str
+    parameters: Mapping[str, float]
+
+
+class Decay(NamedTuple):
+    """A quantity along a trajectory, and the rate at which it should fall; NaN if none is known."""
+
+    values: Float[np.ndarray, "times components"]
+    rate: float
+
+
 class BaseFlow(eqx.Module):
-    """A field on a linear program. Its state z is x, or [x, u] if it has duals."""
+    """A field on a linear program, as an immutable pytree.
+
+    Attributes:
+        lp: The problem.
+        name: For messages, legends and files.
+        duals: Whether the field's argument z is [x, u]; otherwise it is x.
+    """
 
     lp: LinearProgram
 
+    if TYPE_CHECKING:  # constants of some classes, and fields of others
+
+        @property
+        def name(self) -> str: ...
+
+        @property
+        def duals(self) -> bool: ...
+
+    __hash__ = object.__hash__  # jax.jit(flow) needs a hash, and arrays have none
+
+    # Its variables
+
     @property
-    def _traits(self) -> Traits:
-        raise NotImplementedError
+    def _variables(self) -> tuple[str, ...]:
+        """Which of x, u and v a start may choose."""
+        return ("x", "u") if self.duals else ("x",)
+
+    @property
+    def _size(self) -> int:
+        """The length of z."""
+        return self.lp.n + self.lp.m if self.duals else self.lp.n
+
+    @property
+    def _reported_sizes(self) -> tuple[int, int, int]:
+        """How many columns x, u and v have in a result."""
+        return self.lp.n, self.lp.m, self.lp.n
+
+    def _z(self, x: Array, u: Array) -> Array:
+        """The field's argument, for one point or for columns."""
+        return np.concatenate([x, u]) if self.duals else x
+
+    def _checked(self, z: ArrayLike) -> Array:
+        """One z, or columns of them as `solve_ivp` may pass."""
+        checks.require_float64()
+        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
+        if state.ndim not in (1, 2) or len(state) != self._size:
+            what = "[x, u]" if self.duals else "x"
+            raise ValueError(f"z has shape {state.shape}; give the {self._size} numbers {what}.")
+        return cast(Array, state)
+
+    def _chosen(self, starts: Starts) -> dict[str, np.ndarray | None]:
+        """The parts of some starts that it has, by the name of the variable."""
+        parts = {"x": starts.x0, "u": starts.u0, "v": starts.v0}
+        return {name: parts[name] for name in self._variables}
+
+    # Its parameters and its name
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        """The numbers that a user may vary, by the names of the constructor's arguments."""
+        return {}
+
+    @property
+    def _arguments(self) -> dict[str, object]:
+        """The arguments that make this flow again, and that `_with` can change."""
+        return {"lp": self.lp, **self._parameters}
+
+    def _with(self, **changes: object) -> Self:
+        """The flow with some of its `_arguments` changed. They are checked again."""
+        return type(self)(**self._arguments | changes)  # type: ignore[arg-type]
+
+    def _traceable(self) -> Self:
+        """The flow that a result's description stands for, with a dense A."""
+        return self
+
+    @property
+    def title(self) -> str:
+        """The name, with any parameter that is not the default."""
+        return self.name
+
+    def _caption(self, alone: bool) -> Caption:
+        """What to call it in a picture that it has `alone`, or shares with other kinds."""
+        return Caption(name=self.title, parameters={})
+
+    @property
+    def _code(self) -> Hashable | None:
+        """What tells its field from others of the same title; None if a file has left that out."""
+        return type(self)
+
+    # Its field
 
     def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> ArrayLike:
         raise NotImplementedError
@@ -63,63 +148,53 @@ class BaseFlow(eqx.Module):
 
     def _determinant(self, state: State) -> Determinant:
         """It vanishes on the singular set, and is 1 for a flow of which none is known."""
-        return Determinant(np.ones(len(state.x.T)), np.zeros(len(state.x.T)))
+        points = state.x.shape[1]
+        return Determinant(sign=np.ones(points), log=np.zeros(points))
 
     def _jacobian(self, state: State) -> Array:
         """The derivative of the field in z, at one point."""
-        nameless = eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp))
-        return _jacobian(nameless, self._z(state.x, state.u))
+        return _jacobian(self._nameless(), self._z(state.x, state.u))
 
-    def _z(self, x: Array, u: Array) -> Array:
-        """Of one point, or of columns."""
-        return np.concatenate([x, u]) if self._traits.duals else x
+    def _nameless(self) -> Self:
+        """The flow without the names in its problem, which would each cause a compilation."""
+        return eqx.tree_at(lambda flow: flow.lp, self, bare(self.lp))
 
-    @property
-    def _size(self) -> int:
-        return self.lp.n + self.lp.m * self._traits.duals
+    # Its first integrals
 
-    def _checked(self, z: ArrayLike) -> Array:
-        """One z, or columns of them as `solve_ivp` may pass."""
-        checks.require_float64()
-        state = z if isinstance(z, np.ndarray | jax.Array) else checks.numbers("z", z)
-        if state.ndim not in (1, 2) or len(state) != self._size:
-            what = "[x, u]" if self._traits.duals else "x"
-            raise ValueError(f"z has shape {state.shape}; give the {self._size} numbers {what}.")
-        return cast(Array, state)
+    _integral_names: ClassVar[tuple[str, ...]]
+    """The parts of its `_drifts` that it has, for a legend, with formulas in TeX."""
 
-    __hash__ = object.__hash__  # jax.jit(flow) needs a hash, and arrays have none
+    def _drifts(self, t: np.ndarray, rows: State) -> Integrals:
+        """The relative error of each first integral since the first row, one row for each time."""
+        raise NotImplementedError
 
-
-class NamedFlow(BaseFlow):
-    """A flow that results keep as their `other`, and know by its name.
-
-    Barrier-Newton's is not one: they keep its three rates.
-    """
-
-    name: str = eqx.field(static=True)
-    duals: bool = eqx.field(static=True)
-
-    @property
-    def title(self) -> str:
-        """The name, with any rate that is not the default."""
-        tau = float(getattr(self, "tau", 1.0))
-        return self.name + f", τ = {tau:g}" * (tau != 1)
-
-    @property
-    def _identity(self) -> object:
-        """What tells it from a different flow of the same title, if anything does."""
-        return None
-
-    def drift(self, t: ArrayLike, z: ArrayLike) -> Float[np.ndarray, "times integrals"]:
-        """`Trajectory.drift` for rows of states from any source, such as your own solver."""
+    def _drift_of_z(self, t: ArrayLike, z: ArrayLike) -> Float[np.ndarray, "times integrals"]:
+        """`_drifts` as one array, for times and rows of z that a user gave."""
         times = checks.numbers("t", t).ravel()
         rows = np.atleast_2d(checks.points("z", z, self._size))
         if rows.shape[:-1] != times.shape or not times.size:
             raise ValueError(f"t has {times.size} entries; give one for each row of states.")
-        return np.hstack(self._drifts(times, rows))
+        x, u = np.split(rows, [self.lp.n], axis=1)
+        return np.hstack(self._drifts(times, State(x=x, u=u, v=x[:, :0])))
 
-    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
-        raise NotImplementedError
+    def _decays(self, rows: State) -> dict[str, Decay]:
+        """What a chart can hold against an exponential, named as the parts of `Integrals` are."""
+        rate = float(getattr(self, "tau", np.nan))
+        return {"primal": Decay(values=residual(self.lp, rows.x.T).T, rate=rate)}
+
+    # Its equilibria
+
+    def _known_equilibria(self, bases: Bases) -> Equilibria:
+        """Those that linear algebra gives. They have no eigenvalues, which need compiling."""
+        return basic_points(self.lp, bases)
+
+    def _search(self, bases: Bases, region: Mapping[str, ArrayLike]) -> Equilibria | None:
+        """Those that a search finds near some bases and in a region; None if all are known."""
+        return None
+
+    def _common_spectrum(self) -> np.ndarray | None:
+        """The eigenvalues that all its nondegenerate equilibria have, if they are the same."""
+        return None
 
 
 @quick_jit
@@ -147,17 +222,17 @@ def checked_flow(flow: BaseFlow, u0: object = None, v0: object = None) -> BaseFl
         raise TypeError(
             f"flow is of type {type(flow).__name__}, not a flow; pass BarrierNewton(lp)."
         )
-    if u0 is not None and not flow._traits.duals:
-        raise ValueError(f"The state of {flow._traits.name!r} is x alone; leave u0 out.")
-    if v0 is not None and not flow._traits.paired:
-        raise unpaired("A free v0", flow)
+    if u0 is not None and "u" not in flow._variables:
+        raise ValueError(f"The state of {flow.name!r} is x alone; leave u0 out.")
+    if v0 is not None and "v" not in flow._variables:
+        raise needs_newton("A free v0", flow)
     checks.require_float64()
     return flow
 
 
-def unpaired(what: str, flow: BaseFlow) -> ValueError:
+def needs_newton(what: str, flow: BaseFlow) -> ValueError:
     """The refusal of something that rests on the integrals (2.3)."""
     return ValueError(
-        f"{what} needs the structure of the barrier-Newton flow, which {flow._traits.name!r} "
+        f"{what} needs the structure of the barrier-Newton flow, which {flow.name!r} "
         "lacks; use it with BarrierNewton(lp)."
     )

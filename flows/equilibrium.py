@@ -1,28 +1,40 @@
-"""The equilibria of a flow and their stability: one for each basis, or those of a user's field."""
+"""Equilibria as records, and the basic points at which the paper's flow and its relatives rest."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .algebra.faces import kind_of
-from .algebra.tableau import snapped, tableau_of
-from .base import BaseFlow, checked_flow
+from .algebra.tableau import tableau_of
 from .common import checks
 from .common.arrays import ArrayLike
 from .common.tables import Cell, Columns, Table, Tabular, brief, joined
-from .common.waiting import waiting
-from .own import Flow
 from .problems.coordinates import column_names, in_users_terms
-from .problems.program import LinearProgram, on_numpy, users_kind
-from .rests import BLUR, SINK, UNDEFINED
-from .search import search
+from .problems.program import LinearProgram, densified, on_numpy, users_kind
 from .state import State
 
+Bases = Iterable[Iterable[int]] | None
+"""Lists of m column numbers each. None stands for all whose columns are independent."""
+
 MAX_BASES = 20_000
+"""Each basis takes a tableau, so listing this many already takes some seconds."""
+
+SINK = "sink"
+SADDLE = "saddle"
+SOURCE = "source"
+NOT_HYPERBOLIC = "not hyperbolic"
+NO_JACOBIAN = "no Jacobian"
+STABILITIES = (SINK, SADDLE, SOURCE, NOT_HYPERBOLIC, NO_JACOBIAN)
+
+_HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
+
+_MAX_PRINTED = 60
+"""The rows of a printed table, which is about a screenful."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,13 +63,16 @@ class Equilibrium(Tabular):
     eigenvalues: Complex[np.ndarray, " n+m"]
     lp: LinearProgram
     stability: str | None = None
-    _searched: bool = False  # whether it is a `Flow`'s
+    _searched: bool = False  # whether it was found by a search, and so need be no basic point
 
     @property
     def stable(self) -> bool | None:
         """Whether it attracts all nearby (x, u), or x ≥ 0 if that is all; None if undecided."""
-        attracts = self.stability == SINK if self.stability else (self.eigenvalues.real < 0).all()
-        return None if self.degenerate or self.stability == "not hyperbolic" else bool(attracts)
+        if self.degenerate or self.stability == NOT_HYPERBOLIC:
+            return None
+        if self.stability:
+            return self.stability == SINK
+        return bool((self.eigenvalues.real < 0).all())
 
     @property
     def multipliers(self) -> Complex[np.ndarray, " n+m"]:
@@ -78,18 +93,42 @@ class Equilibrium(Tabular):
         given = None if v0 is None else checks.vector("v0", v0, lp.n, "column of A")
         v0 = State.of(lp, x0, u0, given).v
 
-        def fits(end: np.ndarray, start: np.ndarray, partner: np.ndarray) -> bool:
-            free = (partner == 0) & (start != 0)
-            return bool(((end == 0) | (np.sign(end) == np.sign(start)) | free).all())
-
-        return fits(self.x, x0, v0) and fits(self.v, v0, x0)
+        return _signs_fit(self.x, x0, partner=v0) and _signs_fit(self.v, v0, partner=x0)
 
     def _columns(self) -> Columns:
         return Equilibria([self])._columns()
 
     def _table(self) -> Table:
-        rows = zip(_HEADER, _row(self), strict=True)
+        rows = zip(_HEADER, self._row(), strict=True)
         return Table("Equilibrium", [*rows, ("multipliers", self.multipliers)])
+
+    def _row(self) -> list[Cell]:
+        """The cells under `_HEADER`."""
+        lp = self.lp
+        names = column_names(lp)
+        return [
+            tuple(names[j] for j in self.basis),
+            f"{self.kind}, {self.stability}" if self.stability else self.kind,
+            brief(lp.to_user(self.x), 4),
+            brief(lp.duals(self.u), 4) if self.v.size else "",
+            lp.objective(self.x),
+            self._spectrum_in_words(),
+        ]
+
+    def _spectrum_in_words(self) -> str:
+        counts = Counter(brief(value, 5) for value in self.eigenvalues)
+        if counts:
+            return ", ".join(f"{value} (×{count})" for value, count in counts.items())
+        if self.stability == NO_JACOBIAN:
+            return "none: the field is 0/0 or not smooth here"
+        return "none: degenerate"
+
+
+def _signs_fit(end: np.ndarray, start: np.ndarray, partner: np.ndarray) -> bool:
+    """Whether x or v can go from `start` to `end`, given the other member of each pair."""
+    may_change_sign = (partner == 0) & (start != 0)
+    same_sign = np.sign(end) == np.sign(start)
+    return bool(((end == 0) | same_sign | may_change_sign).all())
 
 
 class Equilibria(Tabular, tuple[Equilibrium, ...]):
@@ -102,122 +141,88 @@ class Equilibria(Tabular, tuple[Equilibrium, ...]):
         return Equilibria(e for e in self if e.allows(x0, u0, v0))
 
     def _columns(self) -> Columns:
-        names = column_names(self[0].lp) if self else []
-        own: Columns = {"basis": [tuple(names[j] for j in e.basis) for e in self]}
-        keys = ["kind", *["stability"] * any(e.stability for e in self), "eigenvalues"]
-        own |= {key: [getattr(e, key) for e in self] for key in keys}
         if not self:
-            return own
-        lp, x, u = self[0].lp, np.array([e.x for e in self]), np.array([e.u for e in self])
-        return joined(own | {"objective": lp.objective(x)}, in_users_terms(lp, x, u))
+            return {"basis": [], "kind": [], "eigenvalues": []}
+        lp = self[0].lp
+        names = column_names(lp)
+        x = np.array([point.x for point in self])
+        u = np.array([point.u for point in self])
+
+        columns: Columns = {}
+        columns["basis"] = [tuple(names[j] for j in point.basis) for point in self]
+        columns["kind"] = [point.kind for point in self]
+        if any(point.stability for point in self):
+            columns["stability"] = [point.stability for point in self]
+        columns["eigenvalues"] = [point.eigenvalues for point in self]
+        columns["objective"] = lp.objective(x)
+        return joined(columns, in_users_terms(lp, x, u))
 
     def _table(self) -> Table:
-        shown = self[:60]
-        title = f"{len(self):,} equilibri{'um' if len(self) == 1 else 'a'}"
-        title += f", of which the first {len(shown)}" if len(shown) < len(self) else ""
-        return Table(title, [_row(e) for e in shown], _HEADER, self._note)
+        title = "1 equilibrium" if len(self) == 1 else f"{len(self):,} equilibria"
+        if len(self) > _MAX_PRINTED:
+            title += f", of which the first {_MAX_PRINTED}"
+        rows = [point._row() for point in self[:_MAX_PRINTED]]
+        return Table(title, rows, _HEADER, self._note)
 
 
-@waiting("listing equilibria")
-def equilibria(
-    flow: BaseFlow,
-    bases: Iterable[Iterable[int]] | None = None,
-    *,
-    region: Mapping[str, ArrayLike] | None = None,
-) -> Equilibria:
-    """Every equilibrium of the flow, or those of the given `bases`.
+def sorted_spectrum(spectrum: np.ndarray) -> np.ndarray:
+    """Eigenvalues in rising order, and real if they are so but for rounding.
 
-    Args:
-        flow: For barrier-Newton's or a projection flow, the points are those of the bases. For a
-            `Flow`, Newton's method starts from those, and its list need not be complete.
-        bases: Lists of m column numbers, counted from 0. The default is all that are
-            independent, which is refused when there are more than 20,000 to try.
-        region: For a `Flow`, a box to search as well, as in `{"x1": (-2, 2), "x2": (-2, 2)}`.
-
-    The eigenvalues are those of the Jacobian of the field, by automatic differentiation.
+    Rounding splits a double eigenvalue into a complex pair, by about √ε of its size.
     """
-    if isinstance(flow := checked_flow(flow), Flow):
-        return _searched(flow, basic_points(flow, bases), region or {})
-    if region is not None:
-        raise ValueError(f"region is for a Flow; {flow._traits.name!r} rests at the bases alone.")
-    return Equilibria(
-        e if e.degenerate else replace(e, eigenvalues=_spectrum(flow, e))
-        for e in basic_points(flow, bases)
-    )
+    is_real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
+    return np.sort(spectrum.real if is_real else spectrum)
 
 
-def basic_points(flow: BaseFlow, bases: Iterable[Iterable[int]] | None = None) -> Equilibria:
-    """The equilibria without their eigenvalues, which alone need compiling. For pictures."""
-    lp, listed = flow.lp, []
+def basic_points(lp: LinearProgram, bases: Bases = None) -> Equilibria:
+    """For each basis, the point where x is zero off it and v is zero on it, without eigenvalues."""
+    points = []
     for basis in _all_bases(lp) if bases is None else _given_bases(lp, bases):
-        point = _basic_point(lp, basis)
-        if point is None and bases is not None:
+        point = _basic_point(densified(lp), basis)
+        if point is not None:
+            points.append(point)
+        elif bases is not None:
             raise ValueError(f"bases holds {basis}, whose columns are dependent; choose others.")
-        if point is None:
-            continue
-        x, u, v = point
-        found = Equilibrium(
-            basis=basis,
-            x=x,
-            u=u,
-            v=v,
-            kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
-            degenerate=bool(((x == 0) & (v == 0)).any()),
-            eigenvalues=np.empty(0),
-            lp=lp,
-            stability=None if flow._traits.paired else _stability(lp, x, v),
-        )
-        listed.append(found)
-    return Equilibria(listed)
-
-
-def _searched(flow: Flow, basic: Equilibria, region: Mapping[str, ArrayLike]) -> Equilibria:
-    lp, listed = flow.lp, []
-    bases = {tuple(flow._z(point.x, point.u)): point.basis for point in reversed(basic)}
-    zeros, rest = search(flow, np.reshape(list(bases), (-1, flow._size)).T, region)
-    for z, spectrum, stability in zip(zeros.T, rest.spectrum, rest.stability.tolist(), strict=True):
-        x, u = np.split(z, [lp.n])
-        feasible = not snapped(lp.A @ x - lp.b, abs(lp.A) @ abs(x), BLUR).any()
-        point = Equilibrium(
-            basis=bases.get(tuple(z), ()),
-            x=x,
-            u=u,
-            v=lp.c - u @ lp.A if flow.duals else u,
-            kind=users_kind(lp, kind_of(lp, np.sign(x), 0 * x)) if feasible else "infeasible",
-            degenerate=stability == UNDEFINED,
-            eigenvalues=np.empty(0) if stability == UNDEFINED else _tidied(spectrum),
-            lp=lp,
-            stability=stability,
-            _searched=True,
-        )
-        listed.append(point)
-    found = Equilibria(listed)
-    found._note = "These were found by Newton's method, so the list need not be complete."
-    return found
-
-
-def _stability(lp: LinearProgram, x: np.ndarray, v: np.ndarray) -> str:
-    """Off the basis x' = -g(x) v, so the signs of v decide, even where the eigenvalues are zero."""
-    kind = kind_of(lp, abs(np.sign(x)), np.sign(v))
-    return {"minimum": "sink", "maximum": "source"}.get(kind, "saddle")
+    return Equilibria(points)
 
 
 @np.errstate(all="ignore")
-def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
-    """x, u and v of a basis, with exact zeros, or None if its columns are dependent."""
-    lp, order = on_numpy(lp), np.array([*basis, *sorted({*range(lp.n)} - {*basis})])
-    B, tableau = lp.A[:, order[: lp.m]], tableau_of(lp, order[:, None])
-    inverse = tableau.inverse[..., 0]
-    # If B is singular, I - XB has the eigenvalue 1 whatever X is. The second term allows for
-    # rounding: its spectral radius is 1e-12 of the condition number in the best units.
-    doubt = abs(np.eye(lp.m) - inverse @ B) + 1e-12 * abs(inverse) @ abs(B)
-    if not np.isfinite(doubt).all() or abs(np.linalg.eigvals(doubt)).max(initial=0) > 0.5:
+def _basic_point(lp: LinearProgram, basis: tuple[int, ...]) -> Equilibrium | None:
+    """That of one basis, with exact zeros, or None if its columns are dependent."""
+    data = on_numpy(lp)
+    nonbasic = sorted(set(range(lp.n)) - set(basis))
+    order = np.array([*basis, *nonbasic])
+    tableau = tableau_of(data, order[:, None])
+    if not _is_inverse(tableau.inverse[..., 0], data.A[:, order[: lp.m]]):
         return None
-    x, v = (
-        np.asarray(tableau.unordered(a))[:, 0] + 0.0
-        for a in tableau.swapped(tableau.limit, 0 * tableau.limit)
+
+    # Of each pair (x, v) one member is the tableau's limit, and the other is zero.
+    ordered_x, ordered_v = tableau.swapped(tableau.limit, np.zeros_like(tableau.limit))
+    x = np.asarray(tableau.unordered(ordered_x))[:, 0] + 0.0  # adding 0.0 turns -0.0 into 0.0
+    v = np.asarray(tableau.unordered(ordered_v))[:, 0] + 0.0
+    return Equilibrium(
+        basis=basis,
+        x=x,
+        u=tableau.duals(data.c, np.zeros((lp.m, 1)))[:, 0],
+        v=v,
+        kind=users_kind(lp, kind_of(lp, np.sign(x), np.sign(v))),
+        degenerate=bool(((x == 0) & (v == 0)).any()),
+        eigenvalues=np.empty(0),
+        lp=lp,
     )
-    return x, tableau.duals(lp.c, np.zeros((lp.m, 1)))[:, 0], v
+
+
+def _is_inverse(X: np.ndarray, B: np.ndarray) -> bool:
+    """Whether a computed inverse X shows that B is regular, in whatever units.
+
+    If B is singular, I - XB has the eigenvalue 1 whatever X is, so a spectral radius below 1/2
+    proves that it is not. The second term allows for rounding: its spectral radius is 1e-12 of the
+    condition number of B in the best units.
+    """
+    error_bound = abs(np.eye(len(B)) - X @ B) + 1e-12 * abs(X) @ abs(B)
+    if not np.isfinite(error_bound).all():
+        return False
+    return bool(abs(np.linalg.eigvals(error_bound)).max(initial=0) <= 0.5)
 
 
 def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:
@@ -232,40 +237,15 @@ def _all_bases(lp: LinearProgram) -> Iterable[tuple[int, ...]]:
 
 
 def _given_bases(lp: LinearProgram, bases: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
+    """A user's bases, or a single one, each checked and sorted."""
     listed: list = list(bases)
     if listed and np.ndim(listed[0]) == 0:
         listed = [listed]
     given = [tuple(sorted(checks.count("bases", j, least=0) for j in basis)) for basis in listed]
     for basis in given:
-        if not len(basis) == len(set(basis)) == lp.m or max(basis, default=0) >= lp.n:
+        m_different_columns = len(basis) == len(set(basis)) == lp.m
+        if not m_different_columns or max(basis, default=0) >= lp.n:
             raise ValueError(
                 f"bases holds {basis}; give {lp.m} different columns from 0 to {lp.n - 1}."
             )
     return given
-
-
-def _spectrum(flow: BaseFlow, point: Equilibrium) -> np.ndarray:
-    return _tidied(np.linalg.eigvals(np.asarray(flow._jacobian(State(point.x, point.u, point.v)))))
-
-
-def _tidied(spectrum: np.ndarray) -> np.ndarray:
-    """In rising order. Rounding splits a repeated eigenvalue into a complex cluster."""
-    real = abs(spectrum.imag).max() <= 1e-6 * abs(spectrum).max()
-    return np.sort(spectrum.real if real else spectrum)
-
-
-_HEADER = ("basis", "kind", "x", "duals", "objective", "eigenvalues")
-
-
-def _row(e: Equilibrium) -> list[Cell]:
-    names, values = column_names(e.lp), [brief(value, 5) for value in e.eigenvalues]
-    spectrum = ", ".join(f"{value} (×{values.count(value)})" for value in dict.fromkeys(values))
-    none = "the field is 0/0 or not smooth here" if e.stability == UNDEFINED else "degenerate"
-    return [
-        tuple(names[j] for j in e.basis),
-        f"{e.kind}, {e.stability}" if e.stability else e.kind,
-        brief(e.lp.to_user(e.x), 4),
-        brief(e.lp.duals(e.u), 4) if e.v.size else "",
-        e.lp.objective(e.x),
-        spectrum or f"none: {none}",
-    ]

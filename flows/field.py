@@ -16,7 +16,7 @@ solution (Lemma 1), so the field is computed by solving with W, in `velocity`.
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar, cast
+from typing import ClassVar, TypeVar, cast
 
 import jax
 import numpy as np
@@ -24,7 +24,7 @@ from jaxtyping import Float
 
 from .algebra.factors import NumPyLU
 from .algebra.newton import Direction, Factorised, Pivoted, gram_matrix, w_matrix
-from .base import BaseFlow, Determinant, Traits, checked_problem, unpaired
+from .base import BaseFlow, Caption, Decay, Determinant, checked_problem, needs_newton
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
@@ -34,10 +34,8 @@ from .state import State
 
 Value = TypeVar("Value")
 
-NEWTON = Traits(
-    "barrier-Newton", duals=True, paired=True, at_vertices=True, integrals=("(2.3)", "(2.4)", "$q$")
-)
-"""Those of the paper's flow, and of its discrete method."""
+GREEK = {"alpha": "α", "tau": "τ", "lam": "λ"}
+"""The paper's letters for the rates."""
 
 
 def velocity(rates: Rates, system: Factorised, r: Array, q: Array) -> Direction:
@@ -47,7 +45,9 @@ def velocity(rates: Rates, system: Factorised, r: Array, q: Array) -> Direction:
 
 def newton_direction(lp: LinearProgram, x: Array, u: Array, v: Array) -> Direction:
     """The field at unit rates, in which du is μ and nu is -η of (1.5)."""
-    return velocity(Rates(1.0, 1.0, 1.0), Pivoted(lp.A, x, v, 1.0), *residuals(lp, x, u, v))
+    unit_rates = Rates(alpha=1.0, tau=1.0, lam=1.0)
+    r, q = residuals(lp, x, u, v)
+    return velocity(unit_rates, Pivoted(lp.A, x, v, unit_rates.lam), r, q)
 
 
 class BarrierNewton(BaseFlow):
@@ -65,6 +65,10 @@ class BarrierNewton(BaseFlow):
     The other methods take one point `(x, u)`, or rows of them. Pass `v` where it is known better
     than c - Aᵀu, as near a solution, or differs from it, as in the extended flow.
     """
+
+    name = "barrier-Newton"
+    duals = True
+    _integral_names: ClassVar[tuple[str, ...]] = ("(2.3)", "(2.4)", "$q$")
 
     alpha: float
     tau: float
@@ -135,29 +139,55 @@ class BarrierNewton(BaseFlow):
     ) -> np.ndarray:
         """`Trajectory.drift` for rows of states from any source, such as your own solver."""
         times = checks.numbers("t", t).ravel()
-        states = [np.atleast_2d(a).T for a in self._points(x, u, self.v(u) if v is None else v)]
-        if any(a.shape[1:] != times.shape for a in states) or not times.size:
+        if v is None:
+            v = self.v(u)
+        rows = State(*map(np.atleast_2d, self._points(x, u, v)))
+        if any(part.shape[:-1] != times.shape for part in rows) or not times.size:
             raise ValueError(f"t has {times.size} entries; give one for each row of x and of u.")
-        return np.concatenate(drift(*parts(self), times, *states)).T
+        return np.hstack(self._drifts(times, rows))
 
-    def _points(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None) -> tuple[np.ndarray, ...]:
-        n, m = self.lp.n, self.lp.m
-        given = [] if v is None else [checks.points("v", v, n)]
-        return checks.points("x", x, n), checks.points("u", u, m), *given
+    @property
+    def title(self) -> str:
+        """The name, with the rates unless they are the default."""
+        name, rates = self._caption(alone=False)
+        return ", ".join([name, *(f"{GREEK[rate]} = {value:g}" for rate, value in rates.items())])
+
+    def _points(self, x: ArrayLike, u: ArrayLike, v: ArrayLike | None) -> list[np.ndarray]:
+        """A user's x, u and, if it is given, v."""
+        given_v = [] if v is None else [checks.points("v", v, self.lp.n)]
+        return [checks.points("x", x, self.lp.n), checks.points("u", u, self.lp.m), *given_v]
 
     def _at(self, quantity: Callable, x: ArrayLike, u: ArrayLike, v: ArrayLike | None) -> jax.Array:
         checks.require_float64()
         return _rowwise(quantity, *parts(self), *self._points(x, u, v))
 
+    # What the packages ask of any flow; see `BaseFlow`.
+
     @property
-    def _traits(self) -> Traits:
-        return NEWTON
+    def _variables(self) -> tuple[str, ...]:
+        """v may start anywhere too, which gives the extended flow."""
+        return "x", "u", "v"
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return {"alpha": self.alpha, "tau": self.tau, "lam": self.lam}
+
+    def _traceable(self) -> "BarrierNewton":
+        """It may have come from `describe_newton`, so it is made again and checked."""
+        return self._with()
+
+    def _caption(self, alone: bool) -> Caption:
+        """It is what a reader expects to see, so alone it goes by its rates."""
+        if alone:
+            return Caption(name="", parameters=self._parameters)
+        has_default_rates = all(rate == 1 for rate in self._parameters.values())
+        return Caption(name=self.name, parameters={} if has_default_rates else self._parameters)
 
     def _motion(self, state: State) -> tuple[State, Determinant]:
         lp, rates = parts(self)
         system = Pivoted(lp.A, state.x, state.v, self.lam)
         motion = velocity(rates, system, *residuals(lp, *state))
-        return State(motion.dx, motion.du, motion.dv), _determinant_of(system)
+        return State(x=motion.dx, u=motion.du, v=motion.dv), _determinant_of(system)
 
     def _determinant(self, state: State) -> Determinant:
         """det W, which is det M without its poles. λ only scales it."""
@@ -166,31 +196,68 @@ class BarrierNewton(BaseFlow):
     def _jacobian(self, state: State) -> Array:
         return jacobian(*parts(self), *state)
 
+    def _drifts(self, t: np.ndarray, rows: State) -> Integrals:
+        by_column = drift(*parts(self), t, rows.x.T, rows.u.T, rows.v.T)
+        return Integrals(*(part.T for part in by_column))
+
+    def _decays(self, rows: State) -> dict[str, Decay]:
+        found = integrals(self.lp, self.lam, rows.x.T, rows.u.T, rows.v.T)
+        return {
+            "products": Decay(values=found.products.T, rate=self.alpha),
+            "primal": Decay(values=found.primal.T, rate=self.tau),
+            "dual": Decay(values=found.dual.T, rate=self.alpha),
+        }
+
+    def _common_spectrum(self) -> np.ndarray:
+        return newton_spectrum(self.lp, self.alpha, self.tau, self.alpha / self.lam)
+
+
+def newton_spectrum(lp: LinearProgram, basic_v: float, r: float, nonbasic_x: float) -> np.ndarray:
+    """The eigenvalues at a nondegenerate equilibrium, from the rates at which its parts vanish."""
+    return -np.repeat([basic_v, r, nonbasic_x], [lp.m, lp.m, lp.n - lp.m])
+
+
+def describe_newton(
+    lp: LinearProgram, alpha: float = 1.0, tau: float = 1.0, lam: float = 1.0
+) -> BarrierNewton:
+    """The flow as a result holds it, with nothing checked and A as it is.
+
+    `solve` follows the flow of problems that are too large to be made dense, or that turn out to
+    have contradictory rows. Its path still has names, rates and first integrals.
+    """
+    flow = object.__new__(BarrierNewton)
+    for name, value in {"lp": lp, "alpha": alpha, "tau": tau, "lam": lam}.items():
+        object.__setattr__(flow, name, value)
+    return flow
+
 
 def _determinant_of(system: Pivoted) -> Determinant:
-    return Determinant(system.sign[0], cast(NumPyLU, system.factors).log_det)
+    return Determinant(sign=system.sign[0], log=cast(NumPyLU, system.factors).log_det)
 
 
 def require_newton(what: str, flow: BaseFlow) -> BarrierNewton:
-    """The flow, if it is barrier-Newton's."""
+    """The flow, if it is barrier-Newton's; for what no other flow has, such as Theorem 2."""
     if not isinstance(flow, BarrierNewton):
-        raise unpaired(what, flow)
+        raise needs_newton(what, flow)
     return flow
 
 
 def parts(flow: BarrierNewton) -> tuple[LinearProgram, Rates]:
     """The flow as compiled code takes it."""
-    return bare(flow.lp), Rates(flow.alpha, flow.tau, flow.lam)
+    return bare(flow.lp), Rates(alpha=flow.alpha, tau=flow.tau, lam=flow.lam)
 
 
 @jax.jit
 def _field(lp: LinearProgram, rates: Rates, z: Array) -> Array:
-    x, u = jnp.split(z.astype(float).reshape(len(z), -1), [lp.n])
+    columns = z.astype(float).reshape(len(z), -1)
+    x, u = jnp.split(columns, [lp.n])
     return _dz(lp, rates, x, slack(lp, u)).reshape(z.shape)
 
 
 def _dz(lp: LinearProgram, rates: Rates, x: Array, v: Array) -> Array:
-    motion = velocity(rates, Pivoted(lp.A, x, v, rates.lam), residual(lp, x), jnp.zeros_like(x))
+    """[dx/dt, du/dt] in the paper's flow, where q = 0."""
+    system = Pivoted(lp.A, x, v, rates.lam)
+    motion = velocity(rates, system, r=residual(lp, x), q=jnp.zeros_like(x))
     return jnp.concatenate([motion.dx, motion.du])
 
 
@@ -210,14 +277,20 @@ def _rowwise(
     quantity: Callable[..., Value], lp: LinearProgram, rates: Rates, *point: Array
 ) -> Value:
     """A quantity of columns, with the points on its last axis, evaluated at rows."""
-    rows = jnp.broadcast_shapes(*(a.shape[:-1] for a in point))
+    rows = jnp.broadcast_shapes(*(part.shape[:-1] for part in point))
 
-    def columns(a: Array) -> Array:
-        size = a.shape[-1]
-        return jnp.broadcast_to(a, (*rows, size)).reshape(int(np.prod(rows)), size).T
+    def as_columns(part: Array) -> Array:
+        size = part.shape[-1]
+        return jnp.broadcast_to(part, (*rows, size)).reshape(int(np.prod(rows)), size).T
 
-    values = quantity(lp, rates.lam, *State.of(lp, *map(columns, point)))
-    return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0).reshape((*rows, *a.shape[:-1])), values)
+    def as_rows(values: Array) -> Array:
+        return jnp.moveaxis(values, -1, 0).reshape((*rows, *values.shape[:-1]))
+
+    state = State.of(lp, *map(as_columns, point))
+    return jax.tree.map(as_rows, quantity(lp, rates.lam, *state))
+
+
+# The quantities for `_rowwise`. All take the same arguments, whether or not they use them.
 
 
 def _v(lp: LinearProgram, lam: Array, x: Array, u: Array, v: Array) -> Array:

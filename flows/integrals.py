@@ -16,6 +16,9 @@ from .problems.program import LinearProgram
 UNDERFLOW = 1e-280
 """Below this size float64 has too little range left for a relative error to mean anything."""
 
+_LOG_OVERFLOW = 700.0
+"""About the largest number whose exponential float64 holds."""
+
 
 class Rates(NamedTuple):
     """The three rates of system (2.1)-(2.2)."""
@@ -61,37 +64,53 @@ def drift(
 ) -> Integrals:
     """How far each integral is from its exact decay since the first column, relatively.
 
-    A product is compared with its own exact value, in logarithms so that no power underflows;
-    one that starts at zero, with the sizes of x and v. A residual is a difference of terms,
-    and is compared with their sizes, now or earlier; see `_remembered`.
+    Each has a measure of its own; see `_product_drift` and `_linear_drift`.
     """
-    alpha, tau, lam = rates
-    t = (t - t[0])[None]
+    elapsed = (t - t[0])[None]
     with np.errstate(all="ignore"):
         q = v - slack(lp, u)
-        log_x, log_v = np.log(abs(x)), np.log(abs(v))
-        exact = lam * log_x[:, :1] + log_v[:, :1] - alpha * t
-        signs = np.sign(v) * np.sign(v[:, :1])
-        products = abs(signs * np.exp(np.minimum(lam * log_x + log_v - exact, 700.0)) - 1)
-        # A factor too small for float64 is right if the exact product says that it should be.
-        floor = np.log(UNDERFLOW)
-        lost = np.minimum(log_x, log_v) < floor
-        representable = lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
-        products = np.where(lost & (exact < representable + 1), 0.0, products)
-    from_zero = np.minimum(*(_relative(a, _remembered(abs(a), 0.0, t)) for a in (x, v)))
-    terms = abs(lp.A).T @ abs(u) + abs(v) + abs(lp.c)[:, None]
-    products = np.where(np.isfinite(exact), products, from_zero)
-    return Integrals(products, primal_drift(lp, tau, t, x), _linear_drift(q, terms, alpha, t))
+    terms_of_q = abs(lp.A).T @ abs(u) + abs(v) + abs(lp.c)[:, None]
+    return Integrals(
+        products=_product_drift(rates, elapsed, x, v),
+        primal=primal_drift(lp, rates.tau, elapsed, x),
+        dual=_linear_drift(q, terms_of_q, rates.alpha, elapsed),
+    )
+
+
+@np.errstate(all="ignore")
+def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """That of (2.3): each product against its exact value, in logarithms lest a power underflow."""
+    log_x = np.log(abs(x))
+    log_v = np.log(abs(v))
+    log_exact = rates.lam * log_x[:, :1] + log_v[:, :1] - rates.alpha * t
+    log_ratio = np.minimum(rates.lam * log_x + log_v - log_exact, _LOG_OVERFLOW)
+    signs = np.sign(v) * np.sign(v[:, :1])
+    error = abs(signs * np.exp(log_ratio) - 1)
+
+    # A factor too small for float64 is right if the exact product says that it should be.
+    floor = np.log(UNDERFLOW)
+    underflowed = np.minimum(log_x, log_v) < floor
+    least_product = rates.lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
+    error = np.where(underflowed & (log_exact < least_product + 1), 0.0, error)
+
+    # A product that starts at zero stays there, so one factor must stay small beside its own past.
+    x_left = _relative(x, _remembered(abs(x), 0.0, t))
+    v_left = _relative(v, _remembered(abs(v), 0.0, t))
+    return np.where(np.isfinite(log_exact), error, np.minimum(x_left, v_left))
 
 
 def primal_drift(lp: LinearProgram, tau: Number, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     """That of (2.4), for a row of times from 0."""
-    return _linear_drift(residual(lp, x), abs(lp.A) @ abs(x) + abs(lp.b)[:, None], tau, t)
+    terms = abs(lp.A) @ abs(x) + abs(lp.b)[:, None]
+    return _linear_drift(residual(lp, x), terms, tau, t)
 
 
 @np.errstate(all="ignore")
 def _linear_drift(r: np.ndarray, terms: np.ndarray, rate: Number, t: np.ndarray) -> np.ndarray:
-    """Of a residual, given the sizes of its terms. A first one within rounding is zero."""
+    """That of a residual, which is a difference of terms and so is compared with their sizes.
+
+    A first residual within rounding is taken for zero, since backward in time it would grow.
+    """
     first = snapped(r[:, :1], terms[:, :1])
     exact = np.where(first == 0, 0.0, np.exp(-rate * t) * first)
     return _relative(r - exact, _remembered(terms, rate, t))
@@ -104,10 +123,12 @@ def _remembered(size: np.ndarray, rate: Number, t: np.ndarray) -> np.ndarray:
     An error that was made in a residual at s decays with it, so this is what it may fairly be
     compared with. Without the decay, a far start would hide every later error.
     """
+    # The best s so far is the last at which log(size) + rate s set a record.
     weight = np.log(size) + rate * t
-    records = weight == np.maximum.accumulate(weight, axis=1)
-    s = np.maximum.accumulate(np.where(records, np.arange(t.size), 0), axis=1)
-    return np.take_along_axis(size, s, axis=1) * np.exp(-rate * (t - t[0, s]))
+    is_record = weight == np.maximum.accumulate(weight, axis=1)
+    last_record = np.maximum.accumulate(np.where(is_record, np.arange(t.size), 0), axis=1)
+    size_then = np.take_along_axis(size, last_record, axis=1)
+    return size_then * np.exp(-rate * (t - t[0, last_record]))
 
 
 def _relative(error: np.ndarray, size: np.ndarray) -> np.ndarray:

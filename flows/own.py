@@ -2,18 +2,20 @@
 
 import dataclasses
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Self
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.experimental import checkify
 
-from .base import Determinant, NamedFlow, Traits, checked_problem
+from .base import checked_problem
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
 from .common.tables import printable
+from .generic import GenericFlow, invariant_drifts
 from .integrals import Integrals
 from .problems.program import LinearProgram
 from .state import State
@@ -30,21 +32,25 @@ class Function(eqx.Module):
     code: "_Code" = eqx.field(static=True)
 
     def __init__(self, function: Callable) -> None:
-        self.arrays, code = eqx.partition(function, eqx.is_array)
-        self.code = _Code(code, code if isinstance(code, eqx.Module) else uuid.uuid4())
+        self.arrays, rest = eqx.partition(function, eqx.is_array)
+        key = rest if isinstance(rest, eqx.Module) else uuid.uuid4()
+        self.code = _Code(rest=rest, key=key)
 
     def __call__(self, *arguments: ArrayLike) -> Array:
-        values = jnp.asarray(eqx.combine(self.arrays, self.code.rest)(*arguments))
+        function = eqx.combine(self.arrays, self.code.rest)
+        values = jnp.asarray(function(*arguments))
         return values if jnp.iscomplexobj(values) else values.astype(float)  # for `_shape` to see
 
 
 @dataclasses.dataclass(frozen=True)
 class _Code:
+    """What is left of a function without its arrays. Only the `key` is compared."""
+
     rest: Callable = dataclasses.field(compare=False)
     key: object
 
 
-class Flow(NamedFlow):
+class Flow(GenericFlow):
     """Your own vector field on a linear program.
 
     Args:
@@ -63,6 +69,8 @@ class Flow(NamedFlow):
     unless they are equinox modules, and saved files hold only the name.
     """
 
+    name: str = eqx.field(static=True)
+    duals: bool = eqx.field(static=True)
     field: Function
     invariants: Function | None
     positive: bool = eqx.field(static=True)
@@ -77,57 +85,55 @@ class Flow(NamedFlow):
         *,
         positive: bool = False,
     ) -> None:
-        self.lp, self.duals = checked_problem(lp), checks.flag("duals", duals)
+        self.lp = checked_problem(lp)
+        self.duals = checks.flag("duals", duals)
         self.positive = checks.flag("positive", positive)
-        own = getattr(field, "__name__", type(field).__name__)
-        self.name = str(name) if name is not None else "flow" if own == "<lambda>" else own
-        z = jax.ShapeDtypeStruct((self._size,), float)
+        self.name = _name_of(field) if name is None else str(name)
         self.field = Function(field)
         self.invariants = None if invariants is None else Function(invariants)
-        if field is not absent and (shape := _shape("field(z)", self.field, z)) != z.shape:
-            raise ValueError(
-                f"field(z) has shape {shape}; return {z.size} numbers, one for each of "
-                + ("[x, u]." if self.duals else "x, or pass duals=True if z is [x, u].")
-            )
+
+        t = jax.ShapeDtypeStruct((), float)
+        z = jax.ShapeDtypeStruct((self._size,), float)
+        if field is not absent:
+            shape = _shape("field(z)", self.field, z)
+            if shape != z.shape:
+                raise ValueError(
+                    f"field(z) has shape {shape}; return {z.size} numbers, one for each of "
+                    + ("[x, u]." if self.duals else "x, or pass duals=True if z is [x, u].")
+                )
         if self.invariants is not None:
-            _shape("invariants(t, z)", self.invariants, jax.ShapeDtypeStruct((), float), z)
-
-    @property
-    def _traits(self) -> Traits:
-        integrals = ("invariants",)
-        return Traits(self.name, self.duals, paired=False, at_vertices=False, integrals=integrals)
-
-    @property
-    def _identity(self) -> object:
-        return None if self.field.code.rest is absent else self.field.code
-
-    def __call__(self, t: ArrayLike, z: ArrayLike, args: object = None) -> Array:
-        """dz/dt, for diffrax and `solve_ivp`."""
-        return _each(self.field, jnp.asarray(self._checked(z), float))
-
-    def _motion(self, state: State) -> tuple[State, Determinant]:
-        dx, du = np.split(np.asarray(self(0.0, self._z(state.x, state.u))), [self.lp.n])
-        du = du if self.duals else 0 * state.u
-        return State(dx, du, -self.lp.A.T @ du), self._determinant(state)
-
-    def _linear(self, z: Array) -> tuple[Array, Array]:
-        """The field and its Jacobian at columns of points; see `rests.Linear`."""
-        f, J = jax.device_get(_linearised(self.field, z.T))
-        return f.T, J.transpose(1, 2, 0)
-
-    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
-        """Each change over the invariant's first value, or over its terms Σ|z ∂/∂z| if larger."""
-        none = np.empty((len(t), 0))
-        if self.invariants is None:
-            return Integrals(none, none, none)
-        padded = np.minimum(np.arange(len(t) + -len(t) % 512), len(t) - 1)
-        values, terms = jax.device_get(_invariants(self.invariants, t[padded], z[padded]))
-        size = np.fmax(abs(values[:1]), terms[None])
-        change = abs(values[: len(t)] - values[0])
-        return Integrals(change / np.where(size > 0, size, 1), none, none)
+            _shape("invariants(t, z)", self.invariants, t, z)
 
     def __repr__(self) -> str:
         return printable(f"Flow({self.lp!r}, name={self.name!r})")
+
+    # What the packages ask of any flow; see `BaseFlow`.
+
+    @property
+    def _function(self) -> Function:
+        return self.field
+
+    @property
+    def _arguments(self) -> dict[str, object]:
+        """None: the user's function holds its own data, and would not notice a new problem."""
+        return {}
+
+    def _with(self, **changes: object) -> Self:
+        return self
+
+    @property
+    def _code(self) -> Hashable | None:
+        return None if self.field.code.rest is absent else self.field.code
+
+    def _drifts(self, t: np.ndarray, rows: State) -> Integrals:
+        if self.invariants is None:
+            return super()._drifts(t, rows)
+        return invariant_drifts(self.invariants, t, self._z(rows.x.T, rows.u.T).T)
+
+
+def _name_of(field: Callable) -> str:
+    name = getattr(field, "__name__", type(field).__name__)
+    return "flow" if name == "<lambda>" else name
 
 
 def absent(z: jax.Array) -> ArrayLike:
@@ -155,7 +161,8 @@ def _shape(call: str, function: Function, *arguments: jax.ShapeDtypeStruct) -> t
         ) from error
     if returned.dtype != float:
         raise TypeError(f"{call} is complex; return real numbers.")
-    if _reads_past_the_end(function, *(np.zeros(argument.shape) for argument in arguments)):
+    zeros = [np.zeros(argument.shape) for argument in arguments]
+    if _reads_past_the_end(function, *zeros):
         raise ValueError(
             f"{call} reads past the end of an array; count from 0, so that z has the entries "
             f"z[0] to z[{arguments[-1].size - 1}], and pass duals=True if z is [x, u]."
@@ -173,22 +180,6 @@ def _reads_past_the_end(function: Function, *arguments: Array) -> bool:
 
 @quick_jit
 def _index_error(function: Function, *arguments: Array) -> checkify.Error:
-    return checkify.checkify(lambda: function(*arguments), checkify.index_checks)()[0]
-
-
-@quick_jit
-def _linearised(field: Function, rows: Array) -> tuple[Array, Array]:
-    return jax.vmap(field)(rows), jax.vmap(jax.jacfwd(field))(rows)
-
-
-@jax.jit
-def _each(field: Function, z: Array) -> Array:
-    return field(z) if z.ndim == 1 else jax.vmap(field, 1, 1)(z)
-
-
-@jax.jit
-def _invariants(invariants: Function, t: Array, z: Array) -> tuple[Array, Array]:
-    def flat(t: Array, z: Array) -> Array:
-        return invariants(t, z).ravel()
-
-    return jax.vmap(flat)(t, z), abs(jax.jacfwd(flat, 1)(t[0], z[0])) @ abs(z[0])
+    checked = checkify.checkify(lambda: function(*arguments), checkify.index_checks)
+    error, _ = checked()
+    return error

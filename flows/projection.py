@@ -6,6 +6,7 @@ Then Ax - b decays at the rate τ. And Zᵀ(ψ(x) + tc) is constant, where Z spa
 and ψ' = 1/g. The three flows differ only in the weight g = x^power / cost.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -13,13 +14,15 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from .algebra.faces import kind_of
 from .algebra.lanes import namespace, solve
 from .algebra.newton import gram_matrix
 from .algebra.tableau import any_tableau, heaviest_tableau
-from .base import Determinant, NamedFlow, Traits, checked_problem
+from .base import BaseFlow, Determinant, checked_problem
 from .common import checks
 from .common.arrays import Array, ArrayLike, Number, jnp
 from .common.tables import printable
+from .equilibrium import SADDLE, SINK, SOURCE, Bases, Equilibria, Equilibrium, basic_points
 from .integrals import UNDERFLOW, Integrals, primal_drift, residual, slack
 from .problems.coordinates import column_names
 from .problems.program import LinearProgram, bare, on_numpy
@@ -28,21 +31,28 @@ from .state import State
 
 def velocity(
     lp: LinearProgram, tau: Number, g: Float[Array, "n points"], x: Float[Array, "n points"]
-) -> tuple[Float[Array, "n points"], Array, Array]:
-    """dx/dt, and the sign and logarithm of det A G Aᵀ."""
+) -> tuple[Float[Array, "n points"], Determinant]:
+    """dx/dt, and the determinant of A G Aᵀ."""
+    gram = namespace(x).moveaxis(gram_matrix(lp.A, g), 0, -1)
     right = lp.A @ (g * lp.c[:, None]) - tau * residual(lp, x)
-    u, sign, log_det = solve(namespace(x).moveaxis(gram_matrix(lp.A, g), 0, -1), right[:, None])
-    return -g * slack(lp, u[:, 0]), sign, log_det
+    u, sign, log_det = solve(gram, right[:, None])
+    return -g * slack(lp, u[:, 0]), Determinant(sign=sign[0], log=log_det[0])
 
 
-class ProjectionFlow(NamedFlow):
-    """What the three have in common. Each is a pytree, as `BarrierNewton` is."""
+class ProjectionFlow(BaseFlow):
+    """What the three have in common. Each is a pytree, as `BarrierNewton` is.
 
+    Their results report the u of the formula above, and v = c - Aᵀu, though only x is a variable.
+    """
+
+    duals: ClassVar[bool] = False
     power: ClassVar[int] = 1
+    _integral_names: ClassVar[tuple[str, ...]] = (r"$Z^\top(\psi + tc)$", "$Ax - b$")
+
     tau: float
 
-    def __init__(self, lp: LinearProgram, tau: ArrayLike, name: str) -> None:
-        self.lp, self.name, self.duals = checked_problem(lp), name, False
+    def __init__(self, lp: LinearProgram, tau: ArrayLike = 1.0) -> None:
+        self.lp = checked_problem(lp)
         self.tau = checks.positive("tau", tau)
 
     @property
@@ -55,37 +65,80 @@ class ProjectionFlow(NamedFlow):
         x = jnp.asarray(self._checked(z), float)
         return _field(bare(self.lp), self.tau, self.cost, x, self.power)
 
+    def drift(self, t: ArrayLike, z: ArrayLike) -> Float[np.ndarray, "times integrals"]:
+        """`Trajectory.drift` for rows of states from any source, such as your own solver."""
+        return self._drift_of_z(t, z)
+
     @property
-    def _traits(self) -> Traits:
-        integrals = r"$Z^\top(\psi + tc)$", "$Ax - b$"
-        return Traits(self.name, duals=False, paired=False, at_vertices=True, integrals=integrals)
-
-    def _motion(self, state: State) -> tuple[State, Determinant]:
-        x, u, _ = state
-        dx, sign, log = velocity(self.lp, self.tau, x**self.power / self.cost[:, None], x)
-        return State(dx, 0 * u, 0 * x), Determinant(sign[0], log[0])
-
-    def _determinant(self, state: State) -> Determinant:
-        return self._motion(state)[1]
-
-    @np.errstate(all="ignore")
-    def _drifts(self, t: np.ndarray, z: np.ndarray) -> Integrals:
-        """Z is that of the last row's tableau, and each integral is compared with its terms."""
-        lp, x, t = on_numpy(self.lp), z.T, (t - t[0])[None]
-        cost = np.asarray(self.cost)[:, None]
-        lost = ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW)
-        weight = np.log(np.maximum(abs(x[:, -1:]), UNDERFLOW)) * self.power / 2 - np.log(cost) / 2
-        tableau = heaviest_tableau(lp, any_tableau(lp), weight)
-        Z = tableau.null_space()
-        psi = np.where(lost, 0.0, cost * (np.log(abs(x / x[:, :1])) if self.power == 1 else -1 / x))
-        moved, drive = psi - psi[:, :1], t * tableau.limit[lp.m :]
-        terms = abs(Z) @ (abs(psi) + (cost if self.power == 1 else abs(psi[:, :1]))) + abs(drive)
-        # A component that is zero, or too small for float64, has no ψ to check.
-        error = np.where((Z != 0) @ lost, 0.0, abs(Z @ moved + drive) / terms)
-        return Integrals(error.T, primal_drift(lp, self.tau, t, x).T, np.empty((t.size, 0)))
+    def title(self) -> str:
+        """The name, with any rate that is not the default."""
+        tau = float(self.tau)
+        return self.name if tau == 1 else f"{self.name}, τ = {tau:g}"
 
     def __repr__(self) -> str:
         return printable(f"{type(self).__name__}({self.lp!r}, tau={self.tau})")
+
+    # What the packages ask of any flow; see `BaseFlow`.
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return {"tau": self.tau}
+
+    def _motion(self, state: State) -> tuple[State, Determinant]:
+        g = state.x**self.power / self.cost[:, None]
+        dx, determinant = velocity(self.lp, self.tau, g, state.x)
+        return State(x=dx, u=np.zeros_like(state.u), v=np.zeros_like(dx)), determinant
+
+    def _determinant(self, state: State) -> Determinant:
+        _, determinant = self._motion(state)
+        return determinant
+
+    def _drifts(self, t: np.ndarray, rows: State) -> Integrals:
+        elapsed = (t - t[0])[None]
+        return Integrals(
+            products=self._potential_drift(elapsed, rows.x.T).T,
+            primal=primal_drift(on_numpy(self.lp), self.tau, elapsed, rows.x.T).T,
+            dual=np.empty((t.size, 0)),
+        )
+
+    @np.errstate(all="ignore")
+    def _potential_drift(
+        self, t: Float[np.ndarray, "1 times"], x: Float[np.ndarray, "n times"]
+    ) -> Float[np.ndarray, "n-m times"]:
+        """The change of Zᵀ(ψ(x) + tc), over the sizes of its terms.
+
+        Any Z would do in theory. That of the heaviest basis at the last time gives each vanishing
+        component an integral of its own, so that their large ψ need not cancel.
+        """
+        lp = on_numpy(self.lp)
+        cost = np.asarray(self.cost)[:, None]
+        log_last = np.log(np.maximum(abs(x[:, -1:]), UNDERFLOW))
+        log_root_g = log_last * self.power / 2 - np.log(cost) / 2
+        tableau = heaviest_tableau(lp, any_tableau(lp), log_root_g)
+        Z = tableau.null_space()
+        reduced_costs = tableau.limit[lp.m :]  # Zᵀc
+
+        # A component that is zero, or out of the range of float64, has no ψ to check.
+        lost = ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW)
+        if self.power == 1:
+            psi = np.where(lost, 0.0, cost * np.log(abs(x / x[:, :1])))
+            sizes = abs(psi) + cost  # a relative error of x is an absolute one of its logarithm
+        else:
+            psi = np.where(lost, 0.0, cost * (-1 / x))
+            sizes = abs(psi) + abs(psi[:, :1])
+        change = Z @ (psi - psi[:, :1]) + t * reduced_costs
+        terms = abs(Z) @ sizes + abs(t * reduced_costs)
+        return np.where((Z != 0) @ lost, 0.0, abs(change) / terms)
+
+    def _known_equilibria(self, bases: Bases) -> Equilibria:
+        points = basic_points(self.lp, bases)
+        return Equilibria(replace(point, stability=_stability(point)) for point in points)
+
+
+def _stability(point: Equilibrium) -> str:
+    """Off the basis x' = -g(x) v, so the signs of v decide, even where the eigenvalues are zero."""
+    kind = kind_of(point.lp, abs(np.sign(point.x)), np.sign(point.v))
+    return {"minimum": SINK, "maximum": SOURCE}.get(kind, SADDLE)
 
 
 class BarrierProjection(ProjectionFlow):
@@ -96,8 +149,7 @@ class BarrierProjection(ProjectionFlow):
         tau: The rate τ at which Ax - b decays.
     """
 
-    def __init__(self, lp: LinearProgram, tau: ArrayLike = 1.0) -> None:
-        super().__init__(lp, tau, "barrier-projection")
+    name = "barrier-projection"
 
 
 class AffineScaling(ProjectionFlow):
@@ -108,10 +160,8 @@ class AffineScaling(ProjectionFlow):
         tau: The rate τ at which Ax - b decays.
     """
 
+    name = "affine scaling"
     power: ClassVar[int] = 2
-
-    def __init__(self, lp: LinearProgram, tau: ArrayLike = 1.0) -> None:
-        super().__init__(lp, tau, "affine scaling")
 
 
 class Physarum(ProjectionFlow):
@@ -125,12 +175,15 @@ class Physarum(ProjectionFlow):
     It is the limit of barrier-Newton's (2.5) as α → 0, where u stays at u0.
     """
 
+    name = "Physarum"
+
     u0: Float[Array, " m"]
 
     def __init__(self, lp: LinearProgram, *, u0: ArrayLike | None = None) -> None:
-        super().__init__(lp, 1.0, "Physarum")
+        super().__init__(lp, tau=1.0)
         self.u0 = np.zeros(lp.m) if u0 is None else checks.vector("u0", u0, lp.m, "row of A")
-        if not checks.is_traced(cost := self.cost) and cost.min() <= 0:
+        cost = self.cost
+        if not checks.is_traced(cost) and cost.min() <= 0:
             raise ValueError(
                 f"Physarum needs positive costs c > 0 in standard form, but that of "
                 f"{column_names(lp)[cost.argmin()]} is {cost.min() + 0.0:g}; give a u0 with "
@@ -144,8 +197,18 @@ class Physarum(ProjectionFlow):
     def __repr__(self) -> str:
         return printable(f"Physarum({self.lp!r})")
 
+    @property
+    def _parameters(self) -> dict[str, float]:
+        """Its τ is always 1."""
+        return {}
+
+    @property
+    def _arguments(self) -> dict[str, object]:
+        return {"lp": self.lp, "u0": self.u0}
+
 
 @partial(jax.jit, static_argnums=4)
 def _field(lp: LinearProgram, tau: Number, cost: Array, x: Array, power: int) -> Array:
     columns = x.reshape(len(x), -1)
-    return velocity(lp, tau, columns**power / cost[:, None], columns)[0].reshape(x.shape)
+    dx, _ = velocity(lp, tau, columns**power / cost[:, None], columns)
+    return dx.reshape(x.shape)

@@ -4,6 +4,7 @@ In the paper's flow v is c - Aᵀu. The extended flow lets it start anywhere, an
 q = Aᵀu + v - c decays. `State.of` is the one place where a v that was not given is filled in.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,9 @@ from .common.arrays import Array
 from .integrals import slack
 from .problems.coordinates import Projection
 from .problems.program import LinearProgram
+
+ROUNDING = 1e-9
+"""A share of the terms of c - Aᵀu that lies well above their rounding, and below any intent."""
 
 
 class State(NamedTuple):
@@ -26,9 +30,11 @@ class State(NamedTuple):
     @classmethod
     def of(cls, lp: LinearProgram, x: Array, u: Array, v: Array | None = None) -> "State":
         """One point or columns of them, with v = c - Aᵀu unless it is given."""
-        if v is None:
-            v = slack(lp, u) if u.ndim > 1 else slack(lp, u[:, None])[:, 0]
-        return cls(x, u, v)
+        if v is not None:
+            return cls(x=x, u=u, v=v)
+        if u.ndim > 1:
+            return cls(x=x, u=u, v=slack(lp, u))
+        return cls(x=x, u=u, v=slack(lp, u[:, None])[:, 0])
 
     def part(self, index: object) -> "State":
         """The same part of x, u and v."""
@@ -41,7 +47,8 @@ class State(NamedTuple):
     def extended(self, lp: LinearProgram) -> bool:
         """Whether the v of one point differs from c - Aᵀu by more than rounding."""
         terms = abs(lp.c) + abs(self.u) @ abs(lp.A)
-        return bool((abs(self.u @ lp.A + self.v - lp.c) > 1e-9 * terms).any())
+        q = self.u @ lp.A + self.v - lp.c
+        return bool((abs(q) > ROUNDING * terms).any())
 
 
 class Starts(NamedTuple):
@@ -55,6 +62,15 @@ class Starts(NamedTuple):
     u0: np.ndarray
     v0: np.ndarray | None
 
+    @classmethod
+    def at(cls, states: Sequence[State]) -> "Starts":
+        """Some points as starts."""
+        return cls(
+            x0=np.array([state.x for state in states]),
+            u0=np.array([state.u for state in states]),
+            v0=np.array([state.v for state in states]),
+        )
+
     def repeated(self, count: int) -> "Starts":
         """Parts with a single row stretched to `count` rows, without copying."""
         return jax.tree.map(lambda a: np.broadcast_to(a, (count, a.shape[1])), self)
@@ -65,4 +81,5 @@ class Starts(NamedTuple):
 
     def states(self, lp: LinearProgram) -> list[State]:
         """Each of a few starts as a point."""
-        return list(map(State, *(a.T for a in State.of(lp, *self.columns()))))
+        x, u, v = State.of(lp, *self.columns())
+        return [State(*point) for point in zip(x.T, u.T, v.T, strict=True)]

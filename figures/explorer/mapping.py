@@ -21,7 +21,7 @@ class Map:
         self.items: list[Cells] = []
         self.whole = cache(self._whole)
         self._setup, self._fixed = setup, False
-        self._per_node = numpy_seconds(setup.lp) * (10 if setup.other else 1)  # by an ODE solver
+        self._per_node = numpy_seconds(setup.lp) * (1 if setup.has_v else 10)  # by an ODE solver
         first = 32 if 33**2 * self._per_node <= PIECE else 16
         self._refinement = Refinement(setup.system, setup.region, first)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flows import BarrierNewton, LinearProgram
-from flows.base import BaseFlow, NamedFlow
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import plane
@@ -16,7 +16,7 @@ from integrators.analysis.framing import frame
 from integrators.batch.arguments import base_start
 
 from ..scene.curves import checked_limits
-from .settings import Click, Vector, ViewSettings, ViewSystem, restated, right_sides
+from .settings import RATES, Click, Vector, ViewSettings, ViewSystem, restated, right_sides
 
 _SWITCHES = [field.name for field in fields(ViewSettings) if field.type is bool]
 
@@ -35,9 +35,11 @@ class Model:
 
     def __init__(self, problem: LinearProgram | BaseFlow) -> None:
         flow = problem if isinstance(problem, BaseFlow) else BarrierNewton(problem)
-        lp, general, other = flow.lp, flow.lp.general, flow if isinstance(flow, NamedFlow) else None
-        base, axes = base_start(lp), plane(lp, None)
-        alpha, tau, lam = (float(getattr(flow, name, 1.0)) for name in ("alpha", "tau", "lam"))
+        lp = flow.lp
+        general = lp.general
+        base = base_start(lp)
+        axes = plane(lp, None)
+        alpha, tau, lam = (float(flow._parameters.get(name, 1.0)) for name in RATES)
         settings = ViewSettings(
             u0=_vector(base.u),
             c=_vector(general.c),
@@ -53,9 +55,12 @@ class Model:
         )
         # The base start is the one that a click on it would launch, if that is interior.
         x0 = start_at(lp, lp.to_user(base.x))
-        x0, v0 = x0 if x0.min() > 0 else base.x, base.v if base.extended(lp) and not other else None
-        self._first = framed(ViewSystem(settings, lp, x0, v0, other))
-        self.session = self._opening = ViewState(self._first, wants_interior=not other)
+        if x0.min() <= 0:
+            x0 = base.x
+        has_v = "v" in flow._variables
+        v0 = base.v if has_v and base.extended(lp) else None
+        self._first = framed(ViewSystem(settings=settings, lp=lp, x0=x0, v0=v0, given=flow))
+        self.session = self._opening = ViewState(self._first, wants_interior=has_v)
         self._history: list[ViewState] = []
         self._undone: list[ViewState] = []
         self._gesture: Hashable = None
@@ -82,7 +87,7 @@ class Model:
         if any(getattr(settings, k) != getattr(self.settings, k) for k in ("held", "b", "bounds")):
             x0 = start_at(lp, np.array(settings.held))
         v0 = first.v0 if {"c", "u0"} <= changes.keys() else v0
-        setup = ViewSystem(settings, lp, x0, v0, first.other)
+        setup = ViewSystem(settings=settings, lp=lp, x0=x0, v0=v0, given=first.given)
         if "coordinates" in changes and "limits" not in changes:
             setup = framed(setup)
         new = old._replace(setup=setup)
@@ -153,7 +158,7 @@ class Model:
         if name not in known:
             raise ValueError(f"There is no setting {name!r}; choose from {', '.join(known)}.")
         if name in self.setup.idle:
-            raise ValueError(f"{name} means nothing for {self.setup.flow._traits.name!r}.")
+            raise ValueError(f"{name} means nothing for {self.setup.flow.name!r}.")
         if name in each:
             size = len(getattr(self.settings, name))
             values = checks.numbers(name, value).ravel()
@@ -188,8 +193,8 @@ def framed(setup: ViewSystem) -> ViewSystem:
     if all(axis.kind == "variable" for axis in setup.axes):
         box = frame(setup.lp, setup.axes, setup.base)
     else:
-        reach = 2 * abs(frame(setup.lp, setup.axes, setup.base, margin=0.0)).max(axis=1)
-        box = np.column_stack([-reach, reach])
+        radius = 2 * abs(frame(setup.lp, setup.axes, setup.base, margin=0.0)).max(axis=1)
+        box = np.column_stack([-radius, radius])
     return replace(setup, settings=replace(setup.settings, limits=tuple(map(_vector, box))))
 
 

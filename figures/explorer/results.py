@@ -13,19 +13,19 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-import flows
-from flows import Equilibria, Equilibrium, Flow
+from flows import Equilibria, Equilibrium, equilibria
 from flows.common.tables import brief
-from flows.equilibrium import basic_points
 from integrators import Trajectory, solve
-from integrators.analysis.slices import nodes, singular_curves
+from integrators.analysis.slices import nodes
 
-from ..scene import motion, plane, problem
+from ..scene import motion, problem
+from ..scene.assembly import Marks, Portrait, Slice
 from ..scene.curves import Curve, clock, start_of
 from ..scene.items import Item, Shape
 from ..scene.roles import FATE_COLOURS
 from .mapping import PATIENCE, PIECE, Map
 from .model import ViewState
+from .settings import RATES
 
 Result = TypeVar("Result")
 
@@ -59,7 +59,8 @@ class Results:
         orbits: The paths, with any pasts before them; the last is `selected`.
         span, t: The times of that one, and the present time within them.
         answer: That of `solve`.
-        layers: Those that are switched on, but for the `map` and the `curves`.
+        portrait: What the picture shows.
+        layers: Those of its layers that are kept here, which are all but the map and the curves.
     """
 
     def __init__(self, session: ViewState, t: float, earlier: "Results | None" = None) -> None:
@@ -75,18 +76,26 @@ class Results:
         self.t = self.state["t"] = float(np.clip(t, *self.span))
         self.answer = self._keep("answer", PROBLEM, partial(solve, self.setup.lp))
         self.map = self._keep("map", MAP, partial(Map, self.setup))
+        self.portrait = self._portrait()
         self.layers = self._layers()
 
     @property
     def equilibria(self) -> Equilibria:
-        """None if there are too many. Barrier-Newton's come without their spectra."""
-        setup, flow = self.setup, self.setup.flow
-        if isinstance(flow, Flow):
-            search = partial(problem.rests, flow, setup.axes, setup.limits)
-            return self._keep("rests", WINDOW, search)
-        bases = None if math.comb(setup.lp.n, setup.lp.m) <= MAX_BASES else ()
-        listing = partial(flows.equilibria if setup.other else basic_points, flow, bases)
-        return self._keep("bases", (*PROBLEM, "tau") if setup.other else PROBLEM, listing)
+        """None if there are too many. They have no eigenvalues if all have the same."""
+        setup = self.setup
+        flow = setup.flow
+        search = partial(problem.searched, flow, setup.axes, setup.limits)
+        found = self._keep("search", (*PROBLEM, *RATES, *WINDOW), search)
+        if found is not None:
+            return found
+        if flow._common_spectrum() is not None:
+            return self._known_equilibria()
+        bases = problem.few_bases(setup.lp, MAX_BASES)
+        return self._keep("spectra", (*PROBLEM, *RATES), partial(equilibria, flow, bases))
+
+    def _known_equilibria(self) -> Equilibria:
+        bases = problem.few_bases(self.setup.lp, MAX_BASES)
+        return self._keep("bases", PROBLEM, partial(self.setup.flow._known_equilibria, bases))
 
     def items(self, name: str) -> Sequence[Item] | None:
         """A layer, unless it is slow and has not had its turn. One that is left out is empty."""
@@ -131,49 +140,91 @@ class Results:
             self.advance(PATIENCE)
         return self
 
+    def _portrait(self) -> Portrait:
+        setup = self.setup
+        settings = setup.settings
+        is_shown = {
+            "basins": settings.basins,
+            "curves": True,
+            "feasible set": True,
+            "optimum": True,
+            "equilibria": True,
+            "central path": settings.central_path and self.answer.status == "optimal",
+            "singular set": True,
+            "field": settings.field,
+            "moving singular set": self.selected is not None and self.t != 0,
+            "constraints": setup.is_polygon and "b" not in setup.idle,
+            "starts": True,
+        }
+        starts = Slice(
+            region=setup.region,
+            flow=setup.flow,
+            system=setup.system,
+            grid=nodes(setup.region, 20),
+            arrows=slice(1, -1),
+            resolution=self._nodes_within(PIECE),
+        )
+        return Portrait(
+            lp=setup.lp,
+            answer=self.answer,
+            axes=setup.axes,
+            box=setup.limits,
+            layers=[name for name, shown in is_shown.items() if shown],
+            # Whether there are any depends only on the kind of flow and the problem's size.
+            star=self._keep("star", (), lambda: not self._known_equilibria()),
+            section=setup.x0,
+            starts=starts,
+            marks=Marks(lambda: self.equilibria, problem.past_the_edge(setup.limits), _tip),
+        )
+
+    @property
+    def _factoring(self) -> float:
+        """The seconds for one determinant, roughly."""
+        lp = self.setup.lp
+        return 2e-8 * (lp.m + lp.n) ** 2 * (1 + lp.n / 200)
+
+    def _nodes_within(self, seconds: float) -> int:
+        """Along each axis of a grid of determinants that takes about so long."""
+        return int(np.clip((seconds / self._factoring) ** 0.5, 24, 160))
+
     def _layers(self) -> dict[str, Layer]:
-        setup, settings, lp = self.setup, self.setup.settings, self.setup.lp
-        place, bases = (setup.axes, setup.limits), math.comb(lp.n, lp.m)
+        """What each layer of the portrait needs, and how long it takes."""
+        setup = self.setup
+        lp = setup.lp
+        bases = math.comb(lp.n, lp.m)
         solving = 0.003 + 1e-6 * lp.m * lp.n  # the seconds for a linear program
-        factoring = 2e-8 * (lp.m + lp.n) ** 2 * (1 + lp.n / 200)  # and for a determinant
-        fine, coarse = (int(np.clip((s / factoring) ** 0.5, 24, 160)) for s in (PIECE, QUICK / 20))
+        clipping = 0.0 if setup.is_polygon else 20 * solving
+        listing = bases * solving / 3 if bases <= MAX_BASES else 0.0
+        fine = self._nodes_within(PIECE)
+        coarse = self._nodes_within(QUICK / 20)
 
-        def equilibria() -> list[Shape]:
-            box = problem.past_the_edge(setup.limits)
-            return problem.equilibria(self.equilibria, setup.axes, box, _tip)
-
-        def singular() -> list[Shape]:
-            return plane.singular(singular_curves(setup.flow, setup.region, fine), " at $t = 0$")
-
-        def central() -> list[Shape]:
+        def central_path() -> Sequence[Item]:
             if any(axis.name not in lp.names for axis in setup.axes):
                 raise ValueError("it is drawn in the problem's own variables")
-            if not (path := problem.central(lp, setup.axes)):
+            path = self.portrait.layer("central path")
+            if not path:
                 raise ValueError("the problem or its dual has no interior")
             return path
 
-        def field() -> list[Item]:
-            return [plane.field(setup.flow, setup.region, nodes(setup.region, 20), slice(1, -1))]
+        def moving_singular_set() -> Sequence[Item]:
+            assert self.selected is not None
+            return motion.singular_now(self.selected, setup.axes, setup.limits, self.t, coarse)
 
-        feasible = partial(problem.feasible, lp, *place, settings.basins, setup.x0)
-        star = bases > MAX_BASES or "c" in setup.idle
-        optimum = partial(problem.optimum, self.answer, *place, star=star)
-        clipping = 0.0 if setup.is_polygon else 20 * solving
-        listing = bases * solving / 3 if bases <= MAX_BASES else 0.0
-        layers = {
-            "feasible set": Layer((*SHAPE, "held", "basins", *WINDOW), clipping, feasible),
-            "optimum": Layer((*PROBLEM, *WINDOW), 0.0, optimum),
-            "equilibria": Layer((*PROBLEM, *WINDOW), listing, equilibria),
+        plans = {
+            "feasible set": ((*SHAPE, "held", "basins", *WINDOW), clipping),
+            "optimum": ((*PROBLEM, *WINDOW), 0.0),
+            "equilibria": ((*PROBLEM, *WINDOW), listing),
+            "central path": ((*PROBLEM, "coordinates"), 30 * solving),
+            "singular set": ((*PROBLEM, *SLICE, *WINDOW), fine**2 * self._factoring),
+            "field": (MAP, 800 * self._factoring),
+            "moving singular set": ((*MAP, "clicks", "t"), coarse**2 * self._factoring),
         }
-        if settings.central_path and self.answer.status == "optimal":
-            layers["central path"] = Layer((*PROBLEM, "coordinates"), 30 * solving, central)
-        layers["singular set"] = Layer((*PROBLEM, *SLICE, *WINDOW), fine**2 * factoring, singular)
-        if settings.field:
-            layers["field"] = Layer(MAP, 800 * factoring, field)
-        if self.selected is not None and self.t:
-            now = partial(motion.singular_now, self.selected, *place, self.t, coarse)
-            layers["moving singular set"] = Layer((*MAP, "clicks", "t"), coarse**2 * factoring, now)
-        return layers
+        own = {"central path": central_path, "moving singular set": moving_singular_set}
+        return {
+            name: Layer(needs, seconds, make=own.get(name, partial(self.portrait.layer, name)))
+            for name, (needs, seconds) in plans.items()
+            if name in self.portrait.layers
+        }
 
     def _made(self, name: str) -> Sequence[Item] | str:
         """A layer's items, or why there are none."""
@@ -187,16 +238,18 @@ class Results:
 
         return self._keep(name, layer.needs, attempt)
 
-    def _follow(self, way: float) -> list[Curve | None]:
+    def _follow(self, direction: float) -> list[Curve | None]:
         """Trace, in one batch, the starts that are new."""
         setup, starts = self.setup, dict(zip(self.session.clicks, self.starts, strict=True))
-        if way < 0 and (setup.rule is not None or not setup.settings.backward):
+        if direction < 0 and (setup.rule is not None or not setup.settings.backward):
             return [None] * len(self.starts)
-        known: dict[Hashable, Curve | None] = self._keep(f"paths {way}", SYSTEM, dict)
+        known: dict[Hashable, Curve | None] = self._keep(f"paths {direction}", SYSTEM, dict)
         for gone in known.keys() - starts.keys():
             del known[gone]
         if new := [click for click in starts if click not in known]:
-            known |= zip(new, setup.follow([starts[click] for click in new], way), strict=True)
+            known |= zip(
+                new, setup.follow([starts[click] for click in new], direction), strict=True
+            )
         return [known[click] for click in self.session.clicks]
 
     def _has(self, name: str, needs: Sequence[str]) -> bool:

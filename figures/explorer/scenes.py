@@ -1,10 +1,12 @@
 """The explorer's results as scenes: the portrait, and three charts of the selected trajectory."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from integrators import Run
 
-from ..scene import captions, charts, motion, problem, text
+from ..scene import captions, charts, motion, text
 from ..scene.items import Item, Scene, Shape
 from . import words
 from .results import Results
@@ -12,31 +14,35 @@ from .results import Results
 
 def frame(results: Results) -> Scene:
     """The portrait's window and words, without its items."""
-    setup = results.setup
-    system = text.plain(setup.other.title) if setup.other else captions.rates(*setup.rates)
-    title = [captions.method(setup.rule) if setup.rule else system]
-    title += captions.held(setup.lp, setup.region, setup.flow._traits.duals)
-    axes = [text.symbol(setup.lp, axis) for axis in setup.axes]
-    notes = [text.plain(note, 200) for note in words.notes(results)]
-    return Scene(setup.limits, axes, [], title, notes)
+    return results.portrait.frame(*_words(results))
 
 
 def portrait(results: Results) -> Scene:
     """With every layer that is ready. The browser adds the same marks for starts and time."""
-    setup, items = results.setup, list[Item]()
-    if setup.settings.basins:
-        items += results.map.items
-    items += [shape for k in range(len(results.starts)) for shape in results.curves(k)]
-    items += [item for name in results.layers for item in results.items(name) or []]
-    drawn = results.answer.status == "infeasible"  # then the constraints are there already
-    if setup.is_polygon and "b" not in setup.idle and not drawn:
-        items += problem.constraints(setup.lp, setup.axes, setup.limits, "constraint")
+    made: dict[str, Sequence[Item]] = {name: results.items(name) or [] for name in results.layers}
+    made["basins"] = results.map.items
+    made["curves"] = [shape for k in range(len(results.starts)) for shape in results.curves(k)]
+    made["starts"] = _starts(results)
+    return results.portrait.scene(*_words(results), made)
+
+
+def _words(results: Results) -> tuple[list[str], list[str]]:
+    """The title and the notes."""
+    setup = results.setup
+    system = captions.method(setup.rule) if setup.rule else captions.flow_name(setup.flow)
+    title = [system, *captions.held(setup.lp, setup.region, setup.flow.duals)]
+    return title, [text.plain(note, 200) for note in words.notes(results)]
+
+
+def _starts(results: Results) -> list[Shape]:
+    """Where each trajectory began, and where it is at the present time."""
+    setup = results.setup
+    shapes = []
     if results.starts:
         places = np.array([start.on(setup.lp, setup.axes) for start in results.starts])
-        items.append(Shape("start", places, "start"))
+        shapes.append(Shape("start", places, "start"))
     orbits = [orbit for orbit in results.orbits if orbit is not None and results.t]
-    items += motion.positions(orbits, results.selected, setup.axes, results.t)
-    return frame(results)._replace(items=items)
+    return shapes + motion.positions(orbits, results.selected, setup.axes, results.t)
 
 
 def panels(results: Results) -> list[Scene]:
@@ -46,6 +52,6 @@ def panels(results: Results) -> list[Scene]:
     variables = charts.variables(curve, results.setup.settings.coordinates)
     if isinstance(curve, Run):
         return [variables, charts.errors(curve), charts.steps(curve)]
-    if curve.other:
+    if not charts.has_indicator(curve):
         return [variables, *charts.diagnostics(curve)[1][-2:]]
     return [variables, charts.products(curve), charts.drift(curve)]

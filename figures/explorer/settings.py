@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from flows import AffineScaling, BarrierNewton, BarrierProjection, Flow, LinearProgram, Physarum
-from flows.base import BaseFlow, NamedFlow
+from flows import LinearProgram
+from flows.base import BaseFlow
 from flows.problems.coordinates import Projection, plane
 from flows.problems.program import assemble, densified
 from flows.problems.standard import FAR, standardise
@@ -24,6 +24,9 @@ Vector = tuple[float, ...]
 
 Click = tuple[tuple[str, float], ...]
 """The coordinates that a click fixed, by name. The rest of its start follows the sliders."""
+
+RATES = ("alpha", "tau", "lam")
+"""The parameters of a flow that have sliders."""
 
 METHODS: dict[str, tuple[tuple[str, ...], Callable[..., StepRule] | None]] = {
     "flow": (("alpha", "tau", "lam"), None),
@@ -70,7 +73,7 @@ class ViewSystem:
     lp: LinearProgram
     x0: np.ndarray
     v0: np.ndarray | None  # of the extended flow
-    other: NamedFlow | None  # the flow that was given, unless it is barrier-Newton's
+    given: BaseFlow  # the flow with which the explorer was opened
     flow: BaseFlow = field(init=False)
     rule: StepRule | None = field(init=False)
 
@@ -79,32 +82,32 @@ class ViewSystem:
         if settings.method not in METHODS:
             raise ValueError(f"method is {settings.method!r}; choose from {list(METHODS)}.")
         reads, make = METHODS[settings.method]
-        vars(self).update(flow=self._flow(), rule=make and make(*map(vars(settings).get, reads)))
+        object.__setattr__(self, "flow", self._flow())
+        values = [getattr(settings, name) for name in reads]
+        object.__setattr__(self, "rule", None if make is None else make(*values))
 
     def _flow(self) -> BaseFlow:
-        if self.other is None:
-            return BarrierNewton(self.lp, self.settings.alpha, self.settings.tau, self.settings.lam)
-        if isinstance(self.other, Physarum):
-            return Physarum(self.lp, u0=self.other.u0)
-        if isinstance(self.other, BarrierProjection | AffineScaling):
-            return type(self.other)(self.lp, self.settings.tau)
-        return self.other
+        """The given flow, with as much of the problem and the rates as it takes."""
+        values = {"lp": self.lp} | {name: getattr(self.settings, name) for name in RATES}
+        taken = {name: value for name, value in values.items() if name in self.given._arguments}
+        return self.given._with(**taken)
 
     @property
-    def rates(self) -> tuple[float, float, float]:
-        """α, τ and λ."""
-        alpha, tau, lam = self.settings.alpha, self.settings.tau, self.settings.lam
-        return float(alpha), float(tau), float(alpha / tau if lam is None else lam)
+    def has_v(self) -> bool:
+        """Whether v is a variable of the flow, as the step rules and the preview assume."""
+        return "v" in self.given._variables
 
     @property
     def idle(self) -> set[str]:
         """The settings that mean nothing for its flow. A user's field holds its own data."""
-        if self.other is None:
-            return set()
-        idle = {"method", "alpha", "lam", "rho", "kappa", "omega", "hold_u0"}
-        idle |= set() if self.other.duals else {"u0"}
-        idle |= {"tau"} if isinstance(self.other, Flow | Physarum) else set()
-        return idle | {"c", "b", "bounds"} if isinstance(self.other, Flow) else idle
+        idle = {name for name in RATES if name not in self.given._arguments}
+        if "lp" not in self.given._arguments:
+            idle |= {"c", "b", "bounds"}
+        if "u" not in self.given._variables:
+            idle.add("u0")
+        if not self.has_v:
+            idle |= {"method", "rho", "kappa", "omega", "hold_u0"}
+        return idle
 
     @property
     def system(self) -> BaseFlow | tuple[LinearProgram, StepRule]:
@@ -126,7 +129,7 @@ class ViewSystem:
     @property
     def has_preview(self) -> bool:
         """Whether the browser can integrate a trajectory in about a frame."""
-        return self.other is None and self.lp.m <= 16 and self.lp.n <= 40
+        return self.has_v and self.lp.m <= 16 and self.lp.n <= 40
 
     @cached_property
     def base(self) -> State:
@@ -151,14 +154,16 @@ class ViewSystem:
         region = make_region(self.lp, ranges, self.x0, self.base.u, self.v0)
         return region.starts(self.lp, np.array([[value for _, value in click]])).states(self.lp)[0]
 
-    def follow(self, starts: Sequence[State], way: float = 1.0) -> list[Trajectory | Run | None]:
+    def follow(
+        self, starts: Sequence[State], direction: float = 1.0
+    ) -> list[Trajectory | Run | None]:
         """A result for each start; None where the rule needs an interior one and lacks it.
 
-        `way` is -1 for the flow's past.
+        `direction` is -1 for the flow's past.
         """
         if self.rule is None:
-            rows = Starts(*map(np.array, zip(*starts, strict=True)))
-            return [*from_starts(self.flow, rows, way * np.inf)]
+            rows = Starts.at(starts)
+            return [*from_starts(self.flow, rows, direction * np.inf)]
         return [
             None
             if isinstance(self.rule, rules.InteriorRule) and min(x.min(), v.min()) <= 0

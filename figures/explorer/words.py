@@ -7,6 +7,7 @@ import numpy as np
 
 from flows import Equilibria
 from flows.common.tables import Table, brief
+from flows.field import newton_spectrum
 from integrators import FixedSteps, Run
 
 from ..scene import captions, problem
@@ -26,7 +27,7 @@ def notes(results: Results) -> list[str]:
     found, start = [], results.starts[-1] if results.starts else results.setup.base
     if results.answer.status in ("infeasible", "unbounded"):
         found.append(f"The problem is {results.answer.status}.")
-    elif not results.setup.other and (start.v <= 0).any():
+    elif results.setup.has_v and (start.v <= 0).any():
         found.append("v₀ is not positive, so a positive x need not reach the optimum.")
     left_out = results.left_out
     for reason in dict.fromkeys(left_out.values()):
@@ -39,7 +40,7 @@ def table(results: Results) -> Table | None:
     """The equilibria, with the flow's eigenvalues or a method's multipliers."""
     if not results.items("equilibria"):
         return None
-    if results.setup.other:
+    if results.setup.flow._common_spectrum() is None:
         return results.equilibria._table()
     name, values = _spectrum(results)
     points = (p if p.degenerate else replace(p, eigenvalues=values) for p in results.equilibria)
@@ -78,17 +79,19 @@ def _optimum(results: Results) -> list[str]:
 
 def _spectrum(results: Results) -> tuple[str, np.ndarray]:
     """That of every nondegenerate equilibrium; for a rule, at the selected run's last steps."""
-    setup, run, (alpha, tau, lam) = results.setup, results.selected, results.setup.rates
-    if setup.other:  # each equilibrium has its own
+    setup = results.setup
+    run = results.selected
+    eigenvalues = setup.flow._common_spectrum()
+    if eigenvalues is None:  # each equilibrium has its own
         return "eigenvalues", np.empty(0)
-    if setup.rule is None or isinstance(setup.rule, FixedSteps):
-        rates = np.array([alpha, tau, alpha / lam])
-    elif isinstance(run, Run) and run.steps:
-        rates = np.array([run.alpha[-1], run.tau[-1], run.tau[-1]])
-    else:
-        return "multipliers", np.empty(0)
-    values = -np.repeat(rates, [setup.lp.m, setup.lp.m, setup.lp.n - setup.lp.m])
-    return ("eigenvalues", values) if setup.rule is None else ("multipliers", 1 + values)
+    if setup.rule is None:
+        return "eigenvalues", eigenvalues
+    if isinstance(setup.rule, FixedSteps):
+        return "multipliers", 1 + eigenvalues
+    if isinstance(run, Run) and run.steps:
+        last = newton_spectrum(setup.lp, run.alpha[-1], run.tau[-1], run.tau[-1])
+        return "multipliers", 1 + last
+    return "multipliers", np.empty(0)
 
 
 def _multipliers(results: Results) -> list[str]:

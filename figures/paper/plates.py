@@ -138,7 +138,7 @@ def _draw_figure_7(ax: Axes) -> None:
     artists.draw_iterates(runs, ax=ax, color=roles.VERMILION, label="iterates")
     artists.draw_trajectories(paths, ax=ax, color=roles.SKY, label="the flow", lw=0.9)
     artists.draw_feasible_set(lp, ax=ax)
-    artists.draw_equilibria(basic_points(flow), ax=ax)
+    artists.draw_equilibria(basic_points(flow.lp), ax=ax)
     style.label(ax, title=r"Steepest descent, $\omega$ = 0.9, $u_0$ = −3")
     _add_axes_and_legend(ax)
 

@@ -43,7 +43,7 @@ def diagnostics(path: Curve | Answer, *, legend: bool = True) -> Figure:
         if legend and k >= len(alike):
             flat = {"ncols": 3, "loc": "upper center"} if "Drift" in scene.title[0] else {}
             key(ax, scene, ax, 10, columnspacing=0.9, handlelength=1.5, **flat)
-    if not curve._traits.paired:
+    if not charts.has_indicator(curve):
         _stretch_time(figure.axes, clock(curve))
     first = figure.axes[0]
     figure.suptitle(captions.ending(curve), fontproperties=style.font(first, 12))

@@ -59,7 +59,7 @@ def portrait(
         raise ValueError("u0 is for a portrait of a flow; trajectories have their own already.")
     if not flows and not curves:
         raise ValueError("paths is empty; pass at least one trajectory, or a flow.")
-    if flows and not any(flow._traits.duals for flow in flows):
+    if flows and not any(flow.duals for flow in flows):
         checked_flow(flows[0], u0)
     lp = (flows or curves)[0].lp
     axes = axes_of(lp, coordinates)

@@ -1,15 +1,17 @@
 """The words over a picture: what it shows, and what would mislead if it went unsaid."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import product
 
 import numpy as np
 
 from flows import LinearProgram
 from flows.algebra.tableau import snapped
+from flows.base import BaseFlow
 from flows.common.arrays import Array
 from flows.common.tables import brief
+from flows.field import describe_newton
 from flows.problems.coordinates import Coordinate, coordinate
 from flows.problems.polytope import variable_sizes
 from flows.problems.program import users_kind
@@ -27,21 +29,41 @@ SLICE = "The field is that of this slice at $t = 0$; ${}$ moves, so trajectories
 _SOLVED = 1e-7
 """The relative error that `solve` and a converged trajectory may leave."""
 
+_TEX = {"alpha": r"\alpha", "tau": r"\tau", "lam": r"\lambda"}
 _SETTINGS = ("alpha", "tau", "lam", "rho", "kappa", "delta", "omega")
 _GREEK = dict(zip(_SETTINGS, "ατλϱϰδω", strict=True))
 
 
-def rates(alpha: float, tau: float, lam: float) -> str:
-    return rf"$\alpha$ = {alpha:.3g}, $\tau$ = {tau:.3g}, $\lambda$ = {lam:.3g}"
+def flow_name(flow: BaseFlow, alone: bool = True) -> str:
+    """What a title calls a flow that it has `alone`, or a legend one among other kinds."""
+    name, rates = flow._caption(alone)
+    words = [rf"${_TEX[rate]}$ = {value:.3g}" for rate, value in rates.items()]
+    if name:  # a legend would leave out a name that begins with an underscore
+        words.insert(0, text.plain(re.sub("^_", " _", name)))
+    return ", ".join(words)
 
 
-def system(path: Trajectory, among_others: bool = False) -> str:
-    """The name of a trajectory's flow. Barrier-Newton goes by its rates, unless among others."""
-    own = path.alpha, path.tau, path.lam
-    if path.other:  # a legend would leave out a name that begins with an underscore
-        return text.plain(re.sub("^_", " _", path.other.title))
-    named = "barrier-Newton" + f", {rates(*own)}" * (own != (1, 1, 1))
-    return named if among_others else rates(*own)
+def by_flow(curves: Sequence[Curve]) -> dict[str, list[Trajectory]]:
+    """The trajectories under the names of their flows. Two fields of one name get numbers."""
+    paths = [curve for curve in curves if isinstance(curve, Trajectory)]
+    alone = not any(path.description._caption(alone=True).name for path in paths)
+    labels: dict[tuple[str, Hashable], str] = {}
+    groups: dict[str, list[Trajectory]] = {}
+    for path in paths:
+        name = flow_name(path.description, alone)
+        key = name, path.description._code
+        if key not in labels:
+            twins = sum(known == name for known, _ in labels)
+            labels[key] = f"{name} ({twins + 1})" if twins else name
+        groups.setdefault(labels[key], []).append(path)
+    return groups
+
+
+def only_flow(curves: Sequence[Curve]) -> list[str]:
+    """The name of the only flow, unless it is barrier-Newton at the default rates."""
+    names = list(by_flow(curves))
+    expected = flow_name(describe_newton(curves[0].lp))
+    return names if len(names) == 1 and names != [expected] else []
 
 
 def method(rule: Rule | str) -> str:
@@ -57,7 +79,8 @@ def ending(curve: Curve) -> str:
         words.append(divergence(curve))
     if isinstance(curve, Run):
         return "; ".join([method(curve.rule), *words])
-    return "; ".join([text.plain(curve.other.title), *words] if curve.other else words)
+    name = curve.description._caption(alone=True).name
+    return "; ".join([text.plain(name), *words] if name else words)
 
 
 def held(lp: LinearProgram, region: Region, duals: bool = True) -> list[str]:

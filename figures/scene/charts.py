@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flows.integrals import integrals, residual, slack
+from flows.field import describe_newton
 from flows.problems.coordinates import column_names
 from integrators import Run, Trajectory
 from integrators.analysis.framing import window
@@ -23,11 +23,11 @@ _FLOOR = 1e-17
 
 def diagnostics(curve: Curve) -> tuple[list[Scene], list[Scene]]:
     """The charts that a curve has something for: those that share the key of x, and the rest."""
-    duals = bool(curve.v.size) or curve._traits.paired
+    duals = curve.v.shape[1] == curve.x.shape[1]
     alike = [components(curve, name) for name in ("xv" if duals else "x")]
     if isinstance(curve, Run):
         return [*alike, indicator(curve)], [products(curve), errors(curve), steps(curve)]
-    if curve._traits.paired:
+    if has_indicator(curve):
         return [*alike, indicator(curve)], [products(curve), residuals(curve), drift(curve)]
     rest = [_chart(curve, "Objective", "objective", [_series(curve, curve.objective)])]
     if duals:
@@ -35,6 +35,11 @@ def diagnostics(curve: Curve) -> tuple[list[Scene], list[Scene]]:
         rest.append(_chart(curve, "Complementarity", r"$\Sigma\,|x\,v|$", gap, logarithmic=True))
     checked = [drift(curve)] if curve.drift.size else []
     return alike, [*rest, residuals(curve), *checked]
+
+
+def has_indicator(curve: Curve) -> bool:
+    """Whether a curve has an η for each x. It then has the products of (2.3) too."""
+    return curve.eta.shape[1] == curve.x.shape[1]
 
 
 def components(curve: Curve, name: str) -> Scene:
@@ -74,15 +79,16 @@ def indicator(curve: Curve) -> Scene:
 @np.errstate(all="ignore")
 def products(curve: Curve) -> Scene:
     """The left sides of (2.3), and for the flow their exact decay."""
-    lam = 1.0 if isinstance(curve, Run) else curve.lam
-    values = abs(integrals(curve.lp, lam, curve.x.T, curve.u.T, curve.v.T).products.T)
+    flow = describe_newton(curve.lp) if isinstance(curve, Run) else curve.description
+    decay = flow._decays(curve._rows)["products"]
+    values = abs(decay.values)
     shapes = [shape._replace(name="") for shape in _each(curve, values)]
     if isinstance(curve, Run):
         return _chart(curve, "Products", r"$|x\,v|$", shapes, logarithmic=True)
     if (first := values[0][values[0] > 0]).size:
         first = first if curve.lp.n <= FEW else np.array([first.min(), first.max()])
         name = r"exact, $\propto e^{-\alpha t}$"
-        shapes += [_exact(curve, value, curve.alpha, name) for value in first]
+        shapes += [_exact(curve, value, decay.rate, name) for value in first]
     title, label = "First integrals (2.3)", r"$|x|^\lambda\,|v|$"
     return _chart(curve, title, label, shapes, logarithmic=True, span=values)
 
@@ -90,22 +96,24 @@ def products(curve: Curve) -> Scene:
 @np.errstate(all="ignore")
 def residuals(path: Trajectory) -> Scene:
     """‖Ax - b‖, and ‖q‖ if the flow is the extended one, with their exact decay."""
-    r = np.linalg.norm(residual(path.lp, path.x.T), axis=0)
-    parts = [(r, path.tau, VERMILION, r"$\Vert Ax - b \Vert$")]
-    if path._traits.paired:
-        q = np.linalg.norm(path.v.T - slack(path.lp, path.u.T), axis=0)
+    decays = path.description._decays(path._rows)
+    r = np.linalg.norm(decays["primal"].values, axis=1)
+    parts = [(r, decays["primal"].rate, VERMILION, r"$\Vert Ax - b \Vert$")]
+    if "dual" in decays:
+        q = np.linalg.norm(decays["dual"].values, axis=1)
         if q[0] > 1e-12 * abs(path.v[0]).max(initial=0.0):
-            parts.append((q, path.alpha, SKY, r"$\Vert q \Vert = \Vert A^\top u + v - c \Vert$"))
+            name = r"$\Vert q \Vert = \Vert A^\top u + v - c \Vert$"
+            parts.append((q, decays["dual"].rate, SKY, name))
     shapes = [_series(path, np.maximum(norm, _FLOOR), name, c) for norm, _, c, name in parts]
     span = parted(shape.points for shape in shapes)[:, 1]
     shapes += [_exact(path, norm[0], k, "exact") for norm, k, *_ in parts if norm[0] * k > 0]
-    title = "First integrals (2.4)" if path._traits.paired else "Residual"
+    title = "First integrals (2.4)" if "dual" in decays else "Residual"
     return _chart(path, title, "residual", shapes, logarithmic=True, span=span)
 
 
 def drift(path: Trajectory) -> Scene:
     """The worst component of each integral at each time."""
-    names = path._traits.integrals
+    names = path.description._integral_names
     worst = [part.max(axis=1, initial=_FLOOR) for part in path.drifts[: len(names)]]
     each = zip(worst, names, (INK, VERMILION, SKY), strict=False)
     shapes = [_series(path, *parts, "fine series") for parts in each]
@@ -139,7 +147,7 @@ def _each(curve: Curve, values: np.ndarray) -> list[Shape]:
         return [_series(curve, part, text.plain(name), colour, role) for part, name, colour in each]
     basic = (curve.eta[-1:] > 0.5).any(axis=0)
     names = r"basic, $\eta \to 1$", r"nonbasic, $\eta \to 0$"
-    if not curve._traits.paired:
+    if not has_indicator(curve):
         basic = abs(curve.x[-1]) > 1e-6 * abs(curve.x).max(axis=0)
         names = "$x$ stays", "$x$ vanishes"
     elif curve.fate != "converged":

@@ -7,15 +7,16 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Float
 
-from flows import BarrierNewton, Equilibrium, LinearProgram
+from flows import Equilibrium, LinearProgram
 from flows.base import BaseFlow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.problems.coordinates import CoordinateLike, Projection, coordinate, plane
 from flows.problems.polytope import Limits, Points
 from flows.state import State
-from integrators import Answer, FixedSteps, Run, Trajectory
+from integrators import Answer, Run, Trajectory
 from integrators.analysis.framing import window
+from integrators.continuous.kinds import kind_of_flow
 
 Coordinates = Sequence[CoordinateLike] | None
 Curve = Trajectory | Run
@@ -82,11 +83,12 @@ def worth_seeing(shown: Sequence[Curve], axes: Projection, *landmarks: Points) -
 
 
 def _under_way(curve: Curve) -> bool:
-    """Whether a trajectory is unfinished; but not a `Flow`'s that may be running away."""
+    """Whether a trajectory is unfinished; but not one that may be running away."""
     if not isinstance(curve, Trajectory) or curve.fate != "unfinished":
         return False
     half = abs(curve.x[: len(curve.x) // 2 + 1]).max()
-    return curve._traits.at_vertices or bool(abs(curve.x).max() <= 10 * half)
+    with np.errstate(invalid="ignore"):  # no limit times zero
+        return not abs(curve.x).max() > kind_of_flow(curve.description).runaway_growth * half
 
 
 def checked_limits(limits: ArrayLike, dimensions: int) -> Limits:
@@ -113,10 +115,7 @@ def start_of(curve: Curve) -> State:
 
 def flow_of(curve: Curve) -> BaseFlow:
     """That of a trajectory, or the one whose field the steps of a run follow."""
-    if isinstance(curve, Trajectory):
-        return curve.flow
-    lp, rule = curve.lp, curve.rule
-    return rule.flow(lp) if isinstance(rule, FixedSteps) else BarrierNewton(lp)
+    return curve.description._traceable()
 
 
 def state_at(curve: Curve, t: float) -> State:

@@ -12,7 +12,10 @@ from .items import Item, Scene
 
 def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular: bool) -> Scene:
     """The map first, and then what lies on it, under a title that says what its starts share."""
-    lp, region, other, box = found.lp, found.region, found.other, found.region.limits
+    lp = found.lp
+    flow = found.description
+    region = found.region
+    box = region.limits
     cells = plane.basins(lp, found.attractors, found.labels, box, by=by, colours=colours)
     items: list[Item] = [cells]
     named = tuple(coordinate(lp, axis) for axis in region.axes if isinstance(axis, str))
@@ -26,11 +29,9 @@ def basin_map(found: BasinMap, by: str, colours: plane.Colours | None, singular:
         else f"along {text.numbers(axis)}"
         for axis in region.axes
     ]
-    if other:
-        title, starts = [text.plain(other.title), *captions.held(lp, region, other.duals)], []
-    else:
-        system = captions.rates(*found.rates) if found.rates else captions.method(found.rule or "")
-        title, starts = [system, *captions.held(lp, region)], captions.corners(lp, region)
+    system = captions.flow_name(flow) if found.rule is None else captions.method(found.rule)
+    title = [system, *captions.held(lp, region, flow.duals)]
+    starts = captions.corners(lp, region) if "v" in flow._variables else []
     notes = captions.warnings(solve(lp), starts) + captions.of_shadow(items)
     notes += [found.unfinished] if found.unfinished else []
     return Scene(box, axes, items, title, notes)

@@ -72,8 +72,8 @@ def positions(
 def singular_now(
     path: Curve, axes: Projection, box: Limits, t: float, resolution: int = 160
 ) -> list[Shape]:
-    """The singular set in the plane through a curve's state. Only barrier-Newton's moves."""
-    if not path._traits.paired:
+    """The singular set in the plane through a curve's state. It moves only where v does."""
+    if "v" not in path.description._variables:
         return []
     region = region_through(path.lp, axes, box, state_at(path, t))
     lines = parted(singular_curves(flow_of(path), region, resolution) if lasts(path, t) else [])

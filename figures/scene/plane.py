@@ -11,14 +11,14 @@ import numpy as np
 
 from flows import LinearProgram
 from flows.base import BaseFlow
+from flows.equilibrium import SINK
 from flows.problems.coordinates import coordinate
 from flows.problems.polytope import Limits, Points
 from flows.problems.program import users_kind
-from flows.rests import SINK
 from integrators.analysis import slices
-from integrators.analysis.attractors import FAILURES, Attractor
 from integrators.analysis.regions import Region
 from integrators.analysis.zeros import Grid
+from integrators.batch.attractors import FAILURES, Attractor
 
 from . import roles, text
 from .items import Basin, Cells, Field, Shape

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-import flows
-from flows import Equilibria, Equilibrium, Flow, LinearProgram
+from flows import Equilibria, Equilibrium, LinearProgram
 from flows.algebra.faces import directions
+from flows.base import BaseFlow
+from flows.equilibrium import STABILITIES, Bases
 from flows.problems.coordinates import Projection
 from flows.problems.polytope import Limits, Points, extent, feasible_set, halfspaces
 from flows.problems.program import origin_of, users_kind
-from flows.rests import STABILITIES
 from flows.state import State
 from integrators import Answer, central_path
 from integrators.analysis.framing import landmarks
@@ -153,13 +153,17 @@ def _role(point: Equilibrium) -> str:
     )
 
 
-def rests(flow: Flow, axes: Projection, box: Limits) -> Equilibria:
-    """The equilibria that Newton's method finds in a window; none if the field was not saved."""
-    if flow._identity is None:
+def few_bases(lp: LinearProgram, most: int) -> Bases:
+    """All the bases if there are at most so many, and otherwise none."""
+    return None if math.comb(lp.n, lp.m) <= most else ()
+
+
+def searched(flow: BaseFlow, axes: Projection, box: Limits) -> Equilibria | None:
+    """The equilibria that a search finds in a window, if the flow needs a search for them."""
+    if flow._code is None:  # it was read from a file, without its field
         return Equilibria()
     region = {axis.name: ends for axis, ends in zip(axes, box, strict=True) if axis.kind != "v"}
-    bases = None if math.comb(flow.lp.n, flow.lp.m) <= FEW_BASES else ()
-    return flows.equilibria(flow, bases, region=region)
+    return flow._search(few_bases(flow.lp, FEW_BASES), region)
 
 
 def corners(points: Sequence[Equilibrium]) -> list[Equilibrium]:

@@ -15,8 +15,8 @@ from integrators.analysis.regions import region_through
 
 def from_starts(flow: BaseFlow, starts: Starts, ts: float | None = None) -> list[Trajectory]:
     """From as much of the starts as the flow has."""
-    u0s = starts.u0 if flow._traits.duals else None
-    return trace_all(flow, starts.x0, u0s, ts, v0s=starts.v0 if flow._traits.paired else None)
+    chosen = flow._chosen(starts)
+    return trace_all(flow, chosen["x"], chosen.get("u"), ts, v0s=chosen.get("v"))
 
 
 def around(

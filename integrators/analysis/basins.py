@@ -1,5 +1,6 @@
 """Basins of attraction, as maps and as shares of a region."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -7,22 +8,25 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import BarrierNewton, Flow, LinearProgram
-from flows.base import BaseFlow, NamedFlow, checked_flow, checked_problem
+from flows import LinearProgram
+from flows.base import BaseFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
+from flows.field import describe_newton
 from flows.state import Starts
 
 from ..batch.arguments import require_room
+from ..batch.attractors import Attractor, Labelled
 from ..batch.blocks import Samples
 from ..batch.tasks import share_out
-from ..continuous.engines import engine_for
+from ..continuous.kinds import engine_for, kind_of_flow
+from ..continuous.roots.engine import compiling_pays
 from ..discrete import many_starts
 from ..discrete.rules import Rule, checked_rule
 from ..fates.names import Fate, Outcome
 from ..saving.npz import storable
-from .attractors import Attractor, Catalogue, Labelled, Sinks
+from ..saving.released import OfFlow, released_constructor
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .slices import singular_curves
 
@@ -31,8 +35,9 @@ System = BaseFlow | tuple[LinearProgram, Rule]
 
 
 @storable
+@released_constructor("lp rates rule region attractors labels t other unfinished")
 @dataclass(frozen=True, eq=False, repr=False)
-class BasinMap(Labelled):
+class BasinMap(OfFlow, Labelled):
     """Where each start of a plane ends. Grids are indexed [row, column], as images are.
 
     Attributes:
@@ -45,15 +50,19 @@ class BasinMap(Labelled):
         unfinished: Why some cells are, in a sentence; empty if none is.
     """
 
-    lp: LinearProgram
-    rates: tuple[float, float, float] | None
+    description: BaseFlow
     rule: Rule | str | None
     region: Region
     attractors: tuple[Attractor, ...]
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
-    other: NamedFlow | None = None
     unfinished: str = ""
+
+    @property
+    def rates(self) -> tuple[float, float, float] | None:
+        if self.rule is not None or self.other is not None:
+            return None
+        return self._rate("alpha"), self._rate("tau"), self._rate("lam")
 
     @property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +72,7 @@ class BasinMap(Labelled):
 
     def singular_set(self) -> list[Float[np.ndarray, "points 2"]]:
         """The curves of starts at which det M = 0; none are known for a `Flow`."""
-        return singular_curves(self.other or BarrierNewton(self.lp), self.region)
+        return singular_curves(self.description, self.region)
 
     def _columns(self) -> Columns:
         places = zip(map(brief, self.region.axes), cells(*self.grid).T, strict=True)
@@ -81,6 +90,7 @@ def basin_map(
     max_steps: int = 200,
     executor: Executor | None = None,
     progress: bool = True,
+    compiled: bool | None = None,
 ) -> BasinMap:
     """The attractor or fate of every start on a grid.
 
@@ -94,42 +104,62 @@ def basin_map(
         resolution: Cells along each axis, or (columns, rows).
         max_steps: When a discrete method gives up. The solver of a `Flow` gets 25 times as many.
         executor, progress: As for `sweep`.
+        compiled: Whether to compile barrier-Newton's flow, which takes some seconds once for each
+            shape of problem, and makes every map several times faster. The default does so if
+            that pays for this map alone; pass True if you will make many.
     """
     lp = problem_of(system)
     plane = require_flat(region_for(system, region, x0, u0, v0))
-    sizes = np.array([resolution] * 2 if np.ndim(resolution) == 0 else resolution, object)
-    if sizes.shape != (2,):
-        raise ValueError(f"resolution is {resolution!r}; give one number, or (columns, rows).")
-    columns, rows = (checks.count("resolution", size) for size in sizes)
-    require_room(f"A map of {columns:,} × {rows:,} cells", 12 * columns * rows)
+    columns, rows = _checked_resolution(resolution)
+    total = columns * rows
+    require_room(f"A map of {columns:,} × {rows:,} cells", (4 + 8) * total)
     across, up = plane.grid(columns, rows)
-    labels, t = np.empty((rows, columns), np.int32), np.empty((rows, columns))
+    labels = np.empty(total, np.int32)
+    t = np.empty(total)
 
     def points(span: slice) -> np.ndarray:
         row, column = np.divmod(np.arange(span.start, span.stop), columns)
         return np.column_stack([across[column], up[row]])
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
-        labels.reshape(-1)[span], t.reshape(-1)[span] = numbers, times
+        labels[span] = numbers
+        t[span] = times
 
-    destinations = Destinations(system, max_steps, executor, progress)
-    destinations.follow(plane, points, labels.size, keep)
+    compiled = should_compile(lp, total, compiled)
+    destinations = Destinations(system, max_steps, executor, progress, compiled)
+    destinations.follow(plane, points, total, keep)
     attractors, label_of = destinations.catalogue.attractors()
-    for row in np.array_split(labels, -(-labels.size // 2**20)):
-        row[:] = label_of[row]
+    # The numbers become labels in place, a million at a time, so that no second map is needed.
+    for piece in np.array_split(labels, math.ceil(total / 2**20)):
+        piece[:] = label_of[piece]
     return BasinMap(
-        lp=lp,
-        rates=(float(system.alpha), float(system.tau), float(system.lam))
-        if isinstance(system, BarrierNewton)
-        else None,
+        description=flow_of_system(system),
         rule=system[1] if isinstance(system, tuple) else None,
         region=plane,
         attractors=attractors,
-        labels=labels,
-        t=t,
-        other=system if isinstance(system, NamedFlow) else None,
+        labels=labels.reshape(rows, columns),
+        t=t.reshape(rows, columns),
         unfinished=destinations.unfinished(),
     )
+
+
+def _checked_resolution(resolution: int | tuple[int, int]) -> tuple[int, int]:
+    sizes = np.array([resolution] * 2 if np.ndim(resolution) == 0 else resolution, object)
+    if sizes.shape != (2,):
+        raise ValueError(f"resolution is {resolution!r}; give one number, or (columns, rows).")
+    return checks.count("resolution", sizes[0]), checks.count("resolution", sizes[1])
+
+
+def should_compile(lp: LinearProgram, starts: int, compiled: bool | None) -> bool:
+    """The user's choice, or else whatever is quicker for this many starts."""
+    return compiling_pays(lp, starts) if compiled is None else checks.flag("compiled", compiled)
+
+
+def flow_of_system(system: System) -> BaseFlow:
+    """The flow itself, or the one whose field a step rule follows."""
+    if isinstance(system, tuple):
+        return describe_newton(problem_of(system))
+    return checked_flow(system)
 
 
 def region_for(
@@ -147,6 +177,7 @@ def region_for(
 
 
 def problem_of(system: System) -> LinearProgram:
+    """That of a system, which is checked."""
     if isinstance(system, BaseFlow):
         return checked_flow(system).lp
     if not (isinstance(system, tuple) and len(system) == 2):
@@ -166,18 +197,28 @@ class Destinations:
         max_steps: int,
         executor: Executor | None = None,
         progress: bool = False,
-        may_compile: bool = True,
+        compiled: bool = False,
     ) -> None:
-        self.system, self.lp, self.max_steps = system, problem_of(system), max_steps
-        self.executor, self.progress, self.may_compile = executor, progress, may_compile
-        self.catalogue = Sinks(system) if isinstance(system, Flow) else Catalogue(self.lp)
-        self._met: set[int] = set()  # the outcomes
+        self.lp = problem_of(system)
+        flow = flow_of_system(system)
+        self.catalogue = kind_of_flow(flow).catalogue.of(flow)
+        self._system = system
+        self._max_steps = max_steps
+        self._executor = executor
+        self._progress = progress
+        self._compiled = compiled
+        self._outcomes: set[int] = set()  # those met so far
 
     def unfinished(self) -> str:
-        """Why some starts have no fate, and what to raise."""
-        met = [Outcome(k) for k in sorted(self._met) if Outcome(k).fate == Fate.UNFINISHED]
-        more = f" Raise max_steps from {self.max_steps:,}." * (Outcome.OUT_OF_STEPS in met)
-        return f"Unfinished: {'; '.join(each.reason for each in met)}.{more}" if met else ""
+        """Why some starts have no fate, and what to raise; empty if all have one."""
+        met = [Outcome(number) for number in sorted(self._outcomes)]
+        reasons = [outcome.reason for outcome in met if outcome.fate == Fate.UNFINISHED]
+        if not reasons:
+            return ""
+        sentence = f"Unfinished: {'; '.join(reasons)}."
+        if Outcome.OUT_OF_STEPS in met:
+            return f"{sentence} Raise max_steps from {self._max_steps:,}."
+        return sentence
 
     def follow(
         self,
@@ -192,12 +233,11 @@ class Destinations:
             return region.starts(self.lp, points(span))
 
         def sort(span: slice, ends: Samples) -> None:
-            self._met.update(np.flatnonzero(np.bincount(ends.outcome)).tolist())
+            self._outcomes.update(np.flatnonzero(np.bincount(ends.outcome)).tolist())
             keep(span, self.catalogue.numbers(span, ends.outcome, ends.limit, ends.end.x), ends.t)
 
-        if isinstance(self.system, tuple):
-            job = many_starts.job(self.lp, self.system[1], self.max_steps)
+        if isinstance(self._system, tuple):
+            job = many_starts.job(self.lp, self._system[1], self._max_steps)
         else:
-            extended = region.v0 is not None
-            job = engine_for(self.system).fates(total, extended, self.max_steps, self.may_compile)
-        share_out(job, starts, total, sort, self.executor, self.progress)
+            job = engine_for(self._system).fates(self._max_steps, self._compiled)
+        share_out(job, starts, total, sort, self._executor, self._progress)

@@ -12,12 +12,15 @@ from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, Table, Tabular
 
+from ..batch.attractors import FAILURES, MAX_ROWS, Attractor, name_of
 from ..saving.npz import Saved, storable
-from .attractors import FAILURES, Attractor, name_of
-from .basins import Destinations, System, problem_of, region_for
+from .basins import Destinations, System, problem_of, region_for, should_compile
 from .regions import Ranges
 
 Basis = tuple[int, ...]
+
+SAMPLES = 10_000
+"""The default, which gives each fraction to 0.01."""
 
 MAX_SAMPLES = 10**9
 
@@ -36,7 +39,8 @@ class Counted(Saved, Tabular):
     @property
     def intervals(self) -> Float[np.ndarray, "... ends 2"]:
         """The exact binomial (Clopper-Pearson) confidence interval of each share."""
-        hits, tail = self.counts, (1 - self.confidence) / 2
+        tail = (1 - self.confidence) / 2
+        hits = self.counts
         misses = hits.sum(axis=-1, keepdims=True) - hits
         low = np.where(hits > 0, scipy.special.betaincinv(hits, misses + 1, tail), 0.0)
         high = np.where(misses > 0, scipy.special.betaincinv(hits + 1, misses, 1 - tail), 1.0)
@@ -47,9 +51,13 @@ class Counted(Saved, Tabular):
 
     def _columns(self) -> Columns:
         low, high = self.intervals.reshape(-1, 2).T
-        ends = np.resize(self._names(), self.counts.size)
-        counts, fractions = self.counts.ravel(), self.fractions.ravel()
-        return {"end": ends, "count": counts, "fraction": fractions, "low": low, "high": high}
+        return {
+            "end": np.resize(self._names(), self.counts.size),
+            "count": self.counts.ravel(),
+            "fraction": self.fractions.ravel(),
+            "low": low,
+            "high": high,
+        }
 
 
 @storable
@@ -81,10 +89,12 @@ class Fractions(Counted):
         return [name_of(self.lp, self.attractors, label) for label in labels]
 
     def _table(self) -> Table:
-        names, fractions, intervals = self._names(), self.fractions, self.intervals
+        names = self._names()
+        fractions = self.fractions
+        intervals = self.intervals
         rows = [
             (names[k], f"{fractions[k]:.4f}", "{:.4f} to {:.4f}".format(*intervals[k]))
-            for k in np.argsort(-self.counts, kind="stable")[:30]
+            for k in np.argsort(-self.counts, kind="stable")[:MAX_ROWS]
         ]
         header = "end", "fraction", f"{100 * self.confidence:g}% interval"
         title = f"Basin fractions of {self.counts.sum():,} starts"
@@ -98,12 +108,13 @@ def basin_fractions(
     u0: ArrayLike | None = None,
     *,
     v0: ArrayLike | None = None,
-    samples: int = 10_000,
+    samples: int = SAMPLES,
     seed: int = 0,
     confidence: float = 0.95,
     max_steps: int = 200,
     executor: Executor | None = None,
     progress: bool = True,
+    compiled: bool | None = None,
 ) -> Fractions:
     """The share of a region that each attractor and each other fate takes.
 
@@ -113,7 +124,8 @@ def basin_fractions(
     lp = problem_of(system)
     confidence = float(checks.fraction("confidence", confidence))
     box = region_for(system, region, x0, u0, v0)
-    total, rng = checks.count("samples", samples), np.random.default_rng(seed)
+    total = checks.count("samples", samples)
+    rng = np.random.default_rng(seed)
     if total > MAX_SAMPLES:
         raise ValueError(
             f"samples is {total:,}, past the limit of {MAX_SAMPLES:,}, which already gives each "
@@ -122,17 +134,27 @@ def basin_fractions(
     tallies: list[np.ndarray] = []
 
     def points(span: slice) -> np.ndarray:
-        (low, high), count = box.limits.T, span.stop - span.start
-        return rng.uniform(low, high, (count, len(low)))
+        low, high = box.limits.T
+        return rng.uniform(low, high, (span.stop - span.start, len(low)))
 
     def keep(span: slice, numbers: np.ndarray, times: Array) -> None:
-        tallies.append(np.bincount(numbers + len(FAILURES)))
+        tallies.append(np.bincount(numbers + len(FAILURES)))  # the failures are negative
 
-    destinations = Destinations(system, max_steps, executor, progress)
+    compiled = should_compile(lp, total, compiled)
+    destinations = Destinations(system, max_steps, executor, progress, compiled)
     destinations.follow(box, points, total, keep)
     attractors, label_of = destinations.catalogue.attractors()
-    places = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
+
+    # In `ends` the labels -1, -2 and -3 come after the attractors.
+    end_of = np.where(label_of >= 0, label_of, len(attractors) - 1 - label_of)
     counts = np.zeros(len(attractors) + len(FAILURES), int)
     for tally in tallies:
-        np.add.at(counts, places[np.arange(len(tally)) - len(FAILURES)], tally)
-    return Fractions(lp, attractors, counts, confidence, destinations.unfinished())
+        numbers = np.arange(len(tally)) - len(FAILURES)
+        np.add.at(counts, end_of[numbers], tally)
+    return Fractions(
+        lp=lp,
+        attractors=attractors,
+        counts=counts,
+        confidence=confidence,
+        unfinished=destinations.unfinished(),
+    )

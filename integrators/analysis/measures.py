@@ -20,7 +20,7 @@ from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, Tabular
 
-from .attractors import Labelled
+from ..batch.attractors import Labelled
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,7 +13,7 @@ from jaxtyping import Int
 
 from flows.problems.polytope import Limits
 
-from .attractors import FAILURES, Attractor
+from ..batch.attractors import FAILURES, Attractor
 from .basins import Destinations, System
 from .regions import Region
 
@@ -57,7 +57,7 @@ class Refinement:
     """
 
     def __init__(self, system: System, region: Region, first: int = WHOLE) -> None:
-        self._destinations = Destinations(system, max_steps=MAX_STEPS, may_compile=False)
+        self._destinations = Destinations(system, max_steps=MAX_STEPS, compiled=False)
         self._region = region
         self._smooth = not isinstance(system, tuple)  # a tuple is a problem with a step rule
         self._computed = 0  # the nodes so far, in all grids

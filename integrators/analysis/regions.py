@@ -41,30 +41,40 @@ class Region:
     def starts(self, lp: LinearProgram, values: Float[np.ndarray, "starts axes"]) -> Starts:
         """The starts at these coordinates. A user's variable takes its slacks along."""
         base = {"x": self.x0, "u": self.u0, "v": self.v0, "variable": lp.to_user(self.x0)}
-        given = {kind: a for kind, a in base.items() if a is not None}
-        state = {kind: np.broadcast_to(a, (len(values), len(a))) for kind, a in given.items()}
-        pairs = list(zip(self.axes, values.T, strict=True))
-        named = [(coordinate(lp, axis), column) for axis, column in pairs if isinstance(axis, str)]
+        state = {
+            kind: np.broadcast_to(part, (len(values), len(part)))
+            for kind, part in base.items()
+            if part is not None
+        }
+        along = list(zip(self.axes, values.T, strict=True))
+
+        # The user's variables come first, since they set all of x.
+        named = [(coordinate(lp, axis), column) for axis, column in along if isinstance(axis, str)]
         for kind in ("variable", "x", "u", "v"):
-            columns = {axis.number: column for axis, column in named if axis.kind == kind}
-            if columns:
-                whole = [columns.get(k, column) for k, column in enumerate(state[kind].T)]
-                state[kind] = np.column_stack(whole)
-            if columns and kind == "variable":
-                state["x"] = start_at(lp, state[kind])
-        for axis, column in pairs:
-            if not isinstance(axis, str):
-                dx, du = np.split(np.outer(column, axis), [lp.n], axis=1)
-                state["x"], state["u"] = state["x"] + dx, state["u"] + du
+            varied = {axis.number: column for axis, column in named if axis.kind == kind}
+            if not varied:
+                continue
+            columns = [varied.get(k, held) for k, held in enumerate(state[kind].T)]
+            state[kind] = np.column_stack(columns)
+            if kind == "variable":
+                state["x"] = start_at(lp, state["variable"])
+
+        for direction, multiples in along:
+            if not isinstance(direction, str):
+                dx, du = np.split(np.outer(multiples, direction), [lp.n], axis=1)
+                state["x"] = state["x"] + dx
+                state["u"] = state["u"] + du
         return Starts(x0=state["x"], u0=state["u"], v0=state.get("v"))
 
     def grid(self, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the cells of a flat region, along each of its two axes."""
-        first, second = (
-            low + (high - low) * (np.arange(count) + 0.5) / count
-            for (low, high), count in zip(self.limits, (columns, rows), strict=True)
-        )
-        return first, second
+        across, up = self.limits
+        return _centres(across, columns), _centres(up, rows)
+
+
+def _centres(limits: np.ndarray, count: int) -> np.ndarray:
+    low, high = limits
+    return low + (high - low) * (np.arange(count) + 0.5) / count
 
 
 def make_region(
@@ -79,13 +89,16 @@ def make_region(
         ranges = {axis.name: (-4, 4) for axis in plane(lp, None)}
     elif isinstance(ranges, str) and ranges == "feasible":
         base = base_start(lp, x0, u0, v0)
-        return region_through(lp, plane(lp, None), frame(lp, plane(lp, None), base), base)
+        first_two = plane(lp, None)
+        return region_through(lp, first_two, frame(lp, first_two, base), base)
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError(
             "region is not a mapping; give 'feasible', or ranges like {'x1': (0, 4), 'u1': (0, 2)}."
         )
-    (x,), (u,), vs = arguments.one_start(lp, x0, u0, v0)
-    v = None if vs is None else vs[0]
+    start = arguments.one_start(lp, x0, u0, v0)
+    x = start.x0[0]
+    u = start.u0[0]
+    v = None if start.v0 is None else start.v0[0]
     axes = tuple(_axis(lp, key) for key in ranges)
     kinds = {coordinate(lp, axis).kind for axis in axes if isinstance(axis, str)}
     if "u" in kinds and v0 is None:
@@ -108,20 +121,22 @@ def region_through(lp: LinearProgram, axes: Projection, limits: np.ndarray, base
 
 def within_state(flow: BaseFlow, region: Region) -> Region:
     """A region of starts for any flow. Only barrier-Newton's has a free v, and not all have a u."""
-    traits = flow._traits
-    if traits.paired:
-        return region
     for axis in region.axes:
-        if isinstance(axis, str):
-            kind = coordinate(flow.lp, axis).kind
-        else:
-            kind = "u" if any(axis[flow.lp.n :]) else "x"
-        if kind == "v" or (kind == "u" and not traits.duals):
-            state = "[x, u]" if traits.duals else "x alone"
+        variable = _variable_along(flow.lp, axis)
+        if variable not in flow._variables:
+            state = "[x, u]" if flow.duals else "x alone"
             raise ValueError(
-                f"The state of {traits.name!r} is {state}, so no start varies in {kind}."
+                f"The state of {flow.name!r} is {state}, so no start varies in {variable}."
             )
-    return replace(region, v0=None)
+    return region if "v" in flow._variables else replace(region, v0=None)
+
+
+def _variable_along(lp: LinearProgram, axis: str | tuple[float, ...]) -> str:
+    """Which of x, u and v an axis moves; u, if a direction moves both x and u."""
+    if not isinstance(axis, str):
+        return "u" if any(axis[lp.n :]) else "x"
+    kind = coordinate(lp, axis).kind
+    return "x" if kind == "variable" else kind
 
 
 def require_flat(region: Region) -> Region:

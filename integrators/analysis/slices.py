@@ -21,6 +21,10 @@ from ..batch.blocks import Stage, Tree
 from .regions import Ranges, Region, cells, make_region, require_flat, within_state
 from .zeros import Grid, contours, zero_curves
 
+SECTIONS = 17
+SECTION_NODES = 48
+"""A surface is drawn as so many curves each way, from grids of so many nodes each way."""
+
 
 class Slice(NamedTuple):
     """The field along two coordinates, at the nodes of a grid."""
@@ -33,7 +37,7 @@ def field_on(flow: BaseFlow, region: Region, grid: Grid) -> Slice:
     """The field in the plane of a region."""
     rates, determinant = _rates(flow, region, cells(*grid))
     shape = len(grid[1]), len(grid[0])
-    return Slice(rates.reshape(2, *shape), determinant.reshape(shape))
+    return Slice(velocity=rates.reshape(2, *shape), determinant=determinant.reshape(shape))
 
 
 def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[list[np.ndarray]]:
@@ -41,7 +45,8 @@ def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[list[np.ndarr
     field = field_on(flow, region, grid)
 
     def speed(axis: int, points: np.ndarray) -> np.ndarray:
-        return abs(_rates(flow, region, points)[0][axis])
+        rates, _ = _rates(flow, region, points)
+        return abs(rates[axis])
 
     # Times det W a velocity has no poles, by Cramer's rule, so few false curves need trying.
     return [
@@ -53,11 +58,11 @@ def nullclines(flow: BaseFlow, region: Region, grid: Grid) -> list[list[np.ndarr
 def _rates(flow: BaseFlow, region: Region, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How fast a region's two coordinates change at some points, and the flow's determinant."""
     lp = flow.lp
-    (dx, du, dv), determinant = _at(type(flow)._motion, flow, within_state(flow, region), points)
-    finite = np.isfinite(np.hstack([dx, du, dv])).all(axis=1)
+    motion, determinant = _at(type(flow)._motion, flow, within_state(flow, region), points)
+    finite = np.isfinite(np.hstack(motion)).all(axis=1)
     rates = np.full((2, len(finite)), np.nan)
     for k, axis in enumerate(plane(lp, [str(name) for name in region.axes])):
-        change = {"u": du, "v": dv}.get(axis.kind, dx)[finite]
+        change = {"u": motion.u, "v": motion.v}.get(axis.kind, motion.x)[finite]
         if axis.kind == "variable":
             change = origin_of(lp).direction(change)
         rates[k, finite] = change[:, axis.number]
@@ -86,13 +91,16 @@ def singular_curves(flow: BaseFlow, region: Region, resolution: int = 160) -> li
 
 def singular_surface(flow: BaseFlow, region: Region) -> list[Float[np.ndarray, "points 3"]]:
     """The singular set in a box of three coordinates, as its sections across the first and last."""
-    curves, size, sections = [], 48, 17
+    curves = []
     for across in (0, 2):
-        levels = np.linspace(region.limits[:, 0], region.limits[:, 1], sections + 2)[1:-1, across]
-        grid = nodes(replace(region, limits=np.delete(region.limits, across, axis=0)), size)
+        # The faces of the box are left out.
+        levels = np.linspace(region.limits[:, 0], region.limits[:, 1], SECTIONS + 2)[1:-1, across]
+        section = replace(region, limits=np.delete(region.limits, across, axis=0))
+        grid = nodes(section, SECTION_NODES)
         points = np.vstack([np.insert(cells(*grid), across, level, axis=1) for level in levels])
         found = _at(type(flow)._determinant, flow, region, points)
-        for level, values in zip(levels, _scaled(*found).reshape(-1, size, size), strict=True):
+        determinants = _scaled(*found).reshape(SECTIONS, SECTION_NODES, SECTION_NODES)
+        for level, values in zip(levels, determinants, strict=True):
             curves += [np.insert(line, across, level, axis=1) for line in contours(grid, values)]
     return curves
 
@@ -104,8 +112,9 @@ def _at(method: Callable[..., Tree], flow: BaseFlow, region: Region, points: np.
         return method(flow, State.of(flow.lp, *start))
 
     entries = (flow.lp.m + flow.lp.n) ** 2
-    stage = Stage(kernel, 2**18 // entries + 2, 2e-8 * entries, Mode.NUMPY)
-    return tasks.run(tasks.Job([stage], flow), region.starts(flow.lp, points))
+    lanes = 2**18 // entries + 2  # about 2 MB of matrices at a time
+    stage = Stage(kernel=kernel, lanes=lanes, seconds=2e-8 * entries, mode=Mode.NUMPY)
+    return tasks.run(tasks.Job(stages=[stage], shared=flow), region.starts(flow.lp, points))
 
 
 def nodes(region: Region, resolution: int) -> Grid:

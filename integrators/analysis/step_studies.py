@@ -20,11 +20,11 @@ from flows.problems.coordinates import in_users_terms
 from flows.state import Starts, State
 
 from ..batch import arguments, tasks
+from ..batch.attractors import Attractor, Labelled, Vertices
 from ..batch.blocks import Samples, rows_of, stacked
 from ..discrete import many_starts
 from ..fates.names import Outcome
 from ..saving.npz import Saved, storable
-from .attractors import Attractor, Catalogue, Labelled
 from .regions import cells
 
 DEFAULT_STEPS = np.linspace(0.005, 2.495, 250)
@@ -116,7 +116,7 @@ def step_map(
     taus = _checked_steps("taus", DEFAULT_STEPS if taus is None else taus)
     shape = (len(taus), len(alphas))
     total = len(taus) * len(alphas)
-    catalogue = Catalogue(lp)
+    catalogue = Vertices(lp)
     arguments.require_room(f"A map of {len(alphas):,} × {len(taus):,} steps", CELL_BYTES * total)
     steps = _step_rows(*cells(alphas, taus).T, lam=lam)
 

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import Flow, LinearProgram
+from flows import LinearProgram
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table, brief, joined
 from flows.common.waiting import waiting
-from flows.problems.program import users_kind
-from flows.rests import STABILITIES, followed
+from flows.equilibrium import STABILITIES
 
+from ..batch.attractors import FAILURES, Attractor
+from ..continuous.kinds import kind_of_flow
 from ..saving.npz import storable
 from ..solver import Answer, solve
-from .attractors import FAILURES, Attractor
-from .basins import System
-from .fractions import Basis, Counted, Fractions, basin_fractions
+from .basins import System, flow_of_system, problem_of, should_compile
+from .fractions import SAMPLES, Basis, Counted, Fractions, basin_fractions
 from .regions import Ranges
+
+MAX_COLUMNS = 8
+"""The most ends that a printed study shows side by side."""
 
 
 @storable
@@ -49,7 +51,9 @@ class Study(Counted):
 
     def _names(self) -> list[str]:
         """A file of format 1 has no names, so there they are those of the standard form."""
-        return list(self.names) or [
+        if self.names:
+            return list(self.names)
+        return [
             str(end) if isinstance(end, str) else "basis " + brief([f"x{j + 1}" for j in end])
             for end in self.ends
         ]
@@ -60,11 +64,14 @@ class Study(Counted):
         return joined(super()._columns() | {"optimal": optimal}, [parameter])
 
     def _table(self) -> Table:
-        shown = np.sort(np.argsort(-self.counts.sum(axis=0), kind="stable")[:8])
-        points = map(optimum_in_words, self.optimum)
-        cells = [[f"{fraction:.3f}" for fraction in row] for row in self.fractions[:, shown]]
-        rows = [(a, b, *rest) for a, b, rest in zip(self.values, points, cells, strict=True)]
-        header = self.name, "optimum", *(self._names()[k] for k in shown)
+        commonest = np.argsort(-self.counts.sum(axis=0), kind="stable")
+        shown = np.sort(commonest[:MAX_COLUMNS])
+        rows = []
+        for value, optimum, shares in zip(self.values, self.optimum, self.fractions, strict=True):
+            cells = [f"{share:.3f}" for share in shares[shown]]
+            rows.append((value, optimum_in_words(optimum), *cells))
+        names = self._names()
+        header = self.name, "optimum", *(names[k] for k in shown)
         return Table("Basin fractions", rows, header)
 
 
@@ -88,23 +95,23 @@ def parameter_study(
     values = checks.numbers("values", values).ravel()
     if not values.size:
         raise ValueError("values is empty; give at least one value of the parameter.")
-    systems, found = [], []
+    # Whether compiling pays depends on the starts of all the values together.
+    starts = len(values) * checks.count("samples", options.get("samples", SAMPLES))
+    choice = options.pop("compiled", None)
+    systems = []
+    found = []
     with waiting("values", len(values), options.pop("progress", True)) as progress:
         for value in values:
-            systems.append(family(float(value)))
-            found.append(basin_fractions(systems[-1], region, **options))
+            system = family(float(value))
+            compiled = should_compile(problem_of(system), starts, choice)
+            systems.append(system)
+            found.append(basin_fractions(system, region, compiled=compiled, **options))
             progress.done += 1
+
+    found = _matched(systems, found, values)
     answers = [solve(fractions.lp) for fractions in found]
-    best = [_optimum(answer) if answer.status == "optimal" else None for answer in answers]
-    if flows := [system for system in systems if isinstance(system, Flow)]:
-        if len(flows) < len(systems):
-            raise ValueError("family gives a Flow for some values only; let it give one for all.")
-        found, best = _renumbered(flows, found, np.argsort(values)), [None] * len(values)
-    sightings: dict[Basis, list[tuple[LinearProgram, Attractor]]] = {}
-    for fractions, optimum in zip(found, best, strict=True):
-        # The flow's own attractor has the last word on a basis that `solve` found too.
-        for basis, attractor in {a.basis: a for a in (optimum, *fractions.attractors) if a}.items():
-            sightings.setdefault(basis, []).append((fractions.lp, attractor))
+    optima = [_optimum(system, answer) for system, answer in zip(systems, answers, strict=True)]
+    sightings = _sightings(found, optima)
     bases = sorted(sightings)
     ends: tuple[Basis | str, ...] = (*bases, *FAILURES.values())
     tallies = [dict(zip(fractions.ends, fractions.counts, strict=True)) for fractions in found]
@@ -114,30 +121,10 @@ def parameter_study(
         ends=ends,
         counts=np.array([[tally.get(end, 0) for end in ends] for tally in tallies]),
         confidence=found[0].confidence,
-        optimal=tuple(optimum.basis if optimum else None for optimum in best),
+        optimal=tuple(optimum.basis if optimum else None for optimum in optima),
         optimum=tuple(answer.x if answer.status == "optimal" else None for answer in answers),
         names=(*(_name(sightings[basis]) for basis in bases), *map(str, FAILURES.values())),
     )
-
-
-def _renumbered(flows: list[Flow], found: list[Fractions], order: np.ndarray) -> list[Fractions]:
-    """With one number for an equilibrium at all values, as far as it can be followed in `order`."""
-    found, curves = list(found), np.empty((flows[0]._size, 0))  # where each number is now, or NaN
-    points = [[np.append(a.x, a.u) for a in each.attractors] for each in found]
-    size = np.full((len(curves), 1), max((abs(z).max() for z in chain(*points)), default=0) or 1.0)
-    for before, k in pairwise([order[0], *order]):
-        if curves.size:
-            curves = followed(flows[before]._linear, flows[k]._linear, curves, size)
-        numbered, unclaimed = [], np.arange(curves.shape[1])
-        for attractor, z in zip(found[k].attractors, points[k], strict=True):
-            # A map has its sinks to far better than this. Where no curve is, a new one begins.
-            (there,) = np.nonzero((abs(curves[:, unclaimed].T - z) <= 1e-4 * size.T).all(axis=1))
-            number = int(unclaimed[there[0]]) if there.size else curves.shape[1]
-            curves = curves if there.size else np.column_stack([curves, z])
-            unclaimed = unclaimed[unclaimed != number]
-            numbered.append(replace(attractor, basis=(number,)))
-        found[k] = replace(found[k], attractors=tuple(numbered))
-    return found
 
 
 def optimum_in_words(point: np.ndarray | None) -> str:
@@ -145,17 +132,61 @@ def optimum_in_words(point: np.ndarray | None) -> str:
     return "none" if point is None else brief(point.round(6), 3, 5)
 
 
-def _optimum(answer: Answer) -> Attractor:
-    support, kind = answer.eta > 0.5, users_kind(answer.path.lp, "minimum")
-    basis = tuple(np.flatnonzero(support).tolist())
-    return Attractor(basis=basis, x=answer.path.x[-1] * support, kind=kind)
+def _matched(systems: list[System], found: list[Fractions], values: np.ndarray) -> list[Fractions]:
+    """With one `basis` for an attractor at all values."""
+    flows = [flow_of_system(system) for system in systems]
+    catalogue, *others = {kind_of_flow(flow).catalogue for flow in flows}
+    if others:
+        raise ValueError("family gives a Flow for some values only; let it give one for all.")
+    attractors = [fractions.attractors for fractions in found]
+    matched = catalogue.matched(flows, attractors, np.argsort(values).tolist())
+    return [replace(old, attractors=new) for old, new in zip(found, matched, strict=True)]
 
 
-def _name(sightings: list[tuple[LinearProgram, Attractor]]) -> str:
+def _optimum(system: System, answer: Answer) -> Attractor | None:
+    """The attractor at the point that `solve` found. η tends to 1 where x stays."""
+    if answer.status != "optimal":
+        return None
+    flow = flow_of_system(system)
+    catalogue = kind_of_flow(flow).catalogue.of(flow)
+    return catalogue.optimum(answer.path.x[-1], support=answer.eta > 0.5)
+
+
+class _Sighting(NamedTuple):
+    """An attractor at one value of the parameter."""
+
+    lp: LinearProgram
+    attractor: Attractor
+
+
+def _sightings(
+    found: list[Fractions], optima: list[Attractor | None]
+) -> dict[Basis, list[_Sighting]]:
+    """Each attractor wherever it was reached. The optimum counts even if no start reached it."""
+    sightings: dict[Basis, list[_Sighting]] = {}
+    for fractions, optimum in zip(found, optima, strict=True):
+        # The flow's own attractor has the last word on a basis that `solve` found too.
+        seen = {} if optimum is None else {optimum.basis: optimum}
+        seen |= {attractor.basis: attractor for attractor in fractions.attractors}
+        for basis, attractor in seen.items():
+            sightings.setdefault(basis, []).append(_Sighting(fractions.lp, attractor))
+    return sightings
+
+
+def _name(sightings: list[_Sighting]) -> str:
     """An attractor's description; if that changes, its point alone, or its first and last."""
     lp, first = sightings[0]
-    points = [a.describe(each).removesuffix(f", {a.kind}") for each, a in sightings]
-    points = list(dict.fromkeys(points))
-    steady = len(points) == len({a.kind for _, a in sightings}) == 1
-    name = first.describe(lp) if steady else " to ".join(points[:1] + points[1:][-1:])
-    return name + ", degenerate" * (len(first.basis) < lp.m and first.kind not in STABILITIES)
+    kinds = {attractor.kind for _, attractor in sightings}
+    every_point = [
+        attractor.describe(problem).removesuffix(f", {attractor.kind}")
+        for problem, attractor in sightings
+    ]
+    points = list(dict.fromkeys(every_point))
+    if len(points) > 1:
+        name = f"{points[0]} to {points[-1]}"
+    elif len(kinds) > 1:
+        name = points[0]
+    else:
+        name = first.describe(lp)
+    is_degenerate = len(first.basis) < lp.m and first.kind not in STABILITIES
+    return f"{name}, degenerate" if is_degenerate else name

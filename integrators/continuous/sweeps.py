@@ -1,30 +1,31 @@
 """Run many starts, and keep where each one ends."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from flows import LinearProgram
-from flows.base import BaseFlow, NamedFlow, checked_flow
+from flows.base import BaseFlow, checked_flow
 from flows.common import checks
 from flows.common.arrays import ArrayLike
 from flows.common.tables import Columns, Table
+from flows.state import State
 
 from ..batch import arguments, tasks
 from ..batch.blocks import Samples, rows_of
 from ..fates.names import Outcome, fates_of
 from ..saving.npz import storable
+from ..saving.released import WithRates, released_constructor
 from ..saving.results import StateRows
-from .engines import SUITABLE, engine_for, namer
-from .trajectory import fields_of
+from .kinds import SUITABLE, engine_for, kind_of_flow
 
 
 @storable
+@released_constructor("lp alpha tau lam outcome t x u v ts xs us vs other")
 @dataclass(frozen=True, eq=False, repr=False)
-class Ends(StateRows):
+class Ends(WithRates, StateRows):
     """Where the starts of a sweep ended, one row per start.
 
     Attributes:
@@ -35,10 +36,7 @@ class Ends(StateRows):
             They are masked arrays: a time after a start's end is masked.
     """
 
-    lp: LinearProgram
-    alpha: float
-    tau: float
-    lam: float
+    description: BaseFlow
     outcome: Int[np.ndarray, " starts"]
     t: Float[np.ndarray, " starts"]
     x: Float[np.ndarray, "starts n"]
@@ -48,8 +46,6 @@ class Ends(StateRows):
     xs: np.ma.MaskedArray | None = None
     us: np.ma.MaskedArray | None = None
     vs: np.ma.MaskedArray | None = None
-    other: NamedFlow | None = None
-    """The flow, if it is not barrier-Newton's."""
 
     @cached_property
     def fate(self) -> np.ndarray:
@@ -67,8 +63,12 @@ class Ends(StateRows):
         return {"fate": self.fate, "t": self.t}
 
     def _table(self) -> Table:
-        counts = zip(Outcome, np.bincount(self.outcome, minlength=len(Outcome)), strict=True)
-        rows = [(o.fate, n, f"{n / len(self):.2%}", o.reason) for o, n in counts if n]
+        counts = np.bincount(self.outcome, minlength=len(Outcome))
+        rows = [
+            (outcome.fate, count, f"{count / len(self):.2%}", outcome.reason)
+            for outcome, count in zip(Outcome, counts, strict=True)
+            if count
+        ]
         return Table(f"Sweep of {len(self):,} starts", rows, ("fate", "starts", "share", "reason"))
 
 
@@ -108,34 +108,38 @@ def sweep(
     lp = checked_flow(flow, u0s, v0s).lp
     starts = arguments.many_starts(lp, x0s, u0s, v0s)
     times = np.empty(0) if ts is None else arguments.times(ts)
-    until = arguments.end_time(times[-1] if t1 is None and times.size else t1)
+    if t1 is None and times.size:
+        t1 = times[-1]
+    until = arguments.end_time(t1)
     if times.size and times[-1] > until:
         raise ValueError(f"ts runs to {times[-1]:g}, past t1; raise t1 or leave it out.")
-    known, dense = ("integrals", "diffrax"), until < np.inf or times.size > 0
-    chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, known=known, dense=dense)
+    chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, known=("integrals", "diffrax"))
     job = chosen.sweep(starts, until, times, checks.flag("compiled", compiled))
-    total, named = len(starts.x0), namer(flow)
-    # A projection flow has no duals in its state, but reports the multipliers of its formula.
-    sizes = (lp.n, lp.m, lp.n) if flow._traits.duals or flow._traits.at_vertices else (lp.n, 0, 0)
-    what = f"{total:,} starts" + f" at {times.size:,} times" * bool(times.size)
-    arguments.require_room(what, 8 * total * job.floats)
-    # Rows to the caller, but in memory columns as in the kernels, which spares transposing them.
-    outcome, t = np.empty(total, np.int8), np.empty(total)
-    end, at_ts = (
-        [np.moveaxis(np.empty((*shape, size, total)), -1, 0) for size in sizes]
-        for shape in ((), times.shape)
-    )
+    catalogue = kind_of_flow(flow).catalogue.of(flow)
 
-    def keep(span: slice, part: Samples) -> None:
-        outcome[span], t[span] = named(part.outcome, part.limit), part.t
-        for whole, values in zip(end + at_ts, (*part.end, *part.at_ts), strict=True):
-            whole[span] = values
+    total = len(starts.x0)
+    what = f"{total:,} starts at {times.size:,} times" if times.size else f"{total:,} starts"
+    arguments.require_room(what, 8 * total * job.floats)
+    outcome = np.empty(total, np.int8)
+    t = np.empty(total)
+    end = State(*(_empty_rows(total, size) for size in flow._reported_sizes))
+    at_times = State(*(_empty_rows(total, times.size, size) for size in flow._reported_sizes))
+
+    def keep(span: slice, found: Samples) -> None:
+        outcome[span] = catalogue.named(found.outcome, found.limit)
+        t[span] = found.t
+        for whole, part in zip([*end, *at_times], [*found.end, *found.at_ts], strict=True):
+            whole[span] = part
 
     tasks.share_out(job, partial(rows_of, starts), total, keep, executor, progress)
-    sampled: dict = {}
-    if times.size:
-        over = (times > t[:, None])[..., None]
-        xs, us, vs = (np.ma.MaskedArray(a, np.broadcast_to(over, a.shape)) for a in at_ts)
-        sampled = {"ts": times, "xs": xs, "us": us, "vs": vs}
-    x, u, v = end
-    return Ends(**fields_of(flow), outcome=outcome, t=t, x=x, u=u, v=v, **sampled)
+    ends = Ends(description=flow, outcome=outcome, t=t, x=end.x, u=end.u, v=end.v)
+    if not times.size:
+        return ends
+    is_over = (times > t[:, None])[..., None]
+    xs, us, vs = (np.ma.MaskedArray(a, np.broadcast_to(is_over, a.shape)) for a in at_times)
+    return replace(ends, ts=times, xs=xs, us=us, vs=vs)
+
+
+def _empty_rows(starts: int, *shape: int) -> np.ndarray:
+    """Rows to the caller, but in memory columns as in the kernels, which spares transposing."""
+    return np.moveaxis(np.empty((*shape, starts)), -1, 0)

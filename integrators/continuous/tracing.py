@@ -1,4 +1,4 @@
-"""Follow the flow from a start, or from a handful, and keep the way."""
+"""Follow the flow from a start, or from a handful, and keep the whole path."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from flows.common.arrays import ArrayLike
 from flows.common.waiting import waiting
 
 from ..batch import arguments
-from .engines import Times, engine_for
+from .engines import Times
+from .kinds import TRACE_STEPS, engine_for, kind_of_flow
 from .smooth_times import ROWS
 from .trajectory import Trajectory
 
@@ -44,7 +45,8 @@ def trace(
         max_steps: When to give up; the default is 20,000, or 5,000 for a `Flow` without `ts`,
             which may never show a fate.
     """
-    start, times = arguments.one_start(checked_flow(flow, u0, v0).lp, x0, u0, v0), _times(ts)
+    start = arguments.one_start(checked_flow(flow, u0, v0).lp, x0, u0, v0)
+    times = _times(ts)
     steps = _usual_steps(flow, times)
     chosen = engine_for(flow, engine, solver, rtol, atol, max_steps, usual_steps=steps)
     return chosen.trajectories(start, times, strict=True)[0]
@@ -69,7 +71,8 @@ def trace_all(
     if not len(starts.x0):
         return []
     rows = len(starts.x0) * (ROWS if times.elapsed is None else len(times.elapsed))
-    arguments.require_room(f"{rows:,} rows of trajectories", rows * 8 * 16 * flow.lp.n)
+    row_bytes = 8 * 16 * flow.lp.n  # some sixteen arrays of n floats, counting the working ones
+    arguments.require_room(f"{rows:,} rows of trajectories", rows * row_bytes)
     engine = engine_for(flow, usual_steps=_usual_steps(flow, times))
     return engine.trajectories(starts, times, strict=False)
 
@@ -77,11 +80,11 @@ def trace_all(
 def _times(ts: ArrayLike | None) -> Times:
     checks.untraced(ts)
     given = checks.numbers("ts", np.inf if ts is None else ts, infinite=True)
-    way = -1.0 if (given < 0).any() else 1.0
-    endless = given.ndim == 0 and np.isinf(given)
-    return Times(way, None if endless else abs(arguments.times(given, backward=True)))
+    direction = -1.0 if (given < 0).any() else 1.0
+    if given.ndim == 0 and np.isinf(given):
+        return Times(direction=direction, elapsed=None)
+    return Times(direction=direction, elapsed=abs(arguments.times(given, backward=True)))
 
 
 def _usual_steps(flow: BaseFlow, times: Times) -> int:
-    """A flow that may rest anywhere, or nowhere, may never show a fate."""
-    return 5000 if times.elapsed is None and not flow._traits.at_vertices else 20_000
+    return kind_of_flow(flow).endless_steps if times.elapsed is None else TRACE_STEPS

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from flows import LinearProgram
+from flows import BarrierNewton, LinearProgram
 from flows.common import checks
 from flows.common.tables import Cell, Columns, Table
+from flows.field import describe_newton
 from flows.integrals import residual
 
 from ..fates.names import Fate
 from ..saving.npz import storable
 from ..saving.results import StateRows
-from .rules import Rule, SteepestDescent
+from .rules import FixedSteps, Rule, SteepestDescent
 
 
 @storable
@@ -43,6 +44,11 @@ class Run(StateRows):
     reason: str
 
     @property
+    def description(self) -> BarrierNewton:
+        """The flow whose field the steps follow."""
+        return flow_of_rule(self.lp, self.rule)
+
+    @property
     def steps(self) -> int:
         return len(self.alpha)
 
@@ -64,7 +70,9 @@ class Run(StateRows):
         """
         if self.fate != Fate.CONVERGED:
             return None
-        rounding = 1e-15 * (abs(self.lp.A) @ abs(self.x[-1])).sum() * max(1, abs(self.v[-1]).max())
+        # What rounding leaves of Ax - b and of the products, at the limit.
+        terms = (abs(self.lp.A) @ abs(self.x[-1])).sum()
+        rounding = 1e-15 * terms * max(1, abs(self.v[-1]).max())
         logs = np.log(self.error[self.error > 10 * rounding][-3:])
         if len(logs) < 3 or (np.diff(logs) >= 0).any():
             return None
@@ -94,4 +102,11 @@ class Run(StateRows):
             ("objective", self.objective[-1]),
             ("gap, residual", f"{self.gap[-1]:.1e}, {self.residual[-1]:.1e}"),
         ]
-        return Table("Run", rows + ([("order", f"{self.order:.2f}")] if self.order else []))
+        if self.order:
+            rows.append(("order", f"{self.order:.2f}"))
+        return Table("Run", rows)
+
+
+def flow_of_rule(lp: LinearProgram, rule: Rule | str) -> BarrierNewton:
+    """Fixed steps are the rates of a flow. Any other rule scales the field of unit rates."""
+    return rule.flow(lp) if isinstance(rule, FixedSteps) else describe_newton(lp)

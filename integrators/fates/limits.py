@@ -32,7 +32,8 @@ TIE = 1e-7
 
 def signs_of(tableau: Tableau, large: Array, small: Array) -> Int8[Array, "n points"]:
     """In A's order, for an equilibrium with exact zeros, from its members in the heaviest basis."""
-    xp, (x, v) = namespace(large), tableau.swapped(large, small)
+    xp = namespace(large)
+    x, v = tableau.swapped(large, small)
     signs = xp.where(x != 0, xp.sign(x), 2 * xp.sign(v) * ~tableau.basic)
     return tableau.unordered(signs).astype(np.int8)
 
@@ -47,20 +48,32 @@ class Reached(NamedTuple):
 
     @classmethod
     def among(cls, outcome: Array, limit: Int8[Array, "starts n"]) -> "Reached":
-        (starts,) = np.nonzero(outcome == Outcome.CONVERGED)
+        starts = np.flatnonzero(outcome == Outcome.CONVERGED)
         signs = limit.T.take(starts, axis=1)
+
         # Neighbours mostly share their limit, so it is enough to sort the first of each run.
-        (heads,) = np.nonzero(np.append(starts[:1] >= 0, (signs[:, 1:] != signs[:, :-1]).any(0)))
+        begins_a_run = np.ones(len(starts), bool)
+        begins_a_run[1:] = (signs[:, 1:] != signs[:, :-1]).any(axis=0)
+        heads = np.flatnonzero(begins_a_run)
+        run_lengths = np.diff(heads, append=len(starts))
+
+        # The n signs of a start are viewed as one string of bytes, which `unique` can sort.
         keys = np.ascontiguousarray(signs[:, heads].T).view(f"V{len(signs)}")[:, 0]
-        found, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        which = np.repeat(which, np.diff(heads, append=len(starts)))
-        return cls([key.tobytes() for key in found], starts[heads[first]], starts, which)
+        found, first_run, limit_of_run = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(
+            signs=[key.tobytes() for key in found],
+            first=starts[heads[first_run]],
+            starts=starts,
+            which=np.repeat(limit_of_run, run_lengths),
+        )
 
 
 def kind_at(lp: LinearProgram, signs: bytes, senses: Sequence[int] = (1, -1)) -> str:
     """`kind_of` a limit."""
     limit = np.frombuffer(signs, np.int8)
-    return kind_of(lp, limit * (abs(limit) == 1), limit * (abs(limit) == 2), senses)
+    x_signs = np.where(abs(limit) == 1, limit, 0)
+    v_signs = np.where(abs(limit) == 2, limit, 0)
+    return kind_of(lp, x_signs, v_signs, senses)
 
 
 def namer(lp: LinearProgram) -> Callable[[Array, Array], Int8[np.ndarray, " starts"]]:
@@ -73,8 +86,10 @@ def namer(lp: LinearProgram) -> Callable[[Array, Array], Int8[np.ndarray, " star
         return Outcome.OPTIMUM if kind == "minimum" else Outcome[kind.upper()]
 
     def named(outcome: Array, limit: Int8[Array, "starts n"]) -> np.ndarray:
-        outcome, reached = np.array(outcome), Reached.among(outcome, limit)
-        outcome[reached.starts] = np.array([*map(outcome_at, reached.signs)])[reached.which]
+        reached = Reached.among(outcome, limit)
+        outcome_of_limit = np.array([outcome_at(signs) for signs in reached.signs])
+        outcome = np.array(outcome)
+        outcome[reached.starts] = outcome_of_limit[reached.which]
         return outcome
 
     return named

@@ -42,8 +42,9 @@ class Outcome(IntEnum):
 
     @property
     def fate(self) -> Fate:
-        name = "CONVERGED" if Outcome.OPTIMUM <= self <= Outcome.INFEASIBLE else self.name
-        return Fate.__members__.get(name, Fate.UNFINISHED)
+        if Outcome.OPTIMUM <= self <= Outcome.INFEASIBLE:
+            return Fate.CONVERGED
+        return Fate.__members__.get(self.name, Fate.UNFINISHED)
 
     @property
     def reason(self) -> str:

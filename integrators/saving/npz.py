@@ -4,7 +4,7 @@ The file holds `format`, the arrays under the dotted names of their fields, and 
 text that describes the rest. Nothing is pickled, so loading a file never runs code.
 """
 
-import dataclasses
+import inspect
 import json
 import math
 import warnings
@@ -20,7 +20,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from flows import AffineScaling, BarrierProjection, Flow, GeneralForm, LinearProgram, Physarum
-from flows.base import NamedFlow
+from flows.base import BaseFlow
 from flows.common import checks
 from flows.own import absent
 from flows.problems.program import assemble
@@ -43,11 +43,12 @@ _MAKERS: dict[type, Callable[..., object]] = {
     LinearProgram: assemble,
     GeneralForm: GeneralForm,
     Origin: Origin,
+    # Files of formats 2 and 3 may also hold a flow's name and its fixed attributes.
     BarrierProjection: lambda lp, tau, **_: BarrierProjection(lp, tau),
     AffineScaling: lambda lp, tau, **_: AffineScaling(lp, tau),
     Physarum: lambda lp, u0, **_: Physarum(lp, u0=u0),
 }
-"""How each class that is saved with all its fields is made of them again."""
+"""What makes each class again. A file holds its arguments, which are attributes of the object."""
 
 Node: TypeAlias = "bool | int | float | str | list[Node] | Mapping[str, Node] | None"
 """A part of the layout."""
@@ -89,14 +90,19 @@ def load(path: PathLike, *, max_bytes: int = MAX_BYTES) -> Any:
     with Path(path).expanduser().open("rb") as file:
         with _blaming(path):
             archive = ZipFile(file)
-        if (size := _unpacked_size(archive)) > max_bytes:
+        size = _unpacked_size(archive)
+        if size > max_bytes:
             raise ValueError(f"{_too_large(path, size, max_bytes)} if you trust it.")
         with _blaming(path):
-            if entry := archive.testzip():
-                raise ValueError(f"{entry} fails its checksum")
+            damaged = archive.testzip()
+            if damaged:
+                raise ValueError(f"{damaged} fails its checksum")
             version = int(_array(archive, archive.getinfo("format.npy")))
             if 1 <= version <= FORMAT:
-                arrays = {e.filename[: -len(".npy")]: _array(archive, e) for e in archive.filelist}
+                arrays = {
+                    entry.filename.removesuffix(".npy"): _array(archive, entry)
+                    for entry in archive.filelist
+                }
                 return _decode(json.loads(str(arrays["layout"])), arrays)
     raise ValueError(
         f"{path} has format {version} and this release reads {FORMAT}; upgrade barrier-newton."
@@ -139,6 +145,8 @@ def _array(archive: ZipFile, entry: ZipInfo) -> np.ndarray:
 
 
 def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
+    """The layout of a value. Its arrays are added to `arrays`, under their dotted names."""
+
     def parts(**named: object) -> dict[str, Node]:
         prefix = f"{name}." if name else ""
         return {key: _encode(part, prefix + key, arrays) for key, part in named.items()}
@@ -161,15 +169,24 @@ def _encode(value: object, name: str, arrays: dict[str, np.ndarray]) -> Node:
     if isinstance(value, sp.sparray | sp.spmatrix):
         csr = parts(data=value.data, indices=value.indices, indptr=value.indptr, shape=value.shape)
         return {"csr": csr}
-    if isinstance(value, NamedFlow) and type(value) not in _MAKERS:
-        return {"class": "Flow", "fields": parts(lp=value.lp, duals=value.duals, name=value.name)}
-    if type(value) in _MAKERS and dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if type(value) in _MAKERS:
+        fields = {name: getattr(value, name) for name in _arguments(_MAKERS[type(value)])}
         return {"class": type(value).__name__, "fields": parts(**fields)}
+    if isinstance(value, BaseFlow):  # files hold no code, so it is known by its name
+        return {"class": "Flow", "fields": parts(lp=value.lp, duals=value.duals, name=value.title)}
     return repr(value)
 
 
+def _arguments(maker: Callable[..., object]) -> list[str]:
+    """The names of its parameters. A class may inherit a `__call__`, so `__init__` is asked."""
+    function = maker.__init__ if isinstance(maker, type) else maker  # type: ignore[misc]
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind != p.VAR_KEYWORD and p.name != "self"]
+
+
 def _decode(node: Node, arrays: dict[str, np.ndarray]) -> object:
+    """The value that `_encode` gave this layout."""
+
     def parts(named: Mapping[str, Node]) -> dict[str, object]:
         return {key: _decode(part, arrays) for key, part in named.items()}
 

@@ -1,16 +1,16 @@
 """The base of `Trajectory`, `Ends` and `Run`: rows of states, seen in the user's terms."""
 
 import csv
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float
 
 from flows import LinearProgram
-from flows.base import Traits
 from flows.common.tables import Columns, Tabular, joined
-from flows.field import NEWTON
 from flows.problems.coordinates import in_users_terms
 from flows.problems.general import numbered
+from flows.state import State
 
 from .atomic import PathLike, replacing
 from .npz import Saved
@@ -19,16 +19,18 @@ from .npz import Saved
 class StateRows(Saved, Tabular):
     """A result with one row of x, u and v for each time, iteration or start."""
 
-    lp: LinearProgram
     x: Float[np.ndarray, "rows n"]
     u: Float[np.ndarray, "rows m"]
     v: Float[np.ndarray, "rows n"]
 
+    if TYPE_CHECKING:  # a field of a `Run`, and a property of the others
+
+        @property
+        def lp(self) -> LinearProgram: ...
+
     @property
-    def _traits(self) -> Traits:
-        """Those of its flow, which can be asked even where the problem is too large to have one."""
-        other = getattr(self, "other", None)
-        return other._traits if other else NEWTON
+    def _rows(self) -> State:
+        return State(x=self.x, u=self.u, v=self.v)
 
     @property
     def variables(self) -> Float[np.ndarray, "rows variables"]:
@@ -56,7 +58,8 @@ class StateRows(Saved, Tabular):
             writer.writerows(zip(*columns.values(), strict=True))
 
     def _columns(self) -> Columns:
-        lp, own = self.lp, self._leading_columns()
+        lp = self.lp
+        own = self._leading_columns()
         if lp.origin is None:
             names = [*lp.names, *numbered("u", self.u.shape[1]), *numbered("v", self.v.shape[1])]
             return joined(own, zip(names, [*self.x.T, *self.u.T, *self.v.T], strict=True))

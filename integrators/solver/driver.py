@@ -19,12 +19,13 @@ import scipy.sparse as sp
 from flows import GeneralForm, LinearProgram
 from flows.common import checks
 from flows.common.waiting import waiting
+from flows.field import describe_newton
 from flows.problems.general import numbered
 from flows.problems.program import assemble
 from flows.problems.standard import standardise
 from flows.state import State
 
-from ..continuous.trajectory import FlowFields, trajectory_of
+from ..continuous.trajectory import trajectory_of
 from ..fates.names import Outcome
 from .answer import Answer, Status
 from .search import Run, Search
@@ -217,8 +218,8 @@ def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
     else:
         outcome = Outcome.RUNNING
 
-    # The problem has to stay sparse, so no `BarrierNewton` is made of it.
-    flow, rows = FlowFields(lp=search.lp, alpha=1.0, tau=1.0, lam=1.0, other=None), State(x, u, v)
+    flow = describe_newton(search.lp)
+    rows = State(x=x, u=u, v=v)
     path = trajectory_of(flow, t, rows, outcome, "solve", len(t) - 1, rows.part(0), eta, reason)
     return Answer(
         status=status,

@@ -92,7 +92,7 @@ def test_the_bases_are_those_of_nonzero_determinant_in_any_units(seed):
     whole = np.hstack([np.vstack([random.integers(-2, 5, (3, 3)), np.eye(3)]), np.eye(6)])
     rows, columns = (10.0 ** random.integers(-seed, seed + 1, size) for size in whole.shape)
     lp = LinearProgram(rows[:, None] * whole * columns, rows * whole.sum(axis=1), columns)
-    points = basic_points(BarrierNewton(lp))
+    points = basic_points(lp)
     bases = [each for each in combinations(range(9), 6) if abs(np.linalg.det(whole[:, each])) > 0.5]
     assert [point.basis for point in points] == bases
     for point in points:

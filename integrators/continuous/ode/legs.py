@@ -37,20 +37,13 @@ class SolverOptions(NamedTuple):
     rtol: float
     atol: float
     max_steps: int  # for each start, over all its legs
+    dense: bool = True  # whether states on the way are wanted, and not only the ends
 
 
 def ode_options(
-    engine: str,
-    solver: object,
-    rtol: float | None,
-    atol: float | None,
-    max_steps: int,
-    dense: bool = True,
+    engine: str, solver: object, rtol: float | None, atol: float | None, max_steps: int
 ) -> SolverOptions:
-    """Check a user's options for an ODE engine. By default only relative errors are controlled.
-
-    Without `dense`, only the ends are wanted, and a solver need not keep the states on the way.
-    """
+    """Check a user's options for an ODE engine. By default only relative errors are controlled."""
     # This refuses a call from within `jax.jit`, where even a constant is traced.
     checks.untraced(jax.device_put(0.0))
 
@@ -66,14 +59,14 @@ def ode_options(
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
 
     return SolverOptions(
-        stepper=_stepper(engine, solver, dense),
+        stepper=_stepper(engine, solver),
         rtol=rtol,
         atol=atol,
         max_steps=checks.count("max_steps", max_steps),
     )
 
 
-def _stepper(engine: str, solver: object, dense: bool) -> Stepper:
+def _stepper(engine: str, solver: object) -> Stepper:
     """The libraries are slow to import, so each is imported only once it has been chosen."""
     if engine == "scipy":
         from . import with_scipy
@@ -82,7 +75,7 @@ def _stepper(engine: str, solver: object, dense: bool) -> Stepper:
 
     from . import with_diffrax
 
-    return with_diffrax.DiffraxStepper.of(solver, dense)
+    return with_diffrax.DiffraxStepper.of(solver)
 
 
 class Integration(ABC):
@@ -119,7 +112,8 @@ class Integration(ABC):
 
             arc_before = self.arc
             problem, span = self._plan(going)
-            leg = options.stepper(problem, span, options.rtol, options.max_steps - self.steps)
+            steps_left = options.max_steps - self.steps
+            leg = options.stepper(problem, span, options.rtol, steps_left, options.dense)
             self._advance(leg, going)
             self.steps = self.steps + leg.steps
 

@@ -12,13 +12,14 @@ the time that has elapsed within the leg. To find the state at a given time, tha
 solver's dense output is inverted by root finding.
 """
 
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from flows.algebra.lanes import choose
+from flows.base import BaseFlow
 from flows.state import State
 
 from ...fates.names import Outcome
@@ -40,7 +41,10 @@ INVALID_BRACKET = -1
 """The status with which SciPy's `find_root` says that the function does not change sign."""
 
 
-class Chart(Protocol):
+FlowKind = TypeVar("FlowKind", bound=BaseFlow, contravariant=True)
+
+
+class Chart(Protocol[FlowKind]):
     """Where some starts are now, what can be said of them there, and how they go on."""
 
     t: Float[np.ndarray, " starts"]
@@ -49,6 +53,16 @@ class Chart(Protocol):
     outcome: Int[np.ndarray, " starts"]  # the verdict on this state alone
     limit: np.ndarray  # columns that tell the limits of converged starts apart
     endless: Bool[np.ndarray, " starts"]  # whether an escape has states at later times
+
+    @classmethod
+    def at_start(
+        cls,
+        flow: FlowKind,
+        options: SolverOptions,
+        direction: float,
+        z0: Float[np.ndarray, "z starts"],
+    ) -> Self:
+        """The chart at t = 0. `direction` is 1, or -1 to run backward in time."""
 
     def leg_length(self, arc: Float[np.ndarray, " starts"]) -> Float[np.ndarray, " starts"]:
         """How far the leg may go, after earlier legs whose lengths add up to `arc`."""

@@ -21,18 +21,19 @@ verdict claims no more than can be shown:
   pole of f, over which a solver might otherwise step on to another trajectory.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from flows import Flow
 from flows.algebra.lanes import namespace
 from flows.common.arrays import Array, jnp
+from flows.equilibrium import SINK, SOURCE
+from flows.generic import GenericFlow
 from flows.integrals import slack
-from flows.own import Function
-from flows.rests import SINK, Rest
+from flows.search import Linearisation
 from flows.state import State
 
 from ...fates.limits import NEAR
@@ -62,7 +63,7 @@ OVERSHOOT = 0.5
 class _Start(NamedTuple):
     """What all the charts of some starts have in common."""
 
-    flow: Flow
+    flow: GenericFlow
     options: SolverOptions
     direction: float  # of time: 1, or -1 for backward
     in_logs: Bool[np.ndarray, "z starts"]  # which components are integrated as logarithms
@@ -78,7 +79,7 @@ class _Start(NamedTuple):
 class _OwnProblem(NamedTuple):
     """The ODE of one leg. Every array has one row for each start."""
 
-    function: Function
+    function: Callable[[Array], Array]
     in_logs: Array
     sign: Array
     direction: Array
@@ -100,7 +101,7 @@ class _OwnProblem(NamedTuple):
         return jnp.append(dy, 1.0)
 
 
-class _Linearisation(NamedTuple):
+class _Neighbourhood(NamedTuple):
     """What the field and its Jacobian at a state say of an equilibrium nearby."""
 
     field: Float[np.ndarray, "z starts"]
@@ -122,7 +123,11 @@ class OwnChart:
     @classmethod
     @np.errstate(all="ignore")
     def at_start(
-        cls, flow: Flow, options: SolverOptions, direction: float, z0: Float[np.ndarray, "z starts"]
+        cls,
+        flow: GenericFlow,
+        options: SolverOptions,
+        direction: float,
+        z0: Float[np.ndarray, "z starts"],
     ) -> Self:
         """The chart at t = 0. `direction` is 1, or -1 to run backward in time."""
         in_logs = np.zeros(z0.shape, bool)
@@ -160,9 +165,9 @@ class OwnChart:
         self.size = np.maximum(start.size, abs(z))
         self.problem = _pose_leg(start, self.size, t)
 
-        self.linearisation = _linearise(start, z, self.size)
-        self.outcome = _judge(start, z, self.size, t, self.linearisation)
-        self.limit = np.vstack([self.linearisation.equilibrium, self.linearisation.radius])
+        self.neighbourhood = _linearise(start, z, self.size)
+        self.outcome = _judge(start, z, self.size, t, self.neighbourhood)
+        self.limit = np.vstack([self.neighbourhood.equilibrium, self.neighbourhood.radius])
         # An escape is declared only at a growth of 1e130, and no flow is followed beyond that.
         self.endless = np.zeros(len(t), bool)
 
@@ -171,7 +176,7 @@ class OwnChart:
 
         It may also be half of the time so far, so that a long trajectory takes few legs.
         """
-        local = self.linearisation
+        local = self.neighbourhood
         relative_speed = abs(local.field / self.size).max(axis=0)
         time_scale = 1 / np.maximum(local.fastest_rate, relative_speed)
         length = np.clip(TIME_SCALES_PER_LEG * time_scale, arc / 2, FOR_EVER)
@@ -225,7 +230,7 @@ def _pose_leg(
         return np.broadcast_to(array, (count, *array.shape))
 
     return _OwnProblem(
-        function=jax.tree.map(for_each_start, start.flow.field),
+        function=jax.tree.map(for_each_start, start.flow._function),
         in_logs=start.in_logs.T,
         sign=start.sign.T,
         direction=np.full(count, start.direction),
@@ -238,12 +243,12 @@ def _pose_leg(
 
 def _linearise(
     start: _Start, z: Float[np.ndarray, "z starts"], size: Float[np.ndarray, "z starts"]
-) -> _Linearisation:
+) -> _Neighbourhood:
     """Take one step of Newton's method from z, and read the eigenvalues of the Jacobian there."""
-    field, step, spectrum, stability = Rest.near(start.flow._linear, z, size)
+    field, step, spectrum, stability = Linearisation.at(start.flow._linear, z, size)
     radius = max(NEAR, RADIUS_IN_RTOLS * start.options.rtol) * size
-    attractor = SINK if start.direction > 0 else "source"
-    return _Linearisation(
+    attractor = SINK if start.direction > 0 else SOURCE
+    return _Neighbourhood(
         field=field,
         equilibrium=z - np.nan_to_num(step),  # a singular Jacobian gives no step
         radius=radius,
@@ -259,7 +264,7 @@ def _judge(
     z: Float[np.ndarray, "z starts"],
     size: Float[np.ndarray, "z starts"],
     t: Float[np.ndarray, " starts"],
-    local: _Linearisation,
+    local: _Neighbourhood,
 ) -> Int[np.ndarray, " starts"]:
     """The verdict on each state, by the tests at the top of this file."""
     # The ODE gives NaN once this share reaches 1, so that a solver can only creep toward that

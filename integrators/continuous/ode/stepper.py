@@ -56,6 +56,14 @@ class Stepper(Protocol):
     """An ODE solver of some library."""
 
     def __call__(
-        self, problem: Problem, span: Span, rtol: float, steps_left: Int[np.ndarray, " starts"]
+        self,
+        problem: Problem,
+        span: Span,
+        rtol: float,
+        steps_left: Int[np.ndarray, " starts"],
+        dense: bool,
     ) -> Leg:
-        """Take one leg, in which no start takes more steps than it has left."""
+        """Take one leg, in which no start takes more steps than it has left.
+
+        Unless it is to be `dense`, the leg need not be able to interpolate.
+        """

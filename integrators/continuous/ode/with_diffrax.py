@@ -33,10 +33,9 @@ class DiffraxStepper:
     """Takes legs with one of diffrax's adaptive solvers."""
 
     solver: diffrax.AbstractSolver
-    dense: bool  # whether its legs can be interpolated
 
     @classmethod
-    def of(cls, solver: object, dense: bool) -> Self:
+    def of(cls, solver: object) -> Self:
         """From a user's `solver`: an instance, a class, a name, or None for Dopri8."""
         chosen = diffrax.Dopri8 if solver is None else solver
         if isinstance(chosen, str):
@@ -53,12 +52,17 @@ class DiffraxStepper:
                 f"solver {solver!r} is not an adaptive ODE solver of diffrax; "
                 "try diffrax.Tsit5(), or the stiff diffrax.Kvaerno5()."
             )
-        return cls(solver=chosen, dense=dense)
+        return cls(solver=chosen)
 
     def __call__(
-        self, problem: Problem, span: Span, rtol: float, steps_left: Int[np.ndarray, " starts"]
+        self,
+        problem: Problem,
+        span: Span,
+        rtol: float,
+        steps_left: Int[np.ndarray, " starts"],
+        dense: bool,
     ) -> Leg:
-        solved = _legs(self.solver, self.dense, problem, span, np.asarray(rtol), steps_left)
+        solved = _legs(self.solver, dense, problem, span, np.asarray(rtol), steps_left)
         arc, y, steps = jax.device_get((solved.arc, solved.y, solved.steps))
         interpolate = partial(_interpolate_in_batches, solved.interpolation)
         return Leg(arc=arc, y=y, steps=steps, interpolate=interpolate)
@@ -93,7 +97,7 @@ class _Controller(diffrax.PIDController):
 class _Solved(NamedTuple):
     """A `Leg` as compiled code returns it."""
 
-    interpolation: diffrax.DenseInterpolation  # diffrax leaves it out unless the stepper is dense
+    interpolation: diffrax.DenseInterpolation  # diffrax leaves it out unless the leg is dense
     arc: Array
     y: Array
     steps: Array

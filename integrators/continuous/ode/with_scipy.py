@@ -57,7 +57,12 @@ class ScipyStepper:
         return cls(method)
 
     def __call__(
-        self, problem: Problem, span: Span, rtol: float, steps_left: Int[np.ndarray, " starts"]
+        self,
+        problem: Problem,
+        span: Span,
+        rtol: float,
+        steps_left: Int[np.ndarray, " starts"],
+        dense: bool,
     ) -> Leg:
         # There is only one start, so its axis is dropped here and put back in the result.
         problem = jax.tree.map(lambda a: a[0], problem)

@@ -22,7 +22,7 @@ from integrators import (
     step_map,
     trace,
 )
-from integrators.analysis.attractors import Attractor
+from integrators.batch.attractors import Attractor
 from tests.oracles import closed_form
 
 
