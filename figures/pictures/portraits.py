@@ -1,4 +1,7 @@
-"""Finished pictures of state space."""
+"""Finished pictures of state space.
+
+Each function checks its arguments, has `scene/portraits.py` decide what to show, and paints that.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,8 +17,12 @@ from flows.common.waiting import waiting
 
 from ..layers import painter, style, windows
 from ..scene import portraits
-from ..scene.curves import Coordinates, Curves, axes_of, checked_limits, curves_in
+from ..scene.curves import Coordinates, Curve, Curves, axes_of, checked_limits, curves_in
 from ..scene.items import Scene
+
+PORTRAIT_SIZE = (5.4, 5.8)
+POLYTOPE_SIZE = (5.6, 5.4)
+"""The width and height of a new figure, in inches."""
 
 
 @waiting("drawing")
@@ -52,24 +59,24 @@ def portrait(
     """
     if field not in (True, False, "arrows"):
         raise ValueError(f"field is {field!r}; give True, False or 'arrows'.")
-    given = paths if isinstance(paths, list | tuple) else [paths]
-    flows = [each for each in given if isinstance(each, BaseFlow)]
-    curves = curves_in("paths", [each for each in given if not isinstance(each, BaseFlow)])
+    flows, curves = _flows_and_curves(paths)
     if u0 is not None and not flows:
         raise ValueError("u0 is for a portrait of a flow; trajectories have their own already.")
     if not flows and not curves:
         raise ValueError("paths is empty; pass at least one trajectory, or a flow.")
     if flows and not any(flow.duals for flow in flows):
-        checked_flow(flows[0], u0)
-    lp = (flows or curves)[0].lp
+        checked_flow(flows[0], u0)  # refuses a u0 that no flow could use
+    lp = flows[0].lp if flows else curves[0].lp
     axes = axes_of(lp, coordinates)
     if len(axes) == 3 and (field or basins):
         raise ValueError("The field and the basins are drawn in a plane; give two coordinates.")
 
     box = None if limits is None else checked_limits(limits, len(axes))
-    # New axes are made last, so that bad input leaves no empty figure behind.
-    ax = ax if ax is None else style.axes(ax, dimensions=len(axes))
-    grid_of = portraits.even_grid if ax is None else partial(windows.grid_on, ax)
+    if ax is None:
+        grid_of = portraits.even_grid
+    else:
+        ax = style.axes(ax, dimensions=len(axes))
+        grid_of = partial(windows.grid_on, ax)
     scene = portraits.portrait(
         flows,
         curves,
@@ -81,7 +88,17 @@ def portrait(
         backward=backward,
         grid_of=grid_of,
     )
-    return finish(scene, style.axes(ax, (5.4, 5.8), len(axes)), title, legend)
+    # New axes are made last, so that bad input leaves no empty figure behind.
+    ax = style.axes(ax, PORTRAIT_SIZE, len(axes))
+    return finish(scene, ax, title=title, legend=legend)
+
+
+def _flows_and_curves(paths: object) -> tuple[list[BaseFlow], list[Curve]]:
+    """The argument of `portrait`, sorted into what is yet to be traced and what has been."""
+    given = paths if isinstance(paths, list | tuple) else [paths]
+    flows = [each for each in given if isinstance(each, BaseFlow)]
+    results = [each for each in given if not isinstance(each, BaseFlow)]
+    return flows, curves_in("paths", results)
 
 
 def polytope(
@@ -104,7 +121,8 @@ def polytope(
     axes = axes_of(lp, range(len(lp.names)))
     box = None if limits is None else checked_limits(limits, len(axes))
     scene = portraits.polytope(lp, curves_in("paths", paths), axes, box)
-    return finish(scene, style.axes(ax, (5.6, 5.4), len(axes)), None, legend)
+    ax = style.axes(ax, POLYTOPE_SIZE, len(axes))
+    return finish(scene, ax, title=None, legend=legend)
 
 
 def finish(scene: Scene, ax: Axes, title: str | None, legend: bool) -> Axes:
