@@ -25,8 +25,12 @@ from flows.common.arrays import Array
 from flows.common.compiling import Mode, as_one_function, effort
 from flows.state import State
 
-CALL_BYTES = 1 << 23
-"""About the most bytes of results that one call of a program gives. It bounds working memory."""
+CALL_BYTES = 1 << 22
+"""About the most bytes of results that one call of a program gives. It bounds working memory.
+
+XLA fills them all with zeros, however few the starts, so more would slow a small sweep. Fewer would
+slow a large one, by Python's share of each call. The balance is empirical.
+"""
 
 FLOAT_BYTES = 8
 

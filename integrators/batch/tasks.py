@@ -135,8 +135,9 @@ def _task_size(job: Job, total: int, core_count: int) -> int:
     block_sizes = [stage.lanes for stage in job.stages]
     by_time = TASK_SECONDS / sum(stage.seconds for stage in job.stages)
     by_memory = CALL_BYTES / (FLOAT_BYTES * job.floats + 1)  # the 1 allows for a job with no floats
-    # About two tasks for each core. The added block makes up for rounding down below.
-    by_balance = total / (2 * core_count) + max(block_sizes)
+    # A short job gets one task for each core and no more, since every task pays for a call of full
+    # capacity. The added block makes up for rounding down below.
+    by_balance = total / core_count + max(block_sizes)
     size = min(by_time, by_memory, by_balance)
 
     # Every start meets the first stage, so fill its blocks, unless even one is too large.
