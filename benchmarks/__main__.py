@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import cold, derivatives, explorer, interactive, sweeps, timing
+from . import cold, derivatives, explorer, interactive, release, sweeps, timing
 
 
 def netlib():
@@ -27,6 +27,7 @@ PARTS = {
         interactive.discrete,
         explorer.explorer,
         netlib,
+        release.release,
     )
 }
 

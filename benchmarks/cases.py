@@ -20,6 +20,9 @@ def speed(ours: float, theirs: float) -> str:
 ACCURACY = 1e-8
 WINDOW = (-4.0, 4.0)
 
+FIRST_MAP = 32**2
+"""The cells of the map that gives a contender's first result, and whose fates are checked."""
+
 
 @dataclass(frozen=True)
 class Case:

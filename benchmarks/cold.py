@@ -10,6 +10,8 @@ from pathlib import Path
 
 from .cases import Row
 
+CHECKOUT = Path(__file__).resolve().parent.parent
+
 ROUNDS = 5
 
 YARDSTICK = """
@@ -52,7 +54,7 @@ portrait(BarrierNewton(lp)).figure.canvas.draw()
 print(time.perf_counter() - begun)
 """
 
-_PAGE = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
+_PAGE = (CHECKOUT / "README.md").read_text(encoding="utf-8")
 README = _PAGE.partition("```python\n")[2].partition("```")[0]
 
 TOUR = f"""{PORTRAIT}
@@ -88,16 +90,22 @@ contenders.batch_heyoka(case, 1e-8)(case.starts(512**2))
 """
 
 
+def explorer_scripts() -> dict[str, str]:
+    """The explorer's first picture, by name. That of afiro needs NETLIB_DIR."""
+    scripts = {"`explore`, saved with its map": PROBLEM + EXPLORE}
+    afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
+    if afiro:
+        scripts["The same on afiro"] = f"from flows import read\nlp = read({str(afiro)!r}){EXPLORE}"
+    return scripts
+
+
 def cold() -> Iterator[Row]:
     scripts = {"`portrait`, saved": PORTRAIT, "The same of `workshop`, with basins": BASINS}
     scripts["The README's example"] = README
     scripts["`trace` by diffrax, `equilibria`, a portrait and a map"] = TOUR
     scripts["A sweep of 1,000 starts, none interior"] = SWEEP + "sweep(flow, x0s, abs(u0s))"
     scripts["The same with some interior, which compiles"] = SWEEP + "sweep(flow, x0s, u0s)"
-    scripts["`explore`, saved with its map"] = PROBLEM + EXPLORE
-    afiro = next(Path(os.environ.get("NETLIB_DIR", "")).resolve().glob("afiro.*"), None)
-    if afiro:
-        scripts["The same on afiro"] = f"from flows import read\nlp = read({str(afiro)!r}){EXPLORE}"
+    scripts |= explorer_scripts()
     plain, *ours = _best([YARDSTICK, *scripts.values()])
     for name, mine in zip(scripts, ours, strict=True):
         peer, ratio = f"plain script {plain:.2f} s", f"{mine / plain:.1f}× the time"
@@ -137,27 +145,36 @@ def waits() -> Iterator[Row]:
 
 def _best(scripts: list[str]) -> list[float]:
     """The scripts take turns, so that a busy spell of the machine falls on all of them."""
-
-    def seconds(script: str) -> float:
-        begun = time.perf_counter()
-        _run(script)
-        return time.perf_counter() - begun
-
-    rounds = [list(map(seconds, scripts)) for _ in range(ROUNDS)]
+    rounds = [list(map(seconds_of, scripts)) for _ in range(ROUNDS)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
-def _run(script: str) -> str:
-    """What a script prints. JAX has no cache on disk, and heyoka's is empty."""
+def seconds_of(script: str, checkout: Path = CHECKOUT) -> float:
+    """The time of a script as a whole process."""
+    begun = time.perf_counter()
+    _run(script, checkout)
+    return time.perf_counter() - begun
+
+
+def _run(script: str, checkout: Path = CHECKOUT) -> str:
+    """What a script prints."""
     with tempfile.TemporaryDirectory() as scratch:
-        root = str(Path(__file__).parent.parent)
-        own = {"MPLBACKEND": "agg", "PYTHONPATH": root, "JAX_ENABLE_COMPILATION_CACHE": "0"}
-        own["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
         return subprocess.run(
             [sys.executable, "-c", script],
             cwd=scratch,
-            env=os.environ | own | {"HEYOKA_CACHE_DIR": scratch},
+            env=environment(checkout, scratch),
             capture_output=True,
             text=True,
             check=True,
         ).stdout
+
+
+def environment(checkout: Path, scratch: str) -> dict[str, str]:
+    """For a process that imports a checkout. JAX has no cache on disk, and heyoka's is empty."""
+    return os.environ | {
+        "MPLBACKEND": "agg",
+        "PYTHONPATH": str(checkout),
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
+        "JAX_ENABLE_COMPILATION_CACHE": "0",
+        "HEYOKA_CACHE_DIR": scratch,
+    }

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .cases import WINDOW, Case, stop_measures
+from .cases import FIRST_MAP, WINDOW, Case, stop_measures
 
 Runner = Callable[[np.ndarray], np.ndarray]
 LIMIT = 20.0
@@ -24,8 +24,13 @@ def ours(case: Case, tol: float) -> Runner:
 
     def run(x0: np.ndarray):
         if case.ts is None:
-            region, side = {"x1": WINDOW, "x2": WINDOW}, round(len(x0) ** 0.5)
-            found = basin_map(flow, region, x0[0], case.u0, resolution=side, progress=False)
+            region = {"x1": WINDOW, "x2": WINDOW}
+            side = round(len(x0) ** 0.5)
+            # The first map takes the default. The warm ones are those of a user who makes many.
+            compiled = None if len(x0) == FIRST_MAP else True
+            found = basin_map(
+                flow, region, x0[0], case.u0, resolution=side, progress=False, compiled=compiled
+            )
             return -np.minimum(found.labels.ravel(), 0)
         if len(case.ts) == 1:
             ends = sweep(flow, x0, case.u0, case.ts[0], progress=False)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from . import contenders, timing
-from .cases import Case, Row, fates_by_formula, speed
+from .cases import FIRST_MAP, Case, Row, fates_by_formula, speed
 
 PEERS = {
     "heyoka": contenders.batch_heyoka,
@@ -28,7 +28,7 @@ def compare(name: str, case: Case) -> Iterator[Row]:
     if case.ts is not None:
         exact = np.array([case.integrate(z, 1e-13) for z in case.starts(256)[:64]])
     elif len(case.A) == 1:
-        exact = fates_by_formula(case.starts(1024))
+        exact = fates_by_formula(case.starts(FIRST_MAP))
     else:
         exact = timing.apart(_our_fates, case)
     ours = timing.measure(contenders.ours, case, exact, threaded=True)
@@ -52,7 +52,7 @@ def compare(name: str, case: Case) -> Iterator[Row]:
 
 
 def _our_fates(case: Case) -> np.ndarray:
-    return contenders.ours(case, 0.0)(case.starts(1024, with_u0=False))
+    return contenders.ours(case, 0.0)(case.starts(FIRST_MAP, with_u0=False))
 
 
 def micro(seconds: float) -> str:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cases import ACCURACY, Case
+from .cases import ACCURACY, FIRST_MAP, Case
 
 LIBRARIES = {"ours": "integrators", "diffrax": "diffrax", "heyoka": "heyoka", "scipy": "scipy"}
 SPAWN = multiprocessing.get_context("spawn")
@@ -71,7 +71,8 @@ def _worker(
         import_module(LIBRARIES[contender.__name__.rpartition("_")[2]])
         if "heyoka" in sys.modules:
             sys.modules["heyoka"].llvm_state.set_diskcache_enabled(False)
-        sample, firsts = case.starts(256 if case.ts is not None else 1024, core is not None), []
+        sample = case.starts(256 if case.ts is not None else FIRST_MAP, core is not None)
+        firsts = []
         # The loosest tolerance that is accurate enough; a map's fates get the nominal one.
         for tol in 10.0 ** -np.arange(8 if case.ts is None else 6, 14):
             start = time.perf_counter()
