@@ -28,15 +28,19 @@ class Sheet:
         self.ax = figure.add_subplot(grid[:, 0])
         self.panels = [figure.add_subplot(grid[row, 1]) for row in range(3)]
         self._drawn: list[Artist] = []
-        self._shown: object = None
+        self._state: object = None  # of what is drawn
+        self._map_shapes: object = None
 
     def draw(self, results: Results) -> Figure:
         """Only the user's own calls come here: matplotlib is not safe beside their other cells."""
-        shown = results.finish(MOMENT).state, [cells.labels.shape for cells in results.map.items]
-        if shown != self._shown:
+        state = results.finish(MOMENT).state
+        map_shapes = [cells.labels.shape for cells in results.map.items]
+        if state != self._state or map_shapes != self._map_shapes:
             self._draw_portrait(scenes.portrait(results))
+        if state != self._state:
             self._draw_panels(scenes.panels(results), results.t)
-            self._shown = shown
+        self._state = state
+        self._map_shapes = map_shapes
         return self.figure
 
     def _draw_portrait(self, scene: Scene) -> None:
