@@ -1,4 +1,4 @@
-"""Basins of attraction, as maps and as shares of a region."""
+"""Basins of attraction as maps, and the following of starts that `fractions` shares with them."""
 
 import math
 from collections.abc import Callable
