@@ -131,7 +131,7 @@ class Solutions(Integration):
         """Go to the time at which each path ends, and set `outcome`, `t` and `end`."""
         paths = self.paths
         # In an escape in finite time, t stands still along the path's last tangent.
-        time_per_arc = paths.branch.walk.tangent.t[0] * paths.problem.decay.slowest
+        time_per_arc = paths.branch.walk.tangent.t[0] * paths.problem.decay.fastest
         sudden = (paths.outcome == Outcome.SINGULAR) | (time_per_arc <= TIE)
         self.until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
         self._take_legs()

@@ -200,7 +200,7 @@ def _pivot(problem: RootProblem, branch: Branch) -> Branch:
     # det M has a new scale, so the last step's secant is void, and a new one must limit the step.
     to_fold = _length_to_fold(equations, decay, y, tangent, here)
     fold_ahead = ~equations.definite & (to_fold > 0)
-    longest_step = xp.where(fold_ahead, corrector.short_of(to_fold), np.inf)
+    longest_step = xp.where(fold_ahead, corrector.short_of(decay, to_fold), np.inf)
     step_size = xp.minimum(walk.step_size, longest_step)
 
     singular_start = first & _singular(equations, here, to_fold)
@@ -305,8 +305,9 @@ def limit_of(problem: RootProblem, branch: Branch) -> Array:
 
     # What falls along the ray ends at zero. Of the other large members only the signs matter.
     _, small = members(problem, branch)
-    small = xp.where(ray.small < -TIE, 0.0, small)
-    large = xp.where(ray.large < -TIE, 0.0, equations.large_sign)
+    tie = TIE * problem.decay.spread
+    small = xp.where(ray.small < -tie, 0.0, small)
+    large = xp.where(ray.large < -tie, 0.0, equations.large_sign)
 
     # A free member ends at what its equation then leaves. The small members that stay are still
     # about `NEAR` from their limits, so a remainder within TIE of their terms is zero.

@@ -1,8 +1,9 @@
 """One step of pseudo-arclength continuation along a branch of roots; docs/method.md has the whole.
 
 The branch is a curve in log|x|, log|v| and t. A length along it is the largest change of a
-logarithm (`Logs.size`), so every constant here means the same on every problem. Time is an unknown
-like the others, which keeps the corrector regular at a fold, where the curve turns back in t.
+logarithm (`Logs.size`), and the size of a correction is its `effect` on the logarithms of the
+equations' terms. So every constant here means the same on every problem. Time is an unknown like
+the others, which keeps the corrector regular at a fold, where the curve turns back in t.
 
 A step is always one prediction and two corrections, with no inner loop, so that many starts can
 take theirs together. Each test is a mask, with one entry for each start. A NaN fails the test of
@@ -19,7 +20,7 @@ from flows.common.arrays import Array, Number
 
 from ...fates.limits import TIE
 from ...fates.names import Outcome, mark
-from .logarithms import HUGE, Decay, Equations, Linearised, Logs, linearise
+from .logarithms import HUGE, Decay, Equations, Linearised, Logs, clearance, effect, linearise
 from .rays import GAIN_ERROR, Outlook, outlook
 
 AIM = 0.15
@@ -54,6 +55,14 @@ CUT_AT_FOLD = 0.9
 STRAIGHT = 0.9
 """The least cosine of the angle between the tangents at the two ends of a step, which is 26°."""
 
+CLEARANCE_MARGIN = 40
+"""The singular set must be this many last corrections away from an accepted point.
+
+Branches pass close to each other only near that set, and about as close as they are to it. A point
+with a larger error may belong to either, and would carry the walk over to the wrong one. The value
+is empirical: on starts near the set and on the borders of basins, 33 gave no wrong fate and 20 did.
+"""
+
 OUTGROWN = 25.0
 """The largest |P_ij Q_ij| at which a step with mixed signs may end.
 
@@ -77,9 +86,6 @@ FOLD_TIME_ERROR = 10 * TIE
 
 SHORTEST_SECANT = 100
 """A step that is this many times shorter than the step size is too short to give a secant."""
-
-SECANT_MARGIN = 20
-"""A fold must be this many last corrections away, so that they misplace it by at most 5%."""
 
 SIMPLE_ZERO = 10
 """Only toward a simple zero of det M does the distance fall by this factor in one step.
@@ -152,10 +158,10 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     guess = _predict(equations, decay, old, target)
     trial = _correct(equations, decay, old, guess)
     secant = _secant(equations, old, guess, trial)
-    accepted = _accept(decay, old, guess, trial, secant)
+    accepted = _accept(equations, decay, old, guess, trial, secant)
     # A rejected point says nothing of det M, unless the change of sign was its fault.
     secant = secant._replace(falling=secant.falling & (accepted | secant.crossed))
-    step_size = _next_step_size(old, guess, trial, secant, accepted)
+    step_size = _next_step_size(decay, old, guess, trial, secant, accepted)
     stayed = old._replace(step_size=step_size, jump=xp.zeros_like(step_size))
     moved = _moved(stayed, trial, target)
 
@@ -180,13 +186,18 @@ def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
     return here.velocity.times(here.sign * orientation / here.velocity.size(decay))
 
 
-def short_of(to_fold: Array) -> Array:
+def short_of(decay: Decay, to_fold: Array) -> Array:
     """A step that nearly reaches a fold, or crosses it once it is close enough.
+
+    A secant has put the fold at the length `to_fold`. But det M is made of exponentials, and may
+    fall like a - exp(g s) along the arc s. That is zero at ln(1 + g to_fold)/g, which is sooner. The
+    rate g is about 1 at equal rates, and otherwise is taken to be that of the slowest decay.
 
     Only a point on the near side can be accepted, so the steps stop short. The added FOLD/4 ends
     that approach with a crossing shorter than FOLD.
     """
-    return FOLD_APPROACH * to_fold + FOLD / 4
+    soonest = namespace(to_fold).log1p(decay.spread * to_fold) / decay.spread
+    return FOLD_APPROACH * soonest + FOLD / 4
 
 
 def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _Guess:
@@ -230,8 +241,8 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.velocity)
         # Make the small members afresh, lest that sum's rounding spoil (2.3).
         change = equations.change(decay, change.large, change.t)
+        sizes.append(effect(equations, decay, y, change))
         y = y.plus(1.0, change)
-        sizes.append(change.size(decay))
     first, last = sizes
 
     # From a distant guess Newton's method may find a root of another branch. The first correction
@@ -269,7 +280,9 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     return _Secant(watched=watched, crossed=crossed, falling=falling, to_fold=to_fold)
 
 
-def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant) -> Array:
+def _accept(
+    equations: Equations, decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant
+) -> Array:
     """Whether the trial is a root of the same branch, with no fold between it and the old one."""
     xp = namespace(guess.arc)
 
@@ -282,13 +295,19 @@ def _accept(decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Seca
     # error makes the turn: to shorten the step further would only stall.
     may_turn = guess.jumping | (old.step_size < old.error)
 
-    # det M was taken one correction away from the root. Unless that is a small part of the distance
-    # to the fold, the secant would misplace the fold.
-    misplaced = secant.falling & (SECANT_MARGIN * trial.last > xp.maximum(secant.to_fold, FOLD))
     # det M is scaled by the basis. Far outside it, the growth of that scale can hide a dip to zero.
     coupling = abs(trial.here.terms.P * trial.here.terms.Q).reshape(-1, guess.arc.size)
     outgrown = secant.watched & (largest(coupling) > OUTGROWN)
-    return trial.converged & ~(secant.crossed | misplaced | outgrown) & (straight | may_turn)
+    plausible = trial.converged & ~(secant.crossed | outgrown) & (straight | may_turn)
+
+    # The last test takes a solve of its own. It is waived within FOLD, or no fold could be reached.
+    needed = CLEARANCE_MARGIN * trial.last
+    in_doubt = plausible & secant.watched & (needed > FOLD)
+
+    def clear_of_other_branches(plausible: Array) -> Array:
+        return plausible & (~in_doubt | (clearance(equations, trial.here.terms) >= needed))
+
+    return if_any(in_doubt, clear_of_other_branches, plausible)
 
 
 def _aim(old: Walk) -> Array:
@@ -297,7 +316,7 @@ def _aim(old: Walk) -> Array:
 
 
 def _next_step_size(
-    old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, accepted: Array
+    decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, accepted: Array
 ) -> Array:
     """Step control: aim the first correction at `_aim`, and never pass the secant's zero."""
     xp = namespace(accepted)
@@ -308,7 +327,8 @@ def _next_step_size(
     growth = xp.where(abs(guess.arc) < old.step_size, 1.0, growth)
     cut = xp.where(secant.falling, CUT_AT_FOLD, CUT)
     step_size = old.step_size * xp.where(accepted, growth, cut)
-    return xp.where(secant.falling, xp.minimum(step_size, short_of(secant.to_fold)), step_size)
+    before_fold = xp.minimum(step_size, short_of(decay, secant.to_fold))
+    return xp.where(secant.falling, before_fold, step_size)
 
 
 def _moved(walk: Walk, trial: _Trial, target: Array) -> Walk:

@@ -52,7 +52,8 @@ class Decay(NamedTuple):
     primal: Number  # the rate of r
     dual: Number  # the rate of q
     lam: Number
-    slowest: Number  # the least rate that is not zero; t times this counts toward arc length
+    slowest: Number  # the least rate that is not zero, among these three and α/λ
+    fastest: Number  # the greatest; t times this counts toward arc length
     excess: Float[Array, "n 1"]  # the rate of the excess: `primal` for r̂, and `dual` for q̂
     kappa: Float[Array, "n 1"]  # λ where the small member is a v, and 1/λ where it is an x
     small: Float[Array, "n 1"]  # α where it is a v, and α/λ where it is an x
@@ -61,17 +62,23 @@ class Decay(NamedTuple):
     def of(cls, m: int, n: int, products: float, primal: float, dual: float, lam: float) -> "Decay":
         """The flow has α, τ and α for the three rates. The central path holds some at zero."""
         basic = np.arange(n)[:, None] < m
-        rates = (products, primal, dual, products / lam)
+        rates = [abs(rate) for rate in (products, primal, dual, products / lam) if rate != 0]
         return cls(
             products=products,
             primal=primal,
             dual=dual,
             lam=lam,
-            slowest=min(abs(rate) for rate in rates if rate != 0),
+            slowest=min(rates),
+            fastest=max(rates),
             excess=np.where(basic, primal, dual),
             kappa=np.where(basic, lam, 1 / lam),
             small=np.where(basic, products, products / lam),
         )
+
+    @property
+    def spread(self) -> Number:
+        """The slowest rate over the fastest: how little a thing may move in a length of 1."""
+        return self.slowest / self.fastest
 
 
 class Logs(NamedTuple):
@@ -93,15 +100,15 @@ class Logs(NamedTuple):
         return Logs(large=factor * self.large, small=factor * self.small, t=factor * self.t)
 
     def dot(self, other: "Logs", decay: Decay) -> Array:
-        """The inner product for angles, with t in units of the slowest decay."""
+        """The inner product for angles, with t in units of the fastest decay."""
         logs = total(self.large * other.large + self.small * other.small)
-        return logs + self.t * other.t * decay.slowest**2
+        return logs + self.t * other.t * decay.fastest**2
 
     def size(self, decay: Decay) -> Array:
         """The norm for lengths: the largest entry, which does not grow with n."""
         xp = namespace(self.t)
         logs = largest(xp.maximum(abs(self.large), abs(self.small)))
-        return xp.maximum(logs, abs(self.t) * decay.slowest)
+        return xp.maximum(logs, abs(self.t) * decay.fastest)
 
 
 class Terms(NamedTuple):
@@ -257,6 +264,24 @@ class Equations(NamedTuple):
         )
 
 
+def effect(equations: Equations, decay: Decay, y: Logs, change: Logs) -> Array:
+    """The size of a correction at `y`: the most that it changes the logarithm of a term.
+
+    Newton's method errs only through the curvature of the terms, so this tells whether it
+    converges. A term far below 1 is far from mattering, so its change counts as a share of its
+    logarithm. To count it in full would need √λ times the steps, since by (2.3) a small member
+    moves λ or 1/λ times as much as its partner.
+    """
+    xp = namespace(y.t)
+    logs = equations.log_terms(decay, y)
+    log_changes = equations.exponents(decay, change)
+    most = xp.zeros_like(y.t)
+    for log, log_change in zip(logs, log_changes, strict=True):
+        counted = abs(log_change) / xp.maximum(-log, 1.0)
+        most = xp.maximum(most, largest(counted.reshape(-1, most.size)))
+    return most
+
+
 class Linearised(NamedTuple):
     """What one factorisation tells of a point near the branch."""
 
@@ -287,8 +312,8 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
 
     # Toward an escape in finite time one equation has a huge rate, and all but fixes t. Meeting it
     # by a change of t first keeps the solve in range. This dt is the least-squares choice, which
-    # minimises |residual + rate dt|² + (slowest dt)².
-    best_dt = -total(rate * residual) / (total(rate**2) + decay.slowest**2)
+    # minimises |residual + rate dt|² + (fastest dt)².
+    best_dt = -total(rate * residual) / (total(rate**2) + decay.fastest**2)
     dt = xp.where(hold_time, 0.0, best_dt)
     residual = snapped(residual + dt * rate, noise)
 
@@ -311,15 +336,17 @@ def _residual(
     """
     xp = namespace(y.t)
     sizes = terms.absolute()
-    relative_noise = (1 + abs(y.large) + abs(decay.excess * y.t)) * EXPONENT_ROUNDING
+    # A term that counts has an exponent about as big as log|large|. That of R also holds the decay.
+    relative_noise = (1 + abs(y.large)) * EXPONENT_ROUNDING
+    decay_noise = sizes.R * abs(decay.excess * y.t) * EXPONENT_ROUNDING
 
     # In an escape K and R are huge, and cancel. Once their sum is zero to rounding it is taken as
     # exact, lest their noise drown the other terms. Those keep two equations in step when their
     # right sides vanish together.
-    right_size = sizes.K + sizes.R
-    right_side = snapped(terms.K + terms.R, right_size * relative_noise)
-    uncancelled_size = right_size * (right_side != 0)
-    noise = (1 + sizes.per_equation() + uncancelled_size) * relative_noise
+    right_noise = (sizes.K + sizes.R) * relative_noise + decay_noise
+    right_side = snapped(terms.K + terms.R, right_noise)
+    left_noise = (1 + sizes.per_equation()) * relative_noise
+    noise = left_noise + xp.where(right_side == 0, 0.0, right_noise)
 
     residual = xp.where(equations.free, 0.0, right_side - 1 - sums)
     return snapped(residual, noise), noise
@@ -367,3 +394,35 @@ def determinant(P: Array, Q: Array) -> tuple[Array, Array]:
     no_right_sides = namespace(P).zeros((m + nonbasic, 0, points))
     solved = solve_coupled(P, Q, 1.0, no_right_sides)
     return solved.sign, solved.log_det
+
+
+def clearance(equations: Equations, terms: Terms) -> Float[Array, "1 points"]:
+    """A distance to the singular set: no smaller change of each log|x/v| can make M singular.
+
+    Let M⁺ = A D(|x/v|) Aᵀ, and let 1/θ be an eigenvalue of X = M⁻¹M⁺. Each θ is real, and lies in
+    [-1, 1]. If no log|x/v| changes by more than d, no θ reaches zero unless tanh d ≥ |θ|. So the
+    distance d of the least |θ| has 1/sinh² d = 1/θ² - 1. The sum of that over all θ is
+    trace(X²) less the order of X, which needs no eigenvalues and errs on the safe side.
+
+    In the tableau X is similar to (I - PQᵀ)⁻¹(S_B - P S_N Qᵀ), where S has the signs of x/v.
+    """
+    xp = namespace(terms.K)
+    m = equations.m
+    signs = xp.where(equations.large_sign * equations.small_sign < 0, -1.0, 1.0)
+    transposed_Q = terms.Q.swapaxes(0, 1)
+    # The dual problem has the same singular set, so take the smaller system, as `solve_coupled` does.
+    if m <= len(signs) - m:
+        X = _unsigned_over_signed(terms.P, transposed_Q, signs[:m], signs[m:])
+    else:
+        X = _unsigned_over_signed(transposed_Q, terms.P, signs[m:], signs[:m])
+    trace_of_square = total((X * X.swapaxes(0, 1)).sum(axis=0))
+    inverse_sinh_squared = xp.maximum(trace_of_square - len(X), 0.0)  # rounding may be below 0
+    return xp.arcsinh(1 / xp.sqrt(inverse_sinh_squared))
+
+
+def _unsigned_over_signed(F: Array, G: Array, row_signs: Array, column_signs: Array) -> Array:
+    """X of `clearance`, given the signs of x/v that belong to the rows and to the columns of F."""
+    identity = np.eye(len(F))[:, :, None]
+    signed = identity - product(F, G)
+    unsigned = identity * row_signs[None] - product(F * column_signs[None], G)
+    return solve(signed, unsigned).solution

@@ -54,7 +54,7 @@ def outlook(
     an exact tangent can show that a ray is final.
     """
     xp = namespace(y.t)
-    tolerance = xp.maximum(TIE, GAIN_ERROR * error)
+    tolerance = xp.maximum(TIE, GAIN_ERROR * error) * decay.spread
     proved = _contracts(equations, decay, terms)
     ray = choose(proved, _ray_at_vertex(equations, decay, y), tangent)
 
@@ -143,10 +143,12 @@ def _wait_for_components(
     """
     xp = namespace(y.t)
     excess_growth = xp.where(equations.excess != 0, -decay.excess, 0.0)  # per unit of time
+    product_growth = xp.where(equations.free, 0.0, -decay.products)
     logs_and_rates = (
         (y.large - equations.start.large, ray.large),
         (y.small - equations.start.small, ray.small),
         (excess_growth * y.t, excess_growth * ray.t),
+        (product_growth * y.t, product_growth * ray.t),
     )
     until_fallen = xp.full_like(y.t, -np.inf)
     until_grown = xp.full_like(y.t, np.inf)
