@@ -72,25 +72,35 @@ def test_a_stage_is_compiled_when_a_start_needs_it(compilations):
     assert sum("lambda" not in each["fun_name"] for each in seen) == 1  # the rest try XLA's options
 
 
-def test_maps_agree_on_numpy_and_compiled(flow, monkeypatch):
+def test_maps_agree_on_numpy_and_compiled(flow):
     """test_hard_cases.py compares the two kernels on a larger problem."""
-    given = {"u0": -3, "resolution": 40}
-    monkeypatch.setattr(engine, "COMPILE_SECONDS", 0.0)
-    compiled = basin_map(flow, **given)
-    monkeypatch.setattr(engine, "COMPILE_SECONDS", np.inf)
-    numpy = basin_map(flow, **given)
+    compiled = basin_map(flow, u0=-3, resolution=40, compiled=True)
+    numpy = basin_map(flow, u0=-3, resolution=40, compiled=False)
     assert len(np.unique(numpy.labels)) > 2 and not np.array_equal(numpy.t, compiled.t)
     assert_array_equal(numpy.labels, compiled.labels)
     assert_allclose(numpy.t, compiled.t, rtol=1e-6)
 
 
-def test_maps_compile_once_numpy_would_have_cost_as_much(monkeypatch, compilations):
+def test_a_map_compiles_by_its_own_size_whatever_came_before(monkeypatch, compilations):
+    """NumPy and compiled code round apart, so the last digits of the times tell which one ran."""
     flow = BarrierNewton(examples.random(1, 9))
-    given = {"region": {"x1": (1, 2), "x2": (1, 2)}, "resolution": 8}
-    monkeypatch.setattr(engine, "COMPILE_SECONDS", 2.5 * 64 * engine.numpy_seconds(flow.lp))
-    counts = []
-    for _ in range(4):
-        with compilations() as seen:
-            basin_map(flow, **given)
-        counts.append(bool(seen))
-    assert counts == [False, False, True, False]
+    # Compiling now pays from 100 cells on: for one map of 12 × 12, or for two of 8 × 8 together.
+    monkeypatch.setattr(engine, "COMPILE_SECONDS", 100 * engine.numpy_seconds(flow.lp))
+
+    def times(resolution, **choice):
+        return basin_map(flow, {"x1": (1, 2), "x2": (1, 2)}, resolution=resolution, **choice).t
+
+    with compilations() as seen:
+        small = [times(8) for _ in range(3)]
+        large_on_numpy = times(12, compiled=False)
+    assert not seen
+
+    with compilations() as seen:
+        large = times(12)
+    assert seen
+    assert_array_equal(large, times(12, compiled=True))
+    assert not np.array_equal(large, large_on_numpy)
+
+    # The program is now at hand, but a small map takes it only when told to.
+    assert_array_equal(times(8), small[0])
+    assert not np.array_equal(times(8, compiled=True), small[0])
