@@ -37,7 +37,7 @@ class Outcome(IntEnum):
     VERTEX = 10
     FACE = 11
     INFEASIBLE = 12
-    # For flows that have no other engine to go on with.
+    # For flows that have no root to hold a solver against.
     HALTED = 13
 
     @property
@@ -64,7 +64,7 @@ _REASONS = {
     Outcome.OUT_OF_STEPS: "used up max_steps before the fate was clear",
     Outcome.JAMMED: "jammed at the boundary, where the steps shrink to nothing",
     Outcome.OUTSIDE: "not an interior start, as the step rule needs",
-    Outcome.LOST: "rounding defeated the ODE solver; engine='integrals' can go on",
+    Outcome.LOST: "the ODE solver and the root follower disagree, and either may be wrong",
     Outcome.OPTIMUM: "reached the optimum",
     Outcome.VERTEX: "reached another vertex of the feasible set",
     Outcome.FACE: "reached a point within another face of the feasible set",

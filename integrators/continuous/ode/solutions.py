@@ -3,7 +3,8 @@
 An ODE solver cannot tell an escape from a turn that is sharper than the rounding of t. So the fate
 and its time come from the engine "integrals", which has already followed the root of (2.3)-(2.4)
 as `Paths`. The solver integrates the equations of `ivp` to that time, with no help from the roots,
-and reports the fate only if its own path gets there. Otherwise the start is lost, or out of steps.
+and reports the fate only if its own path gets there. Otherwise the start is out of steps, or it is
+*lost*: the two disagree, and nothing here can tell which of them is wrong.
 
 An end is *sudden* if the field is infinite there: at a fold, and in an escape in finite time. No
 solver can reach such an end, so it stops just short, and is held to a looser test.

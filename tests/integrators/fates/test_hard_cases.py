@@ -31,7 +31,7 @@ def end_of(lp, alpha):
 def test_hard_problems(case, engine):
     path = trace(flow_of(case), case["x0"], case["u0"], engine=engine)
     if engine != "integrals" and path.fate == "unfinished":
-        assert "engine='integrals'" in path.reason and case["name"].startswith("a sharp turn")
+        assert "disagree" in path.reason and case["name"].startswith("a sharp turn")
         return
     assert path.fate == case["fate"]
     if "t" in case:
