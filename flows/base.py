@@ -9,7 +9,9 @@ A public name can never be taken back, so members that serve only the three pack
 underscore. Other modules may use those that are declared here.
 """
 
+import inspect
 from collections.abc import Hashable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, cast
 
 import equinox as eqx
@@ -217,17 +219,37 @@ def checked_problem(lp: LinearProgram) -> LinearProgram:
 
 
 def checked_flow(flow: BaseFlow, u0: object = None, v0: object = None) -> BaseFlow:
-    """A flow that has every part of a start that was given."""
+    """A flow that the engines can follow, and that has every part of a start that was given."""
     if not isinstance(flow, BaseFlow):
         raise TypeError(
             f"flow is of type {type(flow).__name__}, not a flow; pass BarrierNewton(lp)."
         )
+    _require_no_overrides(type(flow))
     if u0 is not None and "u" not in flow._variables:
         raise ValueError(f"The state of {flow.name!r} is x alone; leave u0 out.")
     if v0 is not None and "v" not in flow._variables:
         raise needs_newton("A free v0", flow)
     checks.require_float64()
     return flow
+
+
+@cache
+def _require_no_overrides(cls: type[BaseFlow]) -> None:
+    """Refuse a subclass that replaces the field, or another public method.
+
+    The engines work from the equations of a flow's kind, and call none of these methods. So they
+    would follow the parent's flow under the subclass's name. Attributes and properties, such as
+    `name` and `title`, are read from the flow itself, and may be replaced.
+    """
+    parent = next(base for base in cls.__mro__ if base.__module__.startswith(f"{__package__}."))
+    for name, method in inspect.getmembers(parent, inspect.isfunction):
+        is_public = name == "__call__" or not name.startswith("_")
+        if is_public and getattr(cls, name) is not method:
+            raise TypeError(
+                f"{cls.__name__} overrides {parent.__name__}.{name}, which the engines would "
+                "ignore; for a field or invariants of your own use Flow(lp, field), and give any "
+                "other method a new name."
+            )
 
 
 def needs_newton(what: str, flow: BaseFlow) -> ValueError:

@@ -24,7 +24,7 @@ from jaxtyping import Float
 
 from .algebra.factors import NumPyLU
 from .algebra.newton import Direction, Factorised, Pivoted, gram_matrix, w_matrix
-from .base import BaseFlow, Caption, Decay, Determinant, checked_problem, needs_newton
+from .base import BaseFlow, Caption, Decay, Determinant, checked_flow, checked_problem, needs_newton
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
@@ -171,6 +171,11 @@ class BarrierNewton(BaseFlow):
     @property
     def _parameters(self) -> dict[str, float]:
         return {"alpha": self.alpha, "tau": self.tau, "lam": self.lam}
+
+    def _with(self, **changes: object) -> "BarrierNewton":
+        """A user's subclass has the same field, but its constructor may take other arguments."""
+        arguments = checked_flow(self)._arguments | changes
+        return BarrierNewton(**arguments)  # type: ignore[arg-type]
 
     def _traceable(self) -> "BarrierNewton":
         """It may have come from `describe_newton`, so it is made again and checked."""
