@@ -7,7 +7,7 @@ a sparse A alike.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from .algebra.tableau import snapped
 from .common.arrays import Array, Number
@@ -15,6 +15,9 @@ from .problems.program import LinearProgram
 
 UNDERFLOW = 1e-280
 """Below this size float64 has too little range left for a relative error to mean anything."""
+
+WRONG_SIGN = 2.0
+"""The least drift of what has crossed zero, or left it. It is the relative error of -a for a."""
 
 _LOG_OVERFLOW = 700.0
 """About the largest number whose exponential float64 holds."""
@@ -64,7 +67,8 @@ def drift(
 ) -> Integrals:
     """How far each integral is from its exact decay since the first column, relatively.
 
-    Each has a measure of its own; see `_product_drift` and `_linear_drift`.
+    Each has a measure of its own; see `_product_drift` and `_linear_drift`. That of a NaN or an
+    infinity is infinite, so that it fails a comparison whichever way that is written.
     """
     elapsed = (t - t[0])[None]
     with np.errstate(all="ignore"):
@@ -84,8 +88,7 @@ def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) ->
     log_v = np.log(abs(v))
     log_exact = rates.lam * log_x[:, :1] + log_v[:, :1] - rates.alpha * t
     log_ratio = np.minimum(rates.lam * log_x + log_v - log_exact, _LOG_OVERFLOW)
-    signs = np.sign(v) * np.sign(v[:, :1])
-    error = abs(signs * np.exp(log_ratio) - 1)
+    error = abs(np.exp(log_ratio) - 1)
 
     # A factor too small for float64 is right if the exact product says that it should be.
     floor = np.log(UNDERFLOW)
@@ -93,12 +96,22 @@ def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) ->
     least_product = rates.lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
     error = np.where(underflowed & (log_exact < least_product + 1), 0.0, error)
 
-    # A product that starts at zero stays there, so one factor must stay small beside its own past.
-    x_left = _relative(x, _remembered(abs(x), 0.0, t))
-    v_left = _relative(v, _remembered(abs(v), 0.0, t))
-    return np.where(np.isfinite(log_exact), error, np.minimum(x_left, v_left))
+    # A factor that starts at zero stays there. The other is then free, and may cross zero.
+    x_starts_at_zero = x[:, :1] == 0
+    v_starts_at_zero = v[:, :1] == 0
+    error = np.where(x_starts_at_zero | v_starts_at_zero, 0.0, error)
+    x_is_wrong = changed_sign(x) & ~v_starts_at_zero
+    v_is_wrong = changed_sign(v) & ~x_starts_at_zero
+    error = np.where(x_is_wrong | v_is_wrong, np.maximum(error, WRONG_SIGN), error)
+    return np.where(np.isfinite(x) & np.isfinite(v), error, np.inf)
 
 
+def changed_sign(a: Float[np.ndarray, "n times"]) -> Bool[np.ndarray, "n times"]:
+    """Which components have crossed zero since the first column, or left it. To underflow is not."""
+    return (np.sign(a) != np.sign(a[:, :1])) & (abs(a) > UNDERFLOW)
+
+
+@np.errstate(all="ignore")
 def primal_drift(lp: LinearProgram, tau: Number, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     """That of (2.4), for a row of times from 0."""
     terms = abs(lp.A) @ abs(x) + abs(lp.b)[:, None]
@@ -113,7 +126,11 @@ def _linear_drift(r: np.ndarray, terms: np.ndarray, rate: Number, t: np.ndarray)
     """
     first = snapped(r[:, :1], terms[:, :1])
     exact = np.where(first == 0, 0.0, np.exp(-rate * t) * first)
-    return _relative(r - exact, _remembered(terms, rate, t))
+    # The residual is its first value times a factor, and underflows when either that or it does.
+    floor = UNDERFLOW * np.maximum(abs(first), 1.0)
+    error = np.maximum(abs(r - exact) - floor, 0.0)
+    relative = error / np.fmax(_remembered(terms, rate, t), UNDERFLOW)
+    return np.where(np.isnan(relative), np.inf, relative)
 
 
 @np.errstate(all="ignore")
@@ -124,12 +141,8 @@ def _remembered(size: np.ndarray, rate: Number, t: np.ndarray) -> np.ndarray:
     compared with. Without the decay, a far start would hide every later error.
     """
     # The best s so far is the last at which log(size) + rate s set a record.
-    weight = np.log(size) + rate * t
+    weight = np.where(np.isfinite(size), np.log(size) + rate * t, -np.inf)
     is_record = weight == np.maximum.accumulate(weight, axis=1)
     last_record = np.maximum.accumulate(np.where(is_record, np.arange(t.size), 0), axis=1)
     size_then = np.take_along_axis(size, last_record, axis=1)
     return size_then * np.exp(-rate * (t - t[0, last_record]))
-
-
-def _relative(error: np.ndarray, size: np.ndarray) -> np.ndarray:
-    return abs(error) / np.fmax(size, UNDERFLOW)

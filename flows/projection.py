@@ -17,13 +17,13 @@ from jaxtyping import Float
 from .algebra.faces import kind_of
 from .algebra.lanes import namespace, solve
 from .algebra.newton import gram_matrix
-from .algebra.tableau import any_tableau, heaviest_tableau
 from .base import BaseFlow, Determinant, checked_problem
 from .common import checks
 from .common.arrays import Array, ArrayLike, Number, jnp
 from .common.tables import printable
 from .equilibrium import SADDLE, SINK, SOURCE, Bases, Equilibria, Equilibrium, basic_points
-from .integrals import UNDERFLOW, Integrals, primal_drift, residual, slack
+from .integrals import Integrals, primal_drift, residual, slack
+from .potential import potential_drift
 from .problems.coordinates import column_names
 from .problems.program import LinearProgram, bare, on_numpy
 from .state import State
@@ -95,40 +95,12 @@ class ProjectionFlow(BaseFlow):
 
     def _drifts(self, t: np.ndarray, rows: State) -> Integrals:
         elapsed = (t - t[0])[None]
+        lp = on_numpy(self.lp)
         return Integrals(
-            products=self._potential_drift(elapsed, rows.x.T).T,
-            primal=primal_drift(on_numpy(self.lp), self.tau, elapsed, rows.x.T).T,
+            products=potential_drift(lp, np.asarray(self.cost), self.power, elapsed, rows.x.T).T,
+            primal=primal_drift(lp, self.tau, elapsed, rows.x.T).T,
             dual=np.empty((t.size, 0)),
         )
-
-    @np.errstate(all="ignore")
-    def _potential_drift(
-        self, t: Float[np.ndarray, "1 times"], x: Float[np.ndarray, "n times"]
-    ) -> Float[np.ndarray, "n-m times"]:
-        """The change of Zᵀ(ψ(x) + tc), over the sizes of its terms.
-
-        Any Z would do in theory. That of the heaviest basis at the last time gives each vanishing
-        component an integral of its own, so that their large ψ need not cancel.
-        """
-        lp = on_numpy(self.lp)
-        cost = np.asarray(self.cost)[:, None]
-        log_last = np.log(np.maximum(abs(x[:, -1:]), UNDERFLOW))
-        log_root_g = log_last * self.power / 2 - np.log(cost) / 2
-        tableau = heaviest_tableau(lp, any_tableau(lp), log_root_g)
-        Z = tableau.null_space()
-        reduced_costs = tableau.limit[lp.m :]  # Zᵀc
-
-        # A component that is zero, or out of the range of float64, has no ψ to check.
-        lost = ~(abs(x) > UNDERFLOW) | (abs(x) > 1 / UNDERFLOW)
-        if self.power == 1:
-            psi = np.where(lost, 0.0, cost * np.log(abs(x / x[:, :1])))
-            sizes = abs(psi) + cost  # a relative error of x is an absolute one of its logarithm
-        else:
-            psi = np.where(lost, 0.0, cost * (-1 / x))
-            sizes = abs(psi) + abs(psi[:, :1])
-        change = Z @ (psi - psi[:, :1]) + t * reduced_costs
-        terms = abs(Z) @ sizes + abs(t * reduced_costs)
-        return np.where((Z != 0) @ lost, 0.0, abs(change) / terms)
 
     def _known_equilibria(self, bases: Bases) -> Equilibria:
         points = basic_points(self.lp, bases)
