@@ -28,6 +28,7 @@ from flows.state import State
 
 from ...fates.limits import NEAR, TIE
 from ...fates.names import Outcome
+from ..roots.continuation import Branch
 from ..roots.paths import Paths
 from ..roots.problem import later
 from .ivp import InitialValueProblem, slopes, x_and_v
@@ -253,18 +254,22 @@ class Solutions(Integration):
         self, times: Float[np.ndarray, "times starts"], y: Float[np.ndarray, "times starts y"]
     ) -> State:
         """From the solver's y to x, u and v in A's order, indexed [time, component, start]."""
-        paths = self.paths
-        # All are converted at once, with one column for each pair of a time and a start.
-        starts = np.indices(times.shape)[1].ravel()
-        units = picked(self.units, starts)
         x, v = x_and_v(y.reshape(times.size, -1).T)
-        columns = later(
-            paths.problem,
-            picked(paths.start, starts),
-            picked(paths.branch.q, starts),
-            picked(self.tableau, starts),
-            times.reshape(1, -1),
-            x * units,
-            v / units,
-        )
-        return jax.tree.map(lambda a: a.reshape(len(a), *times.shape).swapaxes(0, 1), columns)
+        starts = np.indices(times.shape)[1].ravel()  # whose each column is
+        units = picked(self.units, starts)
+        places = picked(self.tableau.order.argsort(axis=0), starts)
+
+        def by_time(a: np.ndarray) -> np.ndarray:
+            return permuted(a, places).reshape(len(a), *times.shape).swapaxes(0, 1)
+
+        def completed(branch: Branch, given: tuple[np.ndarray, np.ndarray, np.ndarray]) -> State:
+            # u is read from v_B in the basis that is heaviest at that time. In the last basis the
+            # solver's error in v_B could be far larger than u, as early on a long and winding path.
+            t, x, v = given
+            tableau = branch.equations.tableau
+            x = permuted(x, tableau.order)
+            v = permuted(v, tableau.order)
+            return later(self.paths.problem, branch.start, branch.q, tableau, t, x, v)
+
+        given = (times[:, None], by_time(x * units), by_time(v / units))
+        return self.paths.each(completed, times, given)
