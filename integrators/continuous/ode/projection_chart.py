@@ -92,17 +92,19 @@ class _ArcProblem(NamedTuple):
     equations: WeightedEquations
     sign: Array  # that of the determinant, which the leg must keep
     least_log_det: Array  # below which its logarithm must not fall
+    most_growth: Array  # of each log|x|
     atol: Array
 
     def field(self, y: Array) -> Array:
-        """dy/ds, or NaN where the basis is stale, and near or beyond the singular set."""
+        """dy/ds, or NaN where the basis is stale, the singular set near, or x about to overflow."""
         # The equations work on columns of points, so this point becomes a single column.
         equations = jax.tree.map(lambda a: a[..., None], self.equations)
         motion = equations.motion(y[:, None])
         fresh = abs(motion.terms.P * motion.terms.Q).max(initial=0.0) < STALE
         tangent = _tangent(equations, motion, y[:, None])[:, 0]
         regular = (motion.sign[0] == self.sign) & (motion.log_det[0] > self.least_log_det)
-        return jnp.where(fresh & regular, tangent, jnp.nan)
+        in_range = (y[:-1] < self.most_growth).all()
+        return jnp.where(fresh & regular & in_range, tangent, jnp.nan)
 
 
 class _Verdict(NamedTuple):
@@ -204,11 +206,17 @@ class ProjectionChart:
         # part serves in a sharp turn, where t stands still. UNDERFLOW keeps the sum positive.
         time_scale = self.tangent[-1:] + self.t[None] / 100 + UNDERFLOW
 
+        # A long leg that turns into an escape must end while float64 can still hold x. There is
+        # always room for a short one, so that this alone stops no start.
+        log_x = self._ordered(np.log(abs(self.start.x0)) + self.growth)
+        most_growth = np.maximum(-np.log(UNDERFLOW) - log_x, SHORT_LEG)
+
         least_log_det = motion.log_det[0] - np.log(DETERMINANT_FALL)
         problem = _ArcProblem(
             equations=self.equations,
             sign=motion.sign[0],
             least_log_det=np.where(_has_mixed_signs(motion), least_log_det, -np.inf),
+            most_growth=most_growth,
             atol=np.vstack([options.rtol + atol_as_share, options.rtol * time_scale]),
         )
         # A solver takes the starts as the first axis.
