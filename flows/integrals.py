@@ -107,7 +107,7 @@ def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) ->
 
 
 def changed_sign(a: Float[np.ndarray, "n times"]) -> Bool[np.ndarray, "n times"]:
-    """Which components have crossed zero since the first column, or left it. To underflow is not."""
+    """Which components have crossed zero or left it since the first column, underflow aside."""
     return (np.sign(a) != np.sign(a[:, :1])) & (abs(a) > UNDERFLOW)
 
 

@@ -99,16 +99,23 @@ class RootEngine(NamedTuple):
         eta = paths.eta(ts, states)
 
         def trajectory(k: int) -> Trajectory:
-            rows = is_kept[:, k]
+            kept = is_kept[:, k]
+            rows = states.part(np.s_[kept, :, k])
+            steps = None
+            excused_drift: np.ndarray | float = 0.0
+            if isinstance(found, Solutions):
+                steps = int(found.steps[k])
+                excused_drift = found.options.excused_drift(steps, np.hstack([rows.x, rows.v]))
             return trajectory_of(
                 self.flow,
-                t=times.direction * ts[rows, k],
-                rows=states.part(np.s_[rows, :, k]),
+                t=times.direction * ts[kept, k],
+                rows=rows,
                 outcome=Outcome(outcomes[k]),
                 engine=self.name,
-                steps=int(found.steps[k]) if isinstance(found, Solutions) else None,
+                steps=steps,
                 start=State(*(np.array(part[:, k]) for part in paths.start)),
-                eta=eta[rows, :, k],
+                eta=eta[kept, :, k],
+                excused_drift=excused_drift,
             )
 
         return [trajectory(k) for k in range(len(outcomes))]
@@ -139,6 +146,7 @@ class ChartEngine(NamedTuple):
         catalogue: Names the limit that the chart reports.
         least_map_steps: The steps that a start of a map gets, however low `max_steps` is.
         may_call_lapack: Whether the field might, which limits the size of a block.
+        drift_decides: Whether a large drift shows that a path is wrong.
     """
 
     flow: BaseFlow
@@ -148,6 +156,7 @@ class ChartEngine(NamedTuple):
     catalogue: type[Catalogue]
     least_map_steps: int = 0
     may_call_lapack: bool = False
+    drift_decides: bool = True
 
     def trajectories(self, starts: Starts, times: Times, strict: bool) -> list[Trajectory]:
         each = (rows_of(starts, slice(k, k + 1)) for k in range(len(starts.x0)))
@@ -191,6 +200,7 @@ class ChartEngine(NamedTuple):
             engine=self.name,
             steps=steps,
             start=found.at(np.zeros((1, 1))).part(np.s_[0, :, 0]),
+            excused_drift=self.options.excused_drift(steps, rows.x) if self.drift_decides else None,
         )
         # A file may hold the flow without its code, and could then not work out the drift.
         return path._with_stored_drifts()

@@ -70,7 +70,14 @@ KINDS: dict[type[BaseFlow], Kind] = {
     ),
     GenericFlow: Kind(
         default_engine="diffrax",
-        engine=partial(ChartEngine, chart=OwnChart, catalogue=Sinks, may_call_lapack=True),
+        engine=partial(
+            ChartEngine,
+            chart=OwnChart,
+            catalogue=Sinks,
+            may_call_lapack=True,
+            # A user's invariant may be false, or may magnify a fair error, as a factor eᵗ does.
+            drift_decides=False,
+        ),
         catalogue=Sinks,
         endless_steps=5000,  # it may circle for ever, and never show a fate
         runaway_growth=10.0,

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from flows.base import BaseFlow
 from flows.common.tables import Cell, Columns, Table
-from flows.field import GREEK
+from flows.field import GREEK, newton_direction
 from flows.integrals import Integrals
 from flows.state import State
 
@@ -16,6 +16,13 @@ from ..fates.names import Fate, Outcome
 from ..saving.npz import storable
 from ..saving.released import WithRates, released_constructor
 from ..saving.results import StateRows
+
+LARGE_DRIFT = 1e-3
+"""A row whose drift is this large is not on the trajectory, unless a loose tolerance explains it.
+
+The right paths of tests/data stay below 1e-5, forward and backward, at their folds and escapes too.
+So this leaves them two orders of magnitude, and is still too small an error to show in a picture.
+"""
 
 
 @storable
@@ -77,6 +84,8 @@ class Trajectory(WithRates, StateRows):
         It checks the ODE engines. The engine "integrals" enforces these equations, so there it
         shows only that they were solved; `solve` keeps (2.3) only to a factor of 1.5.
         A projection flow has Zᵀ(ψ + tc) in place of (2.3), and a `Flow` its invariants alone.
+        `trace` ends a path, as unfinished, before its drift becomes large; but not that of a
+        `Flow`, whose invariants may themselves be at fault.
         """
         return np.hstack(self.drifts)
 
@@ -113,10 +122,16 @@ def trajectory_of(
     start: State,
     eta: Float[np.ndarray, "times n"] | None = None,
     reason: str | None = None,
+    excused_drift: Float[np.ndarray, " times"] | float | None = 0.0,
 ) -> Trajectory:
-    """The result of any engine, from its states as rows and its `start` at t = 0."""
+    """The result of any engine, from its states as rows and its `start` at t = 0.
+
+    Whatever the engine's verdict, the path is unfinished if its own drift becomes large, and it
+    ends at the row before. `excused_drift` is what the user's tolerances add to `LARGE_DRIFT`. It
+    is None where the drift says nothing of whether the path is right.
+    """
     t = t + 0.0  # a backward run would begin at -0.0
-    return Trajectory(
+    path = Trajectory(
         description=flow,
         t=t,
         x=rows.x,
@@ -129,3 +144,30 @@ def trajectory_of(
         steps=steps,
         start=(start.x, start.u, start.v) if t[0] else None,
     )
+    if excused_drift is None:
+        return path
+    trusted = path.drift.max(axis=1, initial=0.0) < LARGE_DRIFT + excused_drift
+    if trusted.all():
+        return path
+
+    first_wrong = int(trusted.argmin())
+    path = _first_rows(path, first_wrong) if first_wrong else _start_alone(path, start)
+    return replace(path, fate=Outcome.DRIFTED.fate, reason=Outcome.DRIFTED.reason_at(path.t[-1]))
+
+
+def _first_rows(path: Trajectory, count: int) -> Trajectory:
+    return replace(
+        path,
+        t=path.t[:count],
+        x=path.x[:count],
+        u=path.u[:count],
+        v=path.v[:count],
+        eta=path.eta[:count],
+    )
+
+
+def _start_alone(path: Trajectory, start: State) -> Trajectory:
+    """What is left of a path none of whose rows is right. The start was not among them."""
+    x, u, v = (part[None] for part in start)
+    eta = -newton_direction(path.lp, x.T, u.T, v.T).nu.T if path.eta.size else x[:, :0]
+    return replace(path, t=np.zeros(1), x=x, u=u, v=v, eta=eta, start=None)

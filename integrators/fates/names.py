@@ -39,6 +39,8 @@ class Outcome(IntEnum):
     INFEASIBLE = 12
     # For flows that have no root to hold a solver against.
     HALTED = 13
+    # What any outcome becomes if the trajectory fails its own check.
+    DRIFTED = 14
 
     @property
     def fate(self) -> Fate:
@@ -70,6 +72,7 @@ _REASONS = {
     Outcome.FACE: "reached a point within another face of the feasible set",
     Outcome.INFEASIBLE: "reached an infeasible point",
     Outcome.HALTED: "the steps shrank to nothing, as where a field is infinite or undefined",
+    Outcome.DRIFTED: "the drift of the first integrals became too large to trust any later state",
 }
 
 

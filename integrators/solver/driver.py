@@ -220,7 +220,19 @@ def _answer(search: Search, run: Run, status: Status, reason: str) -> Answer:
 
     flow = describe_newton(search.lp)
     rows = State(x=x, u=u, v=v)
-    path = trajectory_of(flow, t, rows, outcome, "solve", len(t) - 1, rows.part(0), eta, reason)
+    path = trajectory_of(
+        flow,
+        t=t,
+        rows=rows,
+        outcome=outcome,
+        engine="solve",
+        steps=len(t) - 1,
+        start=rows.part(0),
+        eta=eta,
+        reason=reason,
+        # These steps only keep near the trajectory, and `verify` has checked the answer itself.
+        excused_drift=None,
+    )
     return Answer(
         status=status,
         reason=reason,

@@ -18,6 +18,7 @@ from jaxtyping import Bool, Float, Int
 from flows.algebra.lanes import Tree, picked
 from flows.common import checks
 from flows.common.arrays import Array
+from flows.integrals import UNDERFLOW
 from flows.state import State
 
 from ...batch.blocks import Samples
@@ -29,6 +30,13 @@ DEFAULT_RTOL = 1e-10
 LEAST_RTOL = 3e-14
 """Just above 100 ε, below which SciPy's solvers replace the tolerance by their own."""
 
+DRIFT_PER_STEP = 100
+"""The most that a step may add to the drift, in tolerances.
+
+A step errs by about one, but rows are interpolated within it, and λ multiplies the error of x. Ten
+solvers added at most 7, at tolerances of 1e-4 and 1e-6 and with λ from 0.1 to 10.
+"""
+
 
 class SolverOptions(NamedTuple):
     """The solver and its settings, once they have been checked."""
@@ -38,6 +46,19 @@ class SolverOptions(NamedTuple):
     atol: float
     max_steps: int  # for each start, over all its legs
     dense: bool = True  # whether states on the way are wanted, and not only the ends
+
+    @np.errstate(over="ignore")
+    def excused_drift(
+        self, steps: int, components: Float[np.ndarray, "times components"]
+    ) -> Float[np.ndarray, " times"]:
+        """The drift that these tolerances can explain, at rows of what the solver integrated.
+
+        `atol` is a relative error too, as a share of the least that any component has been so far.
+        The errors of the steps add up in the logarithms.
+        """
+        least = np.fmin.accumulate(abs(components).min(axis=1))
+        tolerance = self.rtol + self.atol / np.fmax(least, UNDERFLOW)
+        return np.expm1(DRIFT_PER_STEP * steps * tolerance)
 
 
 def ode_options(
