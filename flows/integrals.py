@@ -16,6 +16,9 @@ from .problems.program import LinearProgram
 UNDERFLOW = 1e-280
 """Below this size float64 has too little range left for a relative error to mean anything."""
 
+OVERFLOW = 1 / UNDERFLOW
+"""Above this size a number says only that it is huge, for the engines cut it off near 1e300."""
+
 WRONG_SIGN = 2.0
 """The least drift of what has crossed zero, or left it. It is the relative error of -a for a."""
 
@@ -62,6 +65,7 @@ def integrals(lp: LinearProgram, lam: Number, x: Array, u: Array, v: Array) -> I
     return Integrals(abs(x) ** lam * v, *residuals(lp, x, u, v))
 
 
+@np.errstate(all="ignore")
 def drift(
     lp: LinearProgram, rates: Rates, t: np.ndarray, x: np.ndarray, u: np.ndarray, v: np.ndarray
 ) -> Integrals:
@@ -71,14 +75,20 @@ def drift(
     infinity is infinite, so that it fails a comparison whichever way that is written.
     """
     elapsed = (t - t[0])[None]
-    with np.errstate(all="ignore"):
-        q = v - slack(lp, u)
     terms_of_q = abs(lp.A).T @ abs(u) + abs(v) + abs(lp.c)[:, None]
+    primal = primal_drift(lp, rates.tau, elapsed, x)
+    dual = _linear_drift(v - slack(lp, u), terms_of_q, rates.alpha, elapsed)
+    # No sum holds once a term has been cut off. The products say whether that was due.
     return Integrals(
         products=_product_drift(rates, elapsed, x, v),
-        primal=primal_drift(lp, rates.tau, elapsed, x),
-        dual=_linear_drift(q, terms_of_q, rates.alpha, elapsed),
+        primal=np.where(_has_overflowed(x), 0.0, primal),
+        dual=np.where(_has_overflowed(v), 0.0, dual),
     )
+
+
+def _has_overflowed(a: Float[np.ndarray, "n times"]) -> Bool[np.ndarray, " times"]:
+    largest = abs(a).max(axis=0, initial=0.0)
+    return np.isfinite(largest) & (largest > OVERFLOW)
 
 
 @np.errstate(all="ignore")
@@ -90,11 +100,13 @@ def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) ->
     log_ratio = np.minimum(rates.lam * log_x + log_v - log_exact, _LOG_OVERFLOW)
     error = abs(np.exp(log_ratio) - 1)
 
-    # A factor too small for float64 is right if the exact product says that it should be.
-    floor = np.log(UNDERFLOW)
-    underflowed = np.minimum(log_x, log_v) < floor
-    least_product = rates.lam * np.maximum(log_x, floor) + np.maximum(log_v, floor)
-    error = np.where(underflowed & (log_exact < least_product + 1), 0.0, error)
+    # A factor out of the range of float64 is right if the exact product says that it should be.
+    least_x, most_x = _bounds(log_x)
+    least_v, most_v = _bounds(log_v)
+    least = rates.lam * least_x + least_v
+    most = rates.lam * most_x + most_v
+    is_due = (least - 1 < log_exact) & (log_exact < most + 1)
+    error = np.where((least < most) & is_due, 0.0, error)
 
     # A factor that starts at zero stays there. The other is then free, and may cross zero.
     x_starts_at_zero = x[:, :1] == 0
@@ -104,6 +116,15 @@ def _product_drift(rates: Rates, t: np.ndarray, x: np.ndarray, v: np.ndarray) ->
     v_is_wrong = changed_sign(v) & ~x_starts_at_zero
     error = np.where(x_is_wrong | v_is_wrong, np.maximum(error, WRONG_SIGN), error)
     return np.where(np.isfinite(x) & np.isfinite(v), error, np.inf)
+
+
+def _bounds(log: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that a logarithm may stand for. Within range both are itself."""
+    floor = np.log(UNDERFLOW)
+    ceiling = np.log(OVERFLOW)
+    least = np.where(log < floor, -np.inf, np.minimum(log, ceiling))
+    most = np.where(log > ceiling, np.inf, np.maximum(log, floor))
+    return least, most
 
 
 def changed_sign(a: Float[np.ndarray, "n times"]) -> Bool[np.ndarray, "n times"]:

@@ -30,7 +30,7 @@ from flows import LinearProgram
 from flows.algebra.lanes import largest, namespace, permuted, picked, some, total
 from flows.algebra.tableau import Tableau, any_tableau, heaviest_tableau, spread
 from flows.common.arrays import Array, jnp
-from flows.integrals import UNDERFLOW
+from flows.integrals import OVERFLOW, UNDERFLOW
 from flows.problems.program import on_numpy
 from flows.projection import ProjectionFlow
 from flows.state import State
@@ -209,7 +209,7 @@ class ProjectionChart:
         # A long leg that turns into an escape must end while float64 can still hold x. There is
         # always room for a short one, so that this alone stops no start.
         log_x = self._ordered(np.log(abs(self.start.x0)) + self.growth)
-        most_growth = np.maximum(-np.log(UNDERFLOW) - log_x, SHORT_LEG)
+        most_growth = np.maximum(np.log(OVERFLOW) - log_x, SHORT_LEG)
 
         least_log_det = motion.log_det[0] - np.log(DETERMINANT_FALL)
         problem = _ArcProblem(

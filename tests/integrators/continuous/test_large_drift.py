@@ -129,11 +129,29 @@ def test_an_ode_engine_has_the_duals_of_a_winding_path():
 
 @pytest.mark.parametrize("engine", ["diffrax", "scipy"])
 def test_an_escape_after_a_long_leg_ends_before_it_overflows(engine):
-    """x₁ falls by exp(-5e5) and comes back, so legs are long when x₂ turns to grow as exp(t/50)."""
+    """x₁ falls by exp(-5e5) and comes back, so the legs are long when x turns to escape.
+
+    It leaves along the ray d = (0, -100, 0, 1, 0.01), on which dᵀ(ln|x| + tc) is constant.
+    """
     square = BarrierNewton(examples.degenerate()).lp
     units = np.array([1e3, 1e-2, 1e-3, 1, 1e2])
     flow = BarrierProjection(LinearProgram(square.A * units, square.b, square.c * units))
     path = trace(flow, [1.3e-3, -124, 1677, 1.25, 7.9e-3], ts=[1e4, 1e6], engine=engine)
     assert path.fate == "escaped"
     growth = np.log(path.x[1, 1] / path.x[0, 1])
-    assert_allclose(growth, (path.t[1] - path.t[0]) / 50, rtol=1e-6)
+    ray = np.array([0, -100, 0, 1, 0.01])
+    rate = -(ray @ flow.lp.c) / ray.sum()
+    assert_allclose(growth, rate * (path.t[1] - path.t[0]), rtol=1e-6)
+
+
+def test_an_escape_past_the_range_of_float64_keeps_its_fate():
+    """Backward, v grows like exp(-t) and overflows long before x has settled, at the rate τ."""
+    path = trace(BarrierNewton(LP, 1, 0.02, 1), X0, 0, [0, -1, -2000], "integrals")
+    assert path.fate == "escaped" and abs(path.v[-1]).max() > 1e290
+    assert path.drift.max() < 1e-9
+
+
+@every_case
+def test_an_overflow_that_is_not_due_is_told(spoil, flow, u0, engine, source):
+    spoil(source, 1.5, 2.5, 1e299)
+    assert_array_equal(trace(flow, X0, u0, TIMES, engine).t, [0, 1])
