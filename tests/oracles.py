@@ -17,6 +17,10 @@ FATES = json.loads((DATA / "fates.json").read_text())
 
 FREE_VARIABLES = json.loads((DATA / "free-variables.json").read_text())
 
+NEAR_SINGULAR = json.loads((DATA / "near-singular.json").read_text())
+
+BORDERS = json.loads((DATA / "borders.json").read_text())
+
 WINDING = json.loads((DATA / "winding.json").read_text())
 
 

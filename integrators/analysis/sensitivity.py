@@ -122,7 +122,7 @@ def _log_sigma(problem: RootProblem, branch: Branch) -> Float[np.ndarray, " n+m"
         return np.log(abs(coefficients)) + np.vstack([pair_rows, primal_rows])
 
     log_large = _log_large(problem, branch)
-    log_gain = decay.kappa * (start.large - log_large) - decay.small * t
+    log_gain = decay.kappa * (start.large - log_large) - decay.small_rate * t
     zero = np.zeros_like(t)
     log_at_start = log_H(start.large, log_gain=zero, t=zero)
     log_now = log_H(log_large, log_gain, t)

@@ -27,7 +27,7 @@ DEPTH = -float(np.log(NEAR))
 """The same as a change of a logarithm."""
 
 TIE = 1e-7
-"""Rates this close, per unit of arc length, are equal. It leaves room for terms of size `NEAR`."""
+"""Rates within this share of the slowest decay are equal. It leaves room for terms of `NEAR`."""
 
 
 def signs_of(tableau: Tableau, large: Array, small: Array) -> Int8[Array, "n points"]:

@@ -1,9 +1,18 @@
-"""Follow the root of (2.3)-(2.4) along its branch, for any signs and rates, to its fate.
+"""Follow a trajectory as the root of its first integrals, for any signs and rates, to its fate.
 
-With mixed signs the equations have several roots, and a branch can turn back in time (a fold) or
-run off to infinity. So this is pseudo-arclength continuation in logarithms, and `corrector` takes
-its steps. The equations (`logarithms`) are well scaled only in the *heaviest* basis, that of the
-largest |det B| Π √|x_B/v_B|, which changes as x and v do. So this file pivots between the steps.
+At the time t the state solves (2.3)-(2.4) of the paper, with the rates α, τ and λ:
+
+    |x|^λ v = exp(-αt) |x₀|^λ v₀,    Ax - b = exp(-τt) r₀,    Aᵀu + v - c = exp(-αt) q₀.
+
+If x/v has mixed signs these have several roots, and the trajectory is the *branch* of roots through
+the start. It may turn back in time at a *fold*, where M = A D(x/v) Aᵀ is singular; or it ends as a
+straight *ray* in the logarithms, along which it converges or escapes. So this is pseudo-arclength
+continuation in logarithms, and `corrector` takes its steps.
+
+The equations (`logarithms`) are written in the simplex tableau T of a basis B. Each pair of an x
+and its v then has a *large* member, x_B or v_N, and a *small* one. They are well scaled only in the
+*heaviest* basis, that of the largest |det B| Π √|x_B/v_B|, which changes as x and v do. So this
+file pivots between the steps.
 
 `begin` makes a `Branch` of some starts, `advance` follows it to a time, and `state_of` and
 `limit_of` read the result. All of it runs on NumPy as it is, or compiled. Each test is a mask, with
@@ -60,9 +69,9 @@ LARGEST_LOG = 690.0
 class Branch(NamedTuple):
     """All that is known of some starts, so that any of them can be picked out and followed on."""
 
-    number: Array  # the index of the start
+    number: Array  # the index of the start, by which `paths` sorts the steps that it keeps
     start: State
-    q: Array  # the dual residual of the start
+    q: Array  # q₀, which is zero unless the start has a v of its own
     equations: Equations
     walk: Walk
     target: Array  # the time to go to
@@ -83,8 +92,8 @@ def equations_of(problem: RootProblem, start: State, q: Array, tableau: Tableau)
 def begin(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Branch:
     """Some starts at t = 0, in any basis.
 
-    The orientation is zero, which makes `advance` pivot before its first step. That pivot finds the
-    tangent and det M, so until then their fields only hold a place.
+    The orientation, which is the sign of det M, is not yet known. A zero in its place makes
+    `advance` pivot before its first step. That pivot finds the tangent and det M too.
     """
     xp = namespace(x0)
     start = State.of(problem.lp, x0, u0, v0)
@@ -123,7 +132,7 @@ def advance(
     def busy(branch: Branch) -> Array:
         """Whether a start needs another step."""
         walk = branch.walk
-        # A step size of zero marks an equilibrium, whose state is the same at all times.
+        # A converged start with a step size of zero is an equilibrium, which never moves.
         can_go_on = walk.has(Outcome.CONVERGED) & xp.isfinite(branch.target) & (walk.step_size > 0)
         under_way = walk.has(Outcome.RUNNING) | (can_go_on & past_convergence)
         return under_way & ~_arrived(decay, branch)
@@ -172,7 +181,8 @@ def _mark_stalled(mask: Array, branch: Branch) -> Branch:
 def _stale(branch: Branch) -> Array:
     """Whether another basis is clearly heavier, or none has been chosen yet.
 
-    Exchanging the basic column i for j adds log|T_ij| + weight_j - weight_i to log|det B √(x/v)|.
+    With the weights log √|x/v|, exchanging the basic column i for j adds
+    log|T_ij| + weight_j - weight_i to log|det B √(x/v)|.
     """
     equations = branch.equations
     m = equations.m
@@ -197,7 +207,8 @@ def _pivot(problem: RootProblem, branch: Branch) -> Branch:
     orientation = xp.where(first, here.sign, walk.orientation)
     tangent = corrector.tangent_at(here, decay, orientation)
 
-    # det M has a new scale, so the last step's secant is void, and a new one must limit the step.
+    # The corrector limits a step by extending det M to its zero. In this basis det M has another
+    # scale, so that zero must be found afresh.
     to_fold = _length_to_fold(equations, decay, y, tangent, here)
     fold_ahead = ~equations.definite & (to_fold > 0)
     longest_step = xp.where(fold_ahead, corrector.short_of(decay, to_fold), np.inf)
@@ -234,8 +245,8 @@ def _in_heaviest_basis(problem: RootProblem, branch: Branch) -> tuple[Equations,
 
     log_x, log_v = old.tableau.swapped(y.large, y.small)
     large, small = tableau.swapped(permuted(log_x, places), permuted(log_v, places))
-    # A free member may cross zero, so it has no logarithm to follow. Its limit stands in for it, as
-    # the size with which `rays` compares the terms of its equation.
+    # The partner of a zero is *free* to cross zero, so it has no logarithm to follow. Yet `rays`
+    # needs a size beside which the terms of its equation become negligible: its limit serves.
     large = xp.where(equations.free & (tableau.limit != 0), equations.log_limit, large)
     return equations, Logs(large=large, small=small, t=y.t)
 
@@ -245,20 +256,22 @@ def _length_to_fold(
 ) -> Array:
     """The arc length to the zero of det M, which is negative if that lies behind.
 
-    It is the zero of the secant through this point and one that is the length FOLD further on.
+    It is the zero of the secant through this point and one a tiny length, FOLD, further on.
     """
     xp = namespace(y.t)
-    ahead = equations.terms(decay, y.plus(FOLD, tangent))
+    ahead = equations.terms(equations.log_terms(decay, y.plus(FOLD, tangent)))
     sign, log_det = determinant(ahead.P, ahead.Q)
-    # This is det M ahead over det M here. `here.sign` includes the parity, and `sign` does not.
+    # This is det M ahead over det M here. Only times the parity is `sign` that of det M.
     ratio = sign * here.sign * equations.parity * xp.exp(log_det - here.log_det)
     return FOLD / (1 - ratio)
 
 
 def _singular(equations: Equations, here: Linearised, to_fold: Array) -> Array:
     """Whether a point is within rounding of the singular set, or has no basis to work in."""
-    # The heaviest basis has a large member of zero, or a muted column, only if every basis has.
+    # A basis is of no use with a large member of zero, or with a column whose x cancels in Ax. That
+    # gives it the least weight there is, so if the heaviest basis is such, all are.
     no_basis = some((equations.large_sign == 0) | (equations.muted & equations.tableau.basic))
+    # The length to a fold is a relative change of the state, and so compares with rounding.
     regular = (abs(to_fold) > ROUNDING) & (here.log_det > np.log(ROUNDING))
     return no_basis | ~(regular | equations.definite)
 
@@ -282,8 +295,11 @@ def members(problem: RootProblem, branch: Branch) -> tuple[Array, Array]:
     large = value(equations.large_sign, y.large)
     small = value(equations.small_sign, y.small)
 
-    # A free member was not followed. Its own equation gives it, now that the others are known.
-    excess = value(xp.sign(equations.excess), equations.log_excess - problem.decay.excess * y.t)
+    # A free member was not followed. Its own equation gives it, now that the others are known:
+    # large + coupled(small) = limit + excess, where the excess is what is left of r₀ or q₀.
+    excess = value(
+        xp.sign(equations.excess), equations.log_excess - problem.decay.excess_rate * y.t
+    )
     by_equation = tableau.limit + excess - coupled(tableau.T, small * ~equations.muted)
     return xp.where(equations.free, by_equation, large), small
 
@@ -305,12 +321,12 @@ def limit_of(problem: RootProblem, branch: Branch) -> Array:
 
     # What falls along the ray ends at zero. Of the other large members only the signs matter.
     _, small = members(problem, branch)
-    tie = TIE * problem.decay.spread
+    tie = TIE * problem.decay.spread  # a slower rate is rest, as in `rays`
     small = xp.where(ray.small < -tie, 0.0, small)
     large = xp.where(ray.large < -tie, 0.0, equations.large_sign)
 
     # A free member ends at what its equation then leaves. The small members that stay are still
-    # about `NEAR` from their limits, so a remainder within TIE of their terms is zero.
+    # about 1e-9 from their limits, so a remainder within TIE of their terms is zero.
     remainder = tableau.limit - coupled(tableau.T, small)
     term_sizes = coupled(abs(tableau.T), abs(small), 1)
     large = xp.where(equations.free, snapped(remainder, term_sizes, TIE), large)
@@ -319,7 +335,7 @@ def limit_of(problem: RootProblem, branch: Branch) -> Array:
 
 @np.errstate(all="ignore")
 def follow(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Samples:
-    """The sweep kernel: follow a block of starts through the times `problem.ts` to `problem.t1`."""
+    """For `sweep`: follow a block of starts through the times `problem.ts` to `problem.t1`."""
     xp = namespace(x0)
 
     def advance_to(branch: Branch, t: Array) -> tuple[Branch, State]:

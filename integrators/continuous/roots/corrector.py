@@ -190,7 +190,7 @@ def short_of(decay: Decay, to_fold: Array) -> Array:
     """A step that nearly reaches a fold, or crosses it once it is close enough.
 
     A secant has put the fold at the length `to_fold`. But det M is made of exponentials, and may
-    fall like a - exp(g s) along the arc s. That is zero at ln(1 + g to_fold)/g, which is sooner. The
+    fall like a - exp(g s) along the arc s. That is zero sooner, at ln(1 + g to_fold)/g. The
     rate g is about 1 at equal rates, and otherwise is taken to be that of the slowest decay.
 
     Only a point on the near side can be accepted, so the steps stop short. The added FOLD/4 ends
@@ -241,7 +241,7 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.velocity)
         # Make the small members afresh, lest that sum's rounding spoil (2.3).
         change = equations.change(decay, change.large, change.t)
-        sizes.append(effect(equations, decay, y, change))
+        sizes.append(effect(here.logs, equations.exponents(decay, change)))
         y = y.plus(1.0, change)
     first, last = sizes
 

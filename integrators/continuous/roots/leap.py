@@ -7,12 +7,14 @@ the large members x_B and v_N and their small partners v_B and x_N, the root at 
     large + coupled(small) = limit + exp(-rate · t) excess,
     large · small = exp(-αt) large₀ · small₀,
 
-where `limit` is x* and v*, and `excess` is the residual of the start, whose rate is τ in the first
-m equations and α in the rest (see `logarithms`). The factor exp(-αt) is called `fade` here.
+where coupled(small) is T x_N and -Tᵀv_B, `limit` is x* and v*, and `excess` is the residual of the
+start, whose rate is τ in the first m equations and α in the rest (see `logarithms`). The factor
+exp(-αt) is called `fade` here.
 
 At a late time the small members hardly count, and substitution finds the root with no
-factorisation. At an early time damped Newton steps do. Neither needs a power or a logarithm. Any
-other start, and any root that fails its check, is left `STALLED` for the continuation.
+factorisation. At an early time damped Newton steps do. Neither needs a power or a logarithm, which
+are slow. Any other start or λ, and any root that fails its check, is left `STALLED`, which makes a
+sweep hand it on to the continuation.
 """
 
 from typing import NamedTuple, cast
@@ -154,10 +156,11 @@ def leap(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -> Sample
 
 
 def _integrals(tableau: Tableau, large: Array, small: Array, extended: bool) -> _Integrals:
-    """From the members of some starts. The dual equations have no excess unless `extended`.
+    """From the members of some starts. Only `extended` ones, with a v of their own, have a q̂.
 
-    As in `rays`, a start has converged when all that vanishes has fallen to `NEAR` of its own
-    start, and of each equation that it enters. The two distances are the largest of those ratios.
+    As in `rays`, a start has converged when all that vanishes is below `NEAR` times its own start,
+    and below `NEAR` times the limit of each equation that it enters. The two distances are the
+    largest of those ratios.
     """
     m = len(tableau.T)
     limit = tableau.limit
@@ -168,10 +171,12 @@ def _integrals(tableau: Tableau, large: Array, small: Array, extended: bool) -> 
     products = large * small
 
     # Near the optimum small = fade · products/limit, and so small/small₀ = fade · large₀/limit.
+    # `shares` is the most that a unit of each small member adds to an equation, over its limit.
     coupling = largest(products * (tableau.shares() / limit))
     small_distance = jnp.maximum(coupling, largest(large / limit))
-    # Beside its own start an excess is 1, unless it is zero.
-    excess_distance = jnp.maximum(abs(excess) / limit, excess != 0)
+    # As a share of its own start a first integral is 1, unless it is zero.
+    small_distance = jnp.maximum(small_distance, 1.0)
+    excess_distance = jnp.where(excess == 0, 0.0, jnp.maximum(abs(excess) / limit, 1.0))
     return _Integrals(
         products=products,
         excess=excess,
@@ -203,7 +208,7 @@ def _target_at(problem: RootProblem, integrals: _Integrals, t: Array) -> _Target
     return _Target(
         t=t + zero,
         fade=fade + zero,
-        right_side=problem.tableau.limit + jnp.exp(-decay.excess * t) * integrals.excess,
+        right_side=problem.tableau.limit + jnp.exp(-decay.excess_rate * t) * integrals.excess,
     )
 
 
@@ -261,7 +266,7 @@ def _by_newton(tableau: Tableau, guess: _Search, products: Array, right_side: Ar
         ratio = products / (x * v)
         residual = residual_of(old)
         dual_rows = jnp.where(tableau.basic, 0.0, residual)
-        step = Gram(A, x, v, 1.0).solve(ratio - 1, residual[:m], dual_rows)
+        step = Gram(A, x, v, lam=1.0).solve(ratio - 1, residual[:m], dual_rows)
         primal_length = _step_length(step.xi)
         dual_length = _step_length(step.nu)
 
@@ -287,4 +292,5 @@ def _by_newton(tableau: Tableau, guess: _Search, products: Array, right_side: Ar
 
 def _step_length(relative_change: Array) -> Array:
     """1 for a full step, or less if that would take a component too near to zero, or past it."""
-    return DAMPING / jnp.maximum(largest(-relative_change), DAMPING)
+    steepest_fall = largest(-relative_change)
+    return DAMPING / jnp.maximum(steepest_fall, DAMPING)  # min(1, DAMPING / steepest_fall)

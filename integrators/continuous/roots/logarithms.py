@@ -1,12 +1,18 @@
 """The first integrals in a basis, as n equations in log|x|, log|v| and t.
 
+The flow makes |x|^λ v decay at the rate α, the residual r = Ax - b at the rate τ, and the dual
+residual q = Aᵀu + v - c at the rate α. These are its first integrals, (2.3) and (2.4) in the paper.
+There q is zero; a start with a v of its own has the *extended* flow. The flow is singular where
+M = A D(x/v) Aᵀ is.
+
 Along a trajectory the components of x and v drift hundreds of orders of magnitude apart. Newton's
 method in x and v would lose the small ones, and could change their signs. So the integrals are
 written in the tableau of a basis B (see `flows.algebra.tableau`), where the linear ones read
 
     x_B + T x_N = x* + exp(-τt) r̂,        v_N - Tᵀv_B = v* + exp(-αt) q̂.
 
-The constants r̂ and q̂ are the residuals of the start in this tableau, and are called its *excess*.
+Here T = B⁻¹N, and x* and v* are the basic solution, or *limit*. The constants r̂ and q̂ are the
+residuals of the start in this tableau, and are called its *excess*.
 Each equation has one *large member*, x_B or v_N, whose partner v_B or x_N is the *small* one.
 Dividing by the large member leaves `Terms` that have no units and stay within the range of float64.
 The unknowns are t and the logarithms of the large members, since (2.3),
@@ -33,10 +39,10 @@ HUGE = 300.0
 """Terms are cut off at the exponential of this, 1e130, so that their squares are finite."""
 
 EXPONENT_ROUNDING = 1 / 8
-"""The relative error of a term for each unit of its exponent, as a share of `ROUNDING`: 8ε.
+"""The relative error of a term for each unit of its exponent, in units of `ROUNDING` = 64ε.
 
-An exponent z is stored to about ε|z|, which is then the relative error of exp(z). The factor of 8
-is an empirical margin.
+An exponent z is stored to about ε|z|, which is then the relative error of exp(z). To allow 8ε is an
+empirical margin.
 """
 
 
@@ -45,7 +51,7 @@ class Decay(NamedTuple):
 
     The last three fields have one row for each equation. By (2.3) its small member is
 
-        constant · |large|^-kappa · exp(-small · t).
+        constant · |large|^-kappa · exp(-small_rate · t).
     """
 
     products: Number  # the rate of |x|^λ v
@@ -54,9 +60,9 @@ class Decay(NamedTuple):
     lam: Number
     slowest: Number  # the least rate that is not zero, among these three and α/λ
     fastest: Number  # the greatest; t times this counts toward arc length
-    excess: Float[Array, "n 1"]  # the rate of the excess: `primal` for r̂, and `dual` for q̂
+    excess_rate: Float[Array, "n 1"]  # `primal` for r̂, and `dual` for q̂
     kappa: Float[Array, "n 1"]  # λ where the small member is a v, and 1/λ where it is an x
-    small: Float[Array, "n 1"]  # α where it is a v, and α/λ where it is an x
+    small_rate: Float[Array, "n 1"]  # α where it is a v, and α/λ where it is an x
 
     @classmethod
     def of(cls, m: int, n: int, products: float, primal: float, dual: float, lam: float) -> "Decay":
@@ -70,9 +76,9 @@ class Decay(NamedTuple):
             lam=lam,
             slowest=min(rates),
             fastest=max(rates),
-            excess=np.where(basic, primal, dual),
+            excess_rate=np.where(basic, primal, dual),
             kappa=np.where(basic, lam, 1 / lam),
-            small=np.where(basic, products, products / lam),
+            small_rate=np.where(basic, products, products / lam),
         )
 
     @property
@@ -105,7 +111,10 @@ class Logs(NamedTuple):
         return logs + self.t * other.t * decay.fastest**2
 
     def size(self, decay: Decay) -> Array:
-        """The norm for lengths: the largest entry, which does not grow with n."""
+        """The norm for lengths: the largest entry, which does not grow with n.
+
+        Time counts by the most that it changes the logarithm of a first integral.
+        """
         xp = namespace(self.t)
         logs = largest(xp.maximum(abs(self.large), abs(self.small)))
         return xp.maximum(logs, abs(self.t) * decay.fastest)
@@ -144,7 +153,8 @@ class Equations(NamedTuple):
     - A small member that starts at zero stays there. Its large partner is then `free`: it enters
       no other equation, and may cross zero. So its own equation is left out while the others are
       solved, and gives its value afterwards (`continuation.members`).
-    - A `muted` column (see `parallel`) is never basic, and its terms P are left out.
+    - Columns whose terms in Ax cancel for all time, as equal halves of a free variable do, are
+      `muted` (see `parallel`). They are never basic, and their terms P are left out.
     """
 
     tableau: Tableau
@@ -206,7 +216,7 @@ class Equations(NamedTuple):
 
     @property
     def definite(self) -> Bool[Array, "1 points"]:
-        """Whether x/v has one sign throughout, so that M can never be singular (Lemma 2)."""
+        """Whether x/v has one sign throughout, so that M is definite and never singular."""
         pair_signs = self.large_sign * self.small_sign
         return abs(total(pair_signs)) == total(abs(pair_signs))
 
@@ -218,14 +228,14 @@ class Equations(NamedTuple):
         return xp.where(basic_signs < 0, -1.0, 1.0).prod(axis=0, keepdims=True)
 
     def weights(self, y: Logs) -> Float[Array, "n points"]:
-        """log √|x/v|, by which the heaviest basis is chosen. A muted x counts as zero."""
+        """log √|x/v|, by which `tableau.heaviest` chooses the basis. A muted x counts as zero."""
         log_x, log_v = self.tableau.swapped(y.large, y.small)
         log_x = namespace(log_x).where(self.muted, -np.inf, log_x)
         return weights(log_x, log_v)
 
     def change(self, decay: Decay, large: Array, t: Array) -> Logs:
         """A change of the large members and of t, with that of the small ones by (2.3)."""
-        small = -(decay.kappa * large + decay.small * t)
+        small = -(decay.kappa * large + decay.small_rate * t)
         return Logs(large=large, small=namespace(t).where(self.free, 0.0, small), t=t)
 
     def exponents(self, decay: Decay, y: Logs) -> Terms:
@@ -235,7 +245,7 @@ class Equations(NamedTuple):
             P=y.small[None, m:] - y.large[:m, None],
             Q=y.small[:m, None] - y.large[None, m:],
             K=-y.large,
-            R=-y.large - decay.excess * y.t,
+            R=-y.large - decay.excess_rate * y.t,
         )
 
     def log_terms(self, decay: Decay, y: Logs) -> Terms:
@@ -248,10 +258,9 @@ class Equations(NamedTuple):
             R=exponents.R + self.log_excess,
         )
 
-    def terms(self, decay: Decay, y: Logs) -> Terms:
-        """The value of each term at a point."""
-        xp = namespace(y.t)
-        logs = self.log_terms(decay, y)
+    def terms(self, logs: Terms) -> Terms:
+        """The value of each term, from `log_terms`."""
+        xp = namespace(logs.K)
 
         def value(sign: Array, log: Array) -> Array:
             return sign * xp.exp(xp.minimum(log, HUGE))
@@ -264,18 +273,16 @@ class Equations(NamedTuple):
         )
 
 
-def effect(equations: Equations, decay: Decay, y: Logs, change: Logs) -> Array:
-    """The size of a correction at `y`: the most that it changes the logarithm of a term.
+def effect(logs: Terms, log_changes: Terms) -> Float[Array, "1 points"]:
+    """The size of a correction: the most that it changes the logarithm of a term.
 
     Newton's method errs only through the curvature of the terms, so this tells whether it
     converges. A term far below 1 is far from mattering, so its change counts as a share of its
     logarithm. To count it in full would need √λ times the steps, since by (2.3) a small member
     moves λ or 1/λ times as much as its partner.
     """
-    xp = namespace(y.t)
-    logs = equations.log_terms(decay, y)
-    log_changes = equations.exponents(decay, change)
-    most = xp.zeros_like(y.t)
+    xp = namespace(logs.K)
+    most = xp.zeros_like(logs.K[:1])
     for log, log_change in zip(logs, log_changes, strict=True):
         counted = abs(log_change) / xp.maximum(-log, 1.0)
         most = xp.maximum(most, largest(counted.reshape(-1, most.size)))
@@ -286,6 +293,7 @@ class Linearised(NamedTuple):
     """What one factorisation tells of a point near the branch."""
 
     terms: Terms
+    logs: Terms  # of their sizes
     correction: Logs  # Newton's step toward the branch, which may move t
     velocity: Logs  # the field: the change along the branch for dt = 1
     sign: Array  # that of det M
@@ -305,13 +313,15 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     solution for `rate` alone. The correction has dt = 0 for the points in `hold_time`.
     """
     xp = namespace(y.t)
-    terms = equations.terms(decay, y)
+    logs = equations.log_terms(decay, y)
+    terms = equations.terms(logs)
     sums = terms.per_equation()
     residual, noise = _residual(equations, decay, y, terms, sums)
-    rate = sums * (decay.small / decay.kappa) - decay.excess * terms.R
+    coupling_rate = decay.small_rate / decay.kappa  # α/λ for the sums of P, and α for those of Q
+    rate = sums * coupling_rate - decay.excess_rate * terms.R
 
-    # Toward an escape in finite time one equation has a huge rate, and all but fixes t. Meeting it
-    # by a change of t first keeps the solve in range. This dt is the least-squares choice, which
+    # If a large member reaches zero in finite time, its R and so its rate become huge, and that
+    # equation all but fixes t. Meeting it by a change of t first keeps the solve in range. This dt
     # minimises |residual + rate dt|² + (fastest dt)².
     best_dt = -total(rate * residual) / (total(rate**2) + decay.fastest**2)
     dt = xp.where(hold_time, 0.0, best_dt)
@@ -320,6 +330,7 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     solved = solve_coupled(terms.P, terms.Q, decay.lam, xp.stack([residual, rate], axis=1))
     return Linearised(
         terms=terms,
+        logs=logs,
         correction=equations.change(decay, solved.solution[:, 0], dt),
         velocity=equations.change(decay, solved.solution[:, 1], xp.ones_like(dt)),
         sign=solved.sign * equations.parity,
@@ -338,11 +349,11 @@ def _residual(
     sizes = terms.absolute()
     # A term that counts has an exponent about as big as log|large|. That of R also holds the decay.
     relative_noise = (1 + abs(y.large)) * EXPONENT_ROUNDING
-    decay_noise = sizes.R * abs(decay.excess * y.t) * EXPONENT_ROUNDING
+    decay_noise = sizes.R * abs(decay.excess_rate * y.t) * EXPONENT_ROUNDING
 
     # In an escape K and R are huge, and cancel. Once their sum is zero to rounding it is taken as
-    # exact, lest their noise drown the other terms. Those keep two equations in step when their
-    # right sides vanish together.
+    # exact, lest their noise drown the terms on the left. If the right sides of two equations
+    # vanish at the same time, only those terms tell how fast each large member falls.
     right_noise = (sizes.K + sizes.R) * relative_noise + decay_noise
     right_side = snapped(terms.K + terms.R, right_noise)
     left_noise = (1 + sizes.per_equation()) * relative_noise
@@ -410,7 +421,7 @@ def clearance(equations: Equations, terms: Terms) -> Float[Array, "1 points"]:
     m = equations.m
     signs = xp.where(equations.large_sign * equations.small_sign < 0, -1.0, 1.0)
     transposed_Q = terms.Q.swapaxes(0, 1)
-    # The dual problem has the same singular set, so take the smaller system, as `solve_coupled` does.
+    # The dual problem has the same singular set, so the smaller of the two systems serves.
     if m <= len(signs) - m:
         X = _unsigned_over_signed(terms.P, transposed_Q, signs[:m], signs[m:])
     else:

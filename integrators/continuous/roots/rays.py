@@ -1,11 +1,13 @@
 """The end of a trajectory that meets no fold: in logarithms it becomes a straight ray.
 
-Each equation of the tableau is divided by its *large member*, x_B or v_N, which leaves the *terms*
-P, Q, K and R of `logarithms`. Along a straight line in log|x|, log|v| and t, a *ray*, the logarithm
-of each term changes at a constant rate, its *gain*. A term that gains will in time bend the
-trajectory, however small it is now. If none does, and those that lose no longer count, the
-trajectory stays on the ray for good: the ray is *final*. It is an escape if something grows along
-it, and otherwise it converges.
+Each equation of the tableau is divided by its *large member*, x_B or v_N. That leaves the *terms*
+of `logarithms`, in 1 + ΣP = K + R or 1 + ΣQ = K + R: P and Q come from the other columns, K from
+the basic solution x* or v*, and R from what is left of the start's residual.
+
+Along a straight line in log|x|, log|v| and t, a *ray*, the logarithm of each term changes at a
+constant rate, its *gain*. A term that gains will in time bend the trajectory, however small it is
+now. If none does, and those that lose are below NEAR = 1e-9, the trajectory stays on the ray for
+good: the ray is *final*. It is an escape if something grows along it, and otherwise it converges.
 
 Since all logarithms are linear along a ray, the arc length until it is final has a closed form.
 That length is the *wait*. The corrector uses it to limit its steps, and to put the end of a
@@ -26,19 +28,19 @@ from ...fates.limits import DEPTH, TIE
 from .logarithms import Decay, Equations, Logs, Terms
 
 CONTRACTION = 0.1
-"""Terms of this size beside x* and v*, less if λ is not 1, can only shrink from then on.
+"""At λ = 1, once P, Q and R add up to less than this share of K, convergence is proved.
 
 It is about the Lipschitz constant of the map in `_contracts`, so it leaves a wide margin below 1.
 """
 
 GAIN_ERROR = 4
-"""A gain's error over the tangent's. It is the difference of two rates, with a margin of 2."""
+"""A gain is a difference of two rates, so it has twice the tangent's error. This is twice that."""
 
 
 class Outlook(NamedTuple):
     """What would happen if the trajectory went straight on."""
 
-    ray: Logs  # the tangent, or its limit if that is proved
+    ray: Logs  # the tangent, or the direction of approach to the vertex if that is proved
     proved: Array  # that the trajectory converges to the present basis
     escapes: Array  # whether something grows along the ray
     wait: Array  # the arc length after which the ray is final; negative if it is already
@@ -54,6 +56,7 @@ def outlook(
     an exact tangent can show that a ray is final.
     """
     xp = namespace(y.t)
+    # However far apart the flow's rates are, the slowest of them must not pass for rest.
     tolerance = xp.maximum(TIE, GAIN_ERROR * error) * decay.spread
     proved = _contracts(equations, decay, terms)
     ray = choose(proved, _ray_at_vertex(equations, decay, y), tangent)
@@ -68,7 +71,7 @@ def outlook(
 def _contracts(equations: Equations, decay: Decay, terms: Terms) -> Array:
     """Whether x* and v* have the state's signs, and the other terms are small beside them.
 
-    Then large = limit + excess - coupled(small), with the small members from (2.3), is a
+    Then to solve each equation for its large member, and take its partner from |x|^λ v, is a
     contraction. Those other terms only decay, so it stays one, and its fixed point tends to the
     vertex. None of this holds unless the products decay, as they do not backward in time.
     """
@@ -92,8 +95,9 @@ def _wait_for_terms(
 ) -> Array:
     """The arc length until every term that moves is negligible, or else huge and so cancelled.
 
-    In an escape in finite time, K and R of one equation both gain, but cancel. They have shown that
-    once they dwarf the large member. The wait is infinite if a term gains that cannot cancel.
+    In an escape in finite time, K and R of one equation both gain. Once they are huge they must be
+    cancelling, since the equation still holds. The wait is infinite if a term gains that cannot
+    cancel.
     """
     xp = namespace(y.t)
     logs = equations.log_terms(decay, y)
@@ -103,9 +107,9 @@ def _wait_for_terms(
         lengths = _length_to_depth(log, gain, tolerance)
         wait = xp.maximum(wait, largest(lengths, -np.inf))
 
-    # A gain of P or Q ends in a turn or a pivot. But no pivot takes a muted column, so there the
-    # terms Q can cancel too, at a pole, where t stands still. Were t to go on while they did,
-    # rounding alone would steer the ray.
+    # A P or Q that gains will bend the ray, or else calls for a pivot. The exception is a muted
+    # column, whose x cancels in Ax and which no pivot takes. Its v can reach zero in finite time,
+    # a pole of its x; its terms Q then grow and cancel, while t stands still.
     at_pole = equations.muted[equations.m :] & (ray.t * decay.slowest <= tolerance)
     for gain in (gains.P, xp.where(at_pole[None], 0.0, gains.Q)):
         bends = some(_as_columns(gain) > tolerance)
@@ -117,7 +121,7 @@ def _gains(equations: Equations, decay: Decay, ray: Logs) -> Terms:
     """The rate at which the logarithm of each term changes along a ray.
 
     A term with the sign 0 is left out of the equations, so it cannot bend the ray, and its gain is
-    ignored. Its loss still counts, since a free member settles only when its terms have died away.
+    ignored. Its loss still counts, since the partner of a zero settles only as its terms die away.
     """
     xp = namespace(ray.t)
     rates = equations.exponents(decay, ray)
@@ -136,14 +140,14 @@ def _gains(equations: Equations, decay: Decay, ray: Logs) -> Terms:
 def _wait_for_components(
     equations: Equations, decay: Decay, y: Logs, ray: Logs, tolerance: Array
 ) -> tuple[Array, Array]:
-    """Two arc lengths for x, v and the residuals, each of which is compared with its own start.
+    """Two arc lengths for x, v and the first integrals, each of which is compared with its start.
 
     Convergence waits for the last of them to fall by `NEAR`. An escape waits for the first to grow
     by 1/`NEAR`, and that second length is infinite if nothing grows.
     """
     xp = namespace(y.t)
-    excess_growth = xp.where(equations.excess != 0, -decay.excess, 0.0)  # per unit of time
-    product_growth = xp.where(equations.free, 0.0, -decay.products)
+    excess_growth = xp.where(equations.excess != 0, -decay.excess_rate, 0.0)  # per unit of time
+    product_growth = xp.where(equations.free, 0.0, -decay.products)  # a product of zero stays so
     logs_and_rates = (
         (y.large - equations.start.large, ray.large),
         (y.small - equations.start.small, ray.small),
@@ -160,7 +164,7 @@ def _wait_for_components(
 
 
 def _length_to_depth(log: Array, rate: Array, tolerance: Array) -> Array:
-    """The arc length until a rising logarithm reaches DEPTH, or a falling one reaches -DEPTH.
+    """The arc length until a rising logarithm reaches ln(1/NEAR), or a falling one ln NEAR.
 
     It is negative once that has passed. It is -inf where there is nothing to wait for: if the rate
     is within the tolerance of zero, or if the logarithm is that of a zero.
