@@ -63,6 +63,9 @@ with a larger error may belong to either, and would carry the walk over to the w
 is empirical: on starts near the set and on the borders of basins, 33 gave no wrong fate and 20 did.
 """
 
+STRAIN_AIM = 0.25
+"""The share of that limit at which step control aims, which allows a step 40% too long."""
+
 OUTGROWN = 25.0
 """The largest |P_ij Q_ij| at which a step with mixed signs may end.
 
@@ -138,6 +141,7 @@ class _Trial(NamedTuple):
     first: Array  # the sizes of the two corrections
     last: Array
     converged: Array  # whether they show a root of the same branch
+    tangent_error: Array
 
 
 class _Secant(NamedTuple):
@@ -158,10 +162,11 @@ def step(equations: Equations, decay: Decay, old: Walk, target: Array, t1: Numbe
     guess = _predict(equations, decay, old, target)
     trial = _correct(equations, decay, old, guess)
     secant = _secant(equations, old, guess, trial)
-    accepted = _accept(equations, decay, old, guess, trial, secant)
+    strain = _strain(equations, trial, secant)
+    accepted = _accept(decay, old, guess, trial, secant, strain)
     # A rejected point says nothing of det M, unless the change of sign was its fault.
     secant = secant._replace(falling=secant.falling & (accepted | secant.crossed))
-    step_size = _next_step_size(decay, old, guess, trial, secant, accepted)
+    step_size = _next_step_size(decay, old, guess, trial, secant, strain, accepted)
     stayed = old._replace(step_size=step_size, jump=xp.zeros_like(step_size))
     moved = _moved(stayed, trial, target)
 
@@ -233,6 +238,7 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
     hold_time = guess.landing | guess.jumping
     y = guess.y
     sizes = []
+    tangents = []
     for _ in range(2):
         here = linearise(equations, decay, y, hold_time)
         # A correction stays one if a multiple of the field is added. The pseudo-arclength condition
@@ -242,8 +248,14 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         # Make the small members afresh, lest that sum's rounding spoil (2.3).
         change = equations.change(decay, change.large, change.t)
         sizes.append(effect(here.logs, equations.exponents(decay, change)))
+        tangents.append(tangent_at(here, decay, old.orientation))
         y = y.plus(1.0, change)
     first, last = sizes
+
+    # The last correction would have turned the tangent as the first one did, in proportion.
+    first_tangent, tangent = tangents
+    turn = tangent.plus(-1.0, first_tangent).size(decay)
+    tangent_error = xp.where(last > 0, turn * last / xp.maximum(first, last), 0.0)
 
     # From a distant guess Newton's method may find a root of another branch. The first correction
     # also holds the old point's error, which no shorter step would remove. On a ray both
@@ -252,11 +264,12 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
     contracting = last <= xp.minimum(CONTRACTION_RATIO * first, LAST_CORRECTION) + TIE
     return _Trial(
         y=y,
-        tangent=tangent_at(here, decay, old.orientation),
+        tangent=tangent,
         here=here,
         first=first,
         last=last,
         converged=near & contracting,
+        tangent_error=tangent_error,
     )
 
 
@@ -280,8 +293,23 @@ def _secant(equations: Equations, old: Walk, guess: _Guess, trial: _Trial) -> _S
     return _Secant(watched=watched, crossed=crossed, falling=falling, to_fold=to_fold)
 
 
+def _strain(equations: Equations, trial: _Trial, secant: _Secant) -> Array:
+    """The last correction, as a share of the most that the nearness of the singular set allows."""
+    xp = namespace(trial.last)
+    needed = CLEARANCE_MARGIN * trial.last
+    # A clearance below FOLD counts as FOLD, or else no fold could be reached.
+    in_doubt = secant.watched & trial.converged & (needed > FOLD)
+
+    def measured(unstrained: Array) -> Array:
+        distance = xp.maximum(clearance(equations, trial.here.terms), FOLD)
+        return xp.where(in_doubt, needed / distance, unstrained)
+
+    # The clearance takes a solve of its own, which interior starts are spared.
+    return if_any(in_doubt, measured, xp.zeros_like(needed))
+
+
 def _accept(
-    equations: Equations, decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant
+    decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, strain: Array
 ) -> Array:
     """Whether the trial is a root of the same branch, with no fold between it and the old one."""
     xp = namespace(guess.arc)
@@ -298,16 +326,7 @@ def _accept(
     # det M is scaled by the basis. Far outside it, the growth of that scale can hide a dip to zero.
     coupling = abs(trial.here.terms.P * trial.here.terms.Q).reshape(-1, guess.arc.size)
     outgrown = secant.watched & (largest(coupling) > OUTGROWN)
-    plausible = trial.converged & ~(secant.crossed | outgrown) & (straight | may_turn)
-
-    # The last test takes a solve of its own. It is waived within FOLD, or no fold could be reached.
-    needed = CLEARANCE_MARGIN * trial.last
-    in_doubt = plausible & secant.watched & (needed > FOLD)
-
-    def clear_of_other_branches(plausible: Array) -> Array:
-        return plausible & (~in_doubt | (clearance(equations, trial.here.terms) >= needed))
-
-    return if_any(in_doubt, clear_of_other_branches, plausible)
+    return trial.converged & ~(secant.crossed | outgrown) & (straight | may_turn) & (strain <= 1)
 
 
 def _aim(old: Walk) -> Array:
@@ -316,13 +335,22 @@ def _aim(old: Walk) -> Array:
 
 
 def _next_step_size(
-    decay: Decay, old: Walk, guess: _Guess, trial: _Trial, secant: _Secant, accepted: Array
+    decay: Decay,
+    old: Walk,
+    guess: _Guess,
+    trial: _Trial,
+    secant: _Secant,
+    strain: Array,
+    accepted: Array,
 ) -> Array:
     """Step control: aim the first correction at `_aim`, and never pass the secant's zero."""
     xp = namespace(accepted)
     # The predictor's error grows as the square of the step. On a ray it is zero, hence the clip.
     # Below a length of 1 the aim grows with the step too, so this goes half way, which damps it.
-    growth = xp.clip(xp.sqrt(_aim(old) / trial.first), LEAST_GROWTH, MOST_GROWTH)
+    by_aim = xp.sqrt(_aim(old) / trial.first)
+    # The last correction, and with it the strain, grows as the fourth power of the step.
+    by_strain = xp.sqrt(xp.sqrt(STRAIN_AIM / strain))
+    growth = xp.clip(xp.minimum(by_aim, by_strain), LEAST_GROWTH, MOST_GROWTH)
     # If the target cut a step short, its small error does not show that a longer one would do.
     growth = xp.where(abs(guess.arc) < old.step_size, 1.0, growth)
     cut = xp.where(secant.falling, CUT_AT_FOLD, CUT)
@@ -392,9 +420,10 @@ def _judge_ray(
     """
     xp = namespace(target)
     y = walk.y
-    ahead = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.last)
+    ahead = outlook(equations, decay, y, walk.tangent, trial.here.terms, trial.tangent_error)
     # `outlook` takes rates within their error for equal, so a rough tangent may hide a slow gain.
-    on_ray = (ahead.wait <= 0) & (GAIN_ERROR * walk.error <= TIE)
+    exact_tangent = GAIN_ERROR * trial.tangent_error <= TIE * decay.spread
+    on_ray = (ahead.wait <= 0) & exact_tangent & (walk.error <= TIE)
     # An escape that takes for ever has a state at any time asked for, while float64 can hold it.
     endless = (ahead.ray.t * decay.slowest > TIE) & ahead.escapes & xp.isfinite(t1)
     goes_on = endless & (y.t < t1) & (_log_growth(equations, y) < HUGE)

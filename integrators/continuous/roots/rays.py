@@ -57,7 +57,7 @@ def outlook(
     """
     xp = namespace(y.t)
     # However far apart the flow's rates are, the slowest of them must not pass for rest.
-    tolerance = xp.maximum(TIE, GAIN_ERROR * error) * decay.spread
+    tolerance = xp.maximum(TIE * decay.spread, GAIN_ERROR * error)
     proved = _contracts(equations, decay, terms)
     ray = choose(proved, _ray_at_vertex(equations, decay, y), tangent)
 
