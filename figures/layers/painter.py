@@ -144,11 +144,8 @@ def pixels(cells: Cells, ax: Axes) -> np.ndarray:
 
 def _map(cells: Cells, ax: Axes) -> Artist:
     """A map as an image. One finer than the eye is smoothed, so that it has no steps."""
-    colours = pixels(cells, ax)
-    interpolation = None
-    if len(colours) > SMOOTHED_ABOVE:
-        interpolation = "bilinear"
-        colours = colours.astype(np.float32)  # single precision is resampled in half the time
+    colours = pixels(cells, ax).astype(np.float32)  # single precision is resampled in half the time
+    interpolation = "bilinear" if len(colours) > SMOOTHED_ABOVE else None
 
     window_before = windows.limits_of(ax)
     (left, right), (bottom, top) = cells.limits
@@ -158,6 +155,7 @@ def _map(cells: Cells, ax: Axes) -> Artist:
         extent=(left, right, bottom, top),
         aspect="auto",
         interpolation=interpolation,
+        alpha=1.0,  # without it matplotlib adds one in double precision, which widens the colours
         zorder=0,
     )
     windows.set_limits(ax, cells.limits if ax.get_autoscale_on() else window_before)
