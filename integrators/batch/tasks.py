@@ -137,7 +137,8 @@ def _task_size(job: Job, total: int, core_count: int) -> int:
     by_memory = CALL_BYTES / (FLOAT_BYTES * job.floats + 1)  # the 1 allows for a job with no floats
     # A short job gets one task for each core and no more, since every task pays for a call of full
     # capacity. The added block makes up for rounding down below.
-    by_balance = total / core_count + max(block_sizes)
+    share_of_core = total / core_count + block_sizes[0]
+    by_balance = max(share_of_core, *block_sizes)  # to split a block would only repeat its overhead
     size = min(by_time, by_memory, by_balance)
 
     # Every start meets the first stage, so fill its blocks, unless even one is too large.
