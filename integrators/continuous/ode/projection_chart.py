@@ -1,23 +1,38 @@
-"""The chart of a projection flow; see `marching` for what a chart does.
+"""The coordinates in which a projection flow is integrated, and the tests of its fate.
 
-Time and x are poor coordinates for these flows. A component may fall by hundreds of orders and come
-back. Affine scaling converges only like 1/t. And when the residual has used up a basic column,
-another takes over in a turn that is often far quicker than the rounding of t.
+With the weights g = x^power / cost and the diagonal matrix G of them, the flow is
 
-So the coordinates y are the changes of log|x| and of t since the leg began, and the independent
-variable is the arc length s, with
+    x' = -G v,        v = c - Aᵀu,        where  A G Aᵀ u = A G c + τ (b - Ax),
+
+so that the residual r = Ax - b decays like exp(-τt). The field is infinite where det A G Aᵀ = 0,
+and a trajectory that meets that *singular set* ends there, at a *fold*. The solver takes one
+stretch, or *leg*, at a time. A *chart* judges the state between two legs and poses the next; see
+`marching`.
+
+**Coordinates.** Time and x are poor ones. A component may fall by hundreds of orders and come back.
+Affine scaling converges only like 1/t. And when the decay of r drives one x to zero, another takes
+over in a turn that is often far quicker than the rounding of t. So the coordinates y are the
+changes of log|x| and of t since the leg began, and the independent variable is the arc length s,
+with
 
     ds² = Σ (d log|x_i|)² + (d log(t + 1/|τ|))².
 
-In these, the approach like 1/t and the sharp turn are both straight lines. The share of time makes
-the arc grow even where x does not move.
+Then x ∝ 1/t falls at a steady rate in s, and a turn has a length though t stands still. The last
+term makes s grow where x does not move. Its offset, the residual's time scale, serves at t = 0.
 
-Each leg works in the tableau of the heaviest basis at its first state, where `weighted` gives the
-field and defines the symbols: the rates ξ = x'/x, and the terms P, Q, K and R. A leg is planned to
-end before that basis has gone stale, and the next chart pivots.
+**Equations.** A leg works in the basis B of about the largest |det B| Π √|g_B| at its first state,
+the *heaviest*, and ends before that has gone stale. With N for the other columns, T = B⁻¹N,
+x* = B⁻¹b, v* = c_N - Tᵀc_B, r̂ = B⁻¹r(0) and h = g/x, a basic i and a nonbasic j have the *terms*
 
-The verdicts compare only the terms of one equation, or a component with its own start, so that none
-depends on units. docs/method.md lists them under "The projection flows".
+    P_ij = T_ij x_j/x_i,     Q_ij = T_ij h_j/h_i,     K_i = x*_i/x_i,     R_i = exp(-τt) r̂_i/x_i.
+
+The *row* x_i + Σ_j T_ij x_j = x*_i + exp(-τt) r̂_i, over x_i, then reads 1 + Σ_j P_ij = K_i + R_i.
+`weighted` derives and solves the equations of the *rates* ξ = x'/x = -h v, which are
+
+    ξ_B + P ξ_N = -τR,        ξ_N = -h_N v* + Qᵀξ_B.
+
+**Verdicts** compare only the terms of one row, or a component with its own start, so that none
+depends on units. What is negligible is below the share `NEAR` = 1e-9 = exp(-`DEPTH`).
 """
 
 from typing import NamedTuple, Self
@@ -44,7 +59,11 @@ from .stepper import Problem
 from .weighted import Motion, WeightedEquations
 
 PIVOT_DUE = 4.0
-"""A leg is planned to end when some log|P_ij Q_ij| reaches this. After pivoting none is above 1."""
+"""A leg is planned to end when some log|P_ij Q_ij| reaches this. The value is empirical.
+
+That logarithm is twice what the exchange of i for j adds to log(|det B| Π √|g_B|). So after
+pivoting it is at most 2 `tableau.HEAVIER`, which is 1.
+"""
 
 STALE = 1e10
 """No step may go where some |P_ij Q_ij| is larger than this, for the field loses as many digits."""
@@ -71,9 +90,18 @@ OVERSHOOT = 0.5
 LOOSEST_ATOL = 1e-3
 """The most relative error that a user's `atol` may allow a small x, which could yet grow again."""
 
+TIME_SO_FAR_DIVISOR = 100
+"""The time so far, divided by this, counts toward the scale of t's error. It is empirical."""
+
+DEFECT_POWER = 0.25
+"""A start has stalled once a row holds to only this share of the digits of rtol; empirical."""
+
+LEAST_LOG_WEIGHT = -1e300
+"""What stands for log g where x is zero. Pivoting takes differences, so it must be finite."""
+
 LARGEST = 1e300
 LOG_LARGEST = 690.0
-"""Where values are cut off to stay finite, and about the logarithm of that."""
+"""Where a reported x or v is cut off to stay finite, and about the logarithm of that."""
 
 
 class _Start(NamedTuple):
@@ -90,7 +118,7 @@ class _ArcProblem(NamedTuple):
     """The ODE of one leg. Every array has one row for each start."""
 
     equations: WeightedEquations
-    sign: Array  # that of the determinant, which the leg must keep
+    sign: Array  # that of det(I + PQᵀ) = det A G Aᵀ / ((det B)² Π g_B), which the leg must keep
     least_log_det: Array  # below which its logarithm must not fall
     most_growth: Array  # of each log|x|
     atol: Array
@@ -140,7 +168,7 @@ class ProjectionChart:
             start=_Start(flow=flow, lp=lp, options=options, direction=direction, x0=z0),
             old_tableau=spread(any_tableau(lp), z0),
             growth=np.zeros_like(z0),
-            t=np.copysign(0.0, z0[0]),  # zero for each start; its sign means nothing
+            t=np.copysign(0.0, z0[0]),  # zero for each start; nothing reads its sign
         )
 
     @np.errstate(all="ignore")
@@ -174,7 +202,8 @@ class ProjectionChart:
         self.verdict = self._judge(motion)
         self.outcome = self.verdict.outcome
         self.limit = self.verdict.limit
-        # Toward a blow-up t stands still. Any other escape is followed up to a growth of 1e130.
+        # An `endless` escape has states at later times. Toward a blow-up it has none, for d log
+        # t/ds falls to nothing. Any other is followed up to a growth of exp(HUGE), which is 1e130.
         time_advances = self.tangent[-1] > TIE * t
         self.endless = time_advances & (largest(growth)[0] < HUGE)
 
@@ -202,9 +231,9 @@ class ProjectionChart:
         # here, and the user's atol counts as a share of x.
         x = self._ordered(self.start.x0) * np.exp(self._ordered(self.growth))
         atol_as_share = np.fmin(np.nan_to_num(options.atol / abs(x)), LOOSEST_ATOL)
-        # Time is held to rtol of what a unit of arc takes, plus 1% of the time so far. The second
+        # Time is held to rtol of what a unit of arc takes, plus a part of the time so far. That
         # part serves in a sharp turn, where t stands still. UNDERFLOW keeps the sum positive.
-        time_scale = self.tangent[-1:] + self.t[None] / 100 + UNDERFLOW
+        time_scale = self.tangent[-1:] + self.t[None] / TIME_SO_FAR_DIVISOR + UNDERFLOW
 
         # A long leg that turns into an escape must end while float64 can still hold x. There is
         # always room for a short one, so that this alone stops no start.
@@ -236,22 +265,24 @@ class ProjectionChart:
         vanishing, resting = _vanishing_and_resting(tableau, motion, growth)
         time_left = _time_to_convergence(motion, growth, log_residual, vanishing, resting)
         singular, arc_to_fold = self._look_for_fold(motion)
-        # The defect should stay near rtol. A row with far more than that has been lost.
-        lost = largest(abs(motion.defect)) > rtol**0.25
+        # A row's defect is 1 + ΣP - K - R, as a share of those terms. It should stay near rtol.
+        stalled = largest(abs(motion.defect)) > rtol**DEFECT_POWER
         escaped = _escapes_along_ray(tableau, motion, growth) | _meets_wall(motion)
 
         # The first test that holds decides.
         tests = {
             Outcome.SINGULAR: singular,
-            Outcome.STALLED: lost,
+            Outcome.STALLED: stalled,
             Outcome.CONVERGED: time_left <= 0,
             Outcome.ESCAPED: escaped,
         }
         outcome = np.select(list(tests.values()), list(tests), Outcome.RUNNING)
 
-        # The limit is known by signs alone: those of x0 where x stays, and elsewhere those of v*.
+        # Only the signs of the limit are wanted. An x that stays has that of x0, and v is [0, v*].
         stays = np.vstack([~vanishing, resting])
-        large, small = tableau.swapped(np.where(stays, x0, 0.0), tableau.limit)
+        x_limit = np.where(stays, x0, 0.0)
+        v_limit = np.where(tableau.basic, 0.0, tableau.limit)
+        large, small = tableau.swapped(x_limit, v_limit)
         return _Verdict(
             outcome=outcome[0],
             limit=signs_of(tableau, large, small),
@@ -267,8 +298,8 @@ class ProjectionChart:
         Both come from the determinant a short way ahead along the tangent. The start is singular
         if that has the other sign, or is NaN. If it is only smaller, its secant gives the arc.
         """
-        # An error ε can part two crossing branches by √ε, so a solver cannot be asked to come
-        # nearer than that.
+        # An error of rtol can part two crossing branches by √rtol, so a solver cannot be asked to
+        # come nearer than that, nor than the arc FOLD within which the root follower finds a fold.
         probe = max(FOLD, self.start.options.rtol**0.5)
         ahead = self.equations.motion(probe * self.tangent)
         ratio = ahead.sign * motion.sign * np.exp(ahead.log_det - motion.log_det)
@@ -324,8 +355,7 @@ def _pivot(start: _Start, old: Tableau, growth: Float[np.ndarray, "n starts"]) -
     flow = start.flow
     log_x = np.log(abs(start.x0)) + growth
     log_g = flow.power * log_x - np.log(np.asarray(flow.cost))[:, None]
-    # Pivoting takes differences of these, so that of a zero must be finite.
-    log_g = np.maximum(log_g, -LARGEST)
+    log_g = np.maximum(log_g, LEAST_LOG_WEIGHT)
     return heaviest_tableau(start.lp, old, log_g / 2)
 
 
@@ -391,13 +421,14 @@ def _time_to_convergence(
 
     Each x_N that does not rest must fall, and so must the residual. Each must be down to `NEAR` of
     its start, and of every row whose x_B stays. To be small is not enough, since a trajectory may
-    pass close by a saddle. But if an x_N still falls once the x_B that stay have come to rest, then
-    the sign of its v proves that the limit attracts.
+    pass close by a saddle. So the rates used are those that remain once the x_B that stay have come
+    to rest. At a nondegenerate vertex they are -h_N v*, and h keeps its signs. So if they are all
+    negative they stay so, and the vertex attracts; at a saddle one of them is positive.
     """
     m = len(vanishing)
     terms = motion.terms
 
-    # ξ_N = -h_N v* + Qᵀξ_B, in which only the vanishing x_B keep their rates.
+    # ξ_N = -h_N v* + Qᵀξ_B, whose first term is `forcing`. Only the vanishing x_B keep their rates.
     lasting_rates = np.where(vanishing, motion.rates[:m], 0.0)
     final_rates = motion.forcing + (terms.Q * lasting_rates[:, None]).sum(axis=0)
     column_shares = np.where(vanishing[:, None], 0.0, abs(terms.P)).max(axis=0, initial=0.0)
@@ -448,16 +479,18 @@ def _meets_wall(motion: Motion) -> Bool[np.ndarray, "1 starts"]:
     """Whether the residual drives an x_B to zero in finite time, so that u diverges.
 
     At such a *wall* the right side x* + exp(-τt) r̂ of a row reaches zero, and no column can take
-    over from its x_B. With x > 0 that row is a certificate of infeasibility.
+    over from its x_B. With x > 0 and forward in time, the row has every T_ij ≥ 0 and x*_i < 0. So
+    no x ≥ 0 satisfies Ax = b.
     """
     terms = motion.terms
     m = len(terms.P)
     basic_rates = motion.rates[:m]
 
-    # K and R dwarf the falling x_B by which they are divided, so they must cancel.
+    # The right side is near zero: its two parts have opposite signs, and dwarf the falling x_B.
     cancels = (terms.K * terms.R < 0) & (abs(terms.R) >= 1 / NEAR) & (basic_rates < 0)
-    # A column could still take over if its term has the other sign and gains on x_B, or if the
-    # fall of x_B pushes it up, through the part Qᵀξ_B of its rate.
+    # Column j could still take over in two ways. If P_ij < 0, then T_ij x_j is opposite to x_i, and
+    # by gaining on it can take the left side through zero. If Q_ij < 0, then the fall of x_i pushes
+    # x_j up, since it adds Q_ij ξ_i > 0 to its rate.
     gaining = (terms.P < 0) & (motion.rates[None, m:] > basic_rates[:, None])
     pushed_up = terms.Q < 0
     relieved = (pushed_up | gaining).any(axis=1)
