@@ -1,17 +1,27 @@
-"""Integrate barrier-Newton's field beside the roots of its first integrals, to confirm their fate.
+"""Confirm with an ODE solver the fate that barrier-Newton's first integrals have predicted.
+
+The flow has the rates α and τ and the exponent λ. With r = Ax - b and q = Aᵀu + v - c, it is
+
+    λ x'/x + v'/v = -α,        r' = -τ r,        q' = -α q.
+
+So |x|^λ v and q decay like σ = exp(-αt), and r like ρ = exp(-τt). These first integrals are
+algebraic equations for the state at the time t, and the engine "integrals" has followed their
+*root* as `Paths`. The *drift* of a state is its relative error in them.
 
 An ODE solver cannot tell an escape from a turn that is sharper than the rounding of t. So the fate
-and its time come from the engine "integrals", which has already followed the root of (2.3)-(2.4)
-as `Paths`. The solver integrates the equations of `ivp` to that time, with no help from the roots,
-and reports the fate only if its own path gets there. Otherwise the start is out of steps, or it is
-*lost*: the two disagree, and nothing here can tell which of them is wrong.
+and its time come from the root. The solver integrates y = [x, v, s, ρ, σ] to that time, where s is
+the arc length in log|x| and log|v|; see `ivp`. The root gives it no state, only the form of the
+equations: the basis to write them in, and the columns that cancel in Ax. The fate is reported only
+if the solver's own path gets there. Otherwise the start is out of steps, or it is *lost*: the two
+disagree, and nothing here can tell which of them is wrong.
 
-An end is *sudden* if the field is infinite there: at a fold, and in an escape in finite time. No
-solver can reach such an end, so it stops just short, and is held to a looser test.
+An end is *sudden* if the field is infinite there: in an escape in finite time, and at a *fold*,
+where the root turns back in t. No solver can reach such an end, so it stops short by the share
+`NEAR` = 1e-9 of the time, and is held to a looser test.
 
-A start that has converged is integrated further if later times are wanted, so that the drift of
-those rows is still a check. Only what a solver cannot give is taken from the roots: the row at a
-fold, and the rows after convergence once the limit is degenerate or a component nears underflow.
+A start that has converged is integrated further if later times are wanted, so that the drift there
+is still a check. Only what a solver cannot give is taken from the root: the state at a fold, and
+those after convergence once the limit is degenerate or a component nears underflow.
 """
 
 from functools import partial
@@ -41,22 +51,25 @@ FIRST_CHANGE = 0.01
 LEAST_ATOL = 1e-10 * UNDERFLOW
 """Keeps the scale of an error positive where a component is exactly zero.
 
-At the default `rtol`, it leaves relative control to any component that is above `UNDERFLOW`.
+The factor is the default `rtol`, at which any component above `UNDERFLOW` = 1e-280 is thus still
+under relative control.
 """
 
 
 class Solutions(Integration):
-    """The ODE solutions beside some `Paths`. Their arc is time.
+    """The ODE solutions from the starts of some `Paths`, one stretch, or *leg*, at a time.
+
+    The solver's independent variable, which `Integration` calls `arc`, is here the time t.
 
     Attributes:
         tableau: That of the basis where each path ends. `units`, `ivp` and `y` are in its order.
         units: Powers of two that balance the columns of A. The solver sees x/units and v·units.
         y: The solver's present state, at the time `arc`.
         until: The time to which each start is now being integrated.
-        legs: Every leg so far, after the times at which it began.
+        legs: A pair for every leg so far: the time at which each start began it, and the leg.
     """
 
-    STALL = 1e-14  # a few dozen roundings of t
+    STALL = 1e-14  # a leg that adds only this share to t, a few dozen roundings, is stuck
 
     until: Float[np.ndarray, " starts"]
 
@@ -82,17 +95,17 @@ class Solutions(Integration):
 
         x0 = permuted(self.paths.start.x, tableau.order) / units
         v0 = permuted(self.paths.start.v, tableau.order) * units
-        # Each equation is in the units of its large member, x_B or v_N.
+        # The m primal equations scale as x_B does, by 1/units, and the dual ones as v_N, by units.
         equation_scale, _ = tableau.swapped(1 / units, units)
         limit = tableau.limit * equation_scale
         problem = InitialValueProblem(
             T=tableau.T * units[None, m:] / units[:m, None],
             limit=limit,
             excess=equations.excess * equation_scale,
-            muted=equations.muted,
+            muted=equations.muted,  # parallel columns whose terms in Ax cancel for ever
             y0=np.vstack([x0, v0, np.ones((3, count))]),  # s, ρ and σ all start at 1
             atol=self._absolute_tolerances(x0, v0, limit),
-            orientation=np.ones(count),  # until it is known, below
+            orientation=np.ones(count),  # the start's side of the singular set; it is found below
             rates=Rates(
                 alpha=np.full(count, decay.products, float),
                 tau=np.full(count, decay.primal, float),
@@ -110,8 +123,8 @@ class Solutions(Integration):
     ) -> Float[np.ndarray, "y starts"]:
         """The user's `atol` in the solver's units, with a floor for what may cross zero.
 
-        A component keeps its sign, so that relative control suits it, unless its partner starts at
-        zero. Its error is then held to `rtol` of its start and its limit.
+        x_j and v_j keep their signs, so that relative control suits them. But if one starts at zero
+        the other may cross it, and its error is held to `rtol` of its start and its limit.
         """
         rtol = self.options.rtol
         atol = self.options.atol
@@ -132,9 +145,10 @@ class Solutions(Integration):
     def _integrate_to_fate(self) -> None:
         """Go to the time at which each path ends, and set `outcome`, `t` and `end`."""
         paths = self.paths
-        # In an escape in finite time, t stands still along the path's last tangent.
-        time_per_arc = paths.branch.walk.tangent.t[0] * paths.problem.decay.fastest
-        sudden = (paths.outcome == Outcome.SINGULAR) | (time_per_arc <= TIE)
+        # In an escape in finite time, t stands still while the root's logarithms go on changing. So
+        # dt per unit of that change, in the shortest decay time, is zero to within TIE = 1e-7.
+        time_per_change = paths.branch.walk.tangent.t[0] * paths.problem.decay.fastest
+        sudden = (paths.outcome == Outcome.SINGULAR) | (time_per_change <= TIE)
         self.until = paths.t * np.where(sudden, 1 - NEAR, 1.0)
         self._take_legs()
 
@@ -143,17 +157,20 @@ class Solutions(Integration):
         failure = np.where(out_of_steps, Outcome.OUT_OF_STEPS, Outcome.LOST)
         self.outcome = np.where(self._arrived(end, sudden), paths.outcome, failure).astype(np.int8)
 
-        # No solver can step onto a fold, so that last row is the root's.
+        # No solver can step onto a fold, so that last state is the root's.
         folded = self.outcome == Outcome.SINGULAR
         self.t = np.where(folded, paths.t, self.arc)
         self.end = choose(folded[None], paths.end, end)
 
     def _integrate_past_convergence(self) -> None:
-        """Take the starts with a nondegenerate limit on to a finite t1, or until they underflow."""
+        """Take the starts with a nondegenerate limit on to a finite t1, or until they underflow.
+
+        At a degenerate limit, where some x* or v* is zero, the field's linear system is singular.
+        """
         t1 = self.paths.problem.t1
         if not np.isfinite(t1):
             return
-        # Near such a limit v_B falls at the rate α, and x_N at α/λ.
+        # Near a nondegenerate limit v_B falls at the rate α, and x_N at α/λ.
         decay = self.paths.problem.decay
         fastest = max(decay.products, decay.products / decay.lam)
         underflow_time = -np.log(UNDERFLOW) / fastest
@@ -164,7 +181,10 @@ class Solutions(Integration):
         self._take_legs()
 
     def run_on(self, t: float) -> None:
-        """Without a finite t1 a start ends where it converges, as in the engine "integrals"."""
+        """Do nothing, though `Integration` offers to go on: `at` takes later states from the root.
+
+        So without a finite t1 a start ends where it converges, as in the engine "integrals".
+        """
 
     def _unfinished(self) -> np.ndarray:
         return self.arc < self.until
@@ -206,8 +226,9 @@ class Solutions(Integration):
         state_tolerance = tolerance ** np.where(sudden, 0.5, 1.0)
 
         def agrees(own: np.ndarray, root: np.ndarray, start: np.ndarray) -> np.ndarray:
-            # What has vanished is measured by `NEAR` of its start. The user's atol is loosened too.
+            # What has vanished is measured by `NEAR` of its start.
             size = abs(root) + NEAR * abs(start)
+            # To go from rtol to √rtol is to divide by √rtol, so a division loosens atol too.
             margin = state_tolerance * size + self.options.atol / state_tolerance
             return np.all(abs(own - root) <= margin, axis=0)
 
