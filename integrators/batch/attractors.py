@@ -3,6 +3,9 @@
 A start gets a *label*: an index into the attractors, or a negative number for another fate. But
 the attractors are known, and can be put in order, only when all starts have ended. So a `Catalogue`
 first gives out provisional *numbers*, in the order in which limits turn up.
+
+An engine reports an `Outcome` for each start, which says in detail why it stopped. Each outcome
+belongs to one of the four `Fate`s that a user sees, and a label keeps only the fate.
 """
 
 import itertools
@@ -34,6 +37,13 @@ FAILURES = {-1: Fate.ESCAPED, -2: Fate.SINGULAR, -3: Fate.UNFINISHED}
 
 _FAILURE_LABELS = {fate: label for label, fate in FAILURES.items()}
 _LABEL_OF_OUTCOME = np.array([_FAILURE_LABELS.get(each.fate, 0) for each in Outcome], np.int32)
+"""Indexed by outcomes, which count from 0. The 0 of a converged start is yet to be overwritten."""
+
+SAME_SINK = 1e-4
+"""A sink is on a curve of sinks if it is within this share of the largest component of any.
+
+The value is empirical. It is a hundred times the tolerance to which basins are integrated.
+"""
 
 MAX_ROWS = 30
 """The most ends that a printed table lists."""
@@ -42,17 +52,18 @@ MAX_ROWS = 30
 @storable
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    """A limit, known by its `basis`: the columns where x is not zero.
+    """A limit `x`, known by its `basis`, which stays the same as b, c or a rate changes.
 
-    The basis stays the same as b, c or a rate changes, while the point `x` and the `kind`, which is
-    as in `equilibria`, may not.
+    The point and its `kind` may not. What `basis` holds depends on the limit:
 
-    Where the limits fill a face, they are one attractor, and `x` is one of them. Its kind may be
-    "face". The line or plane of a face goes on into infeasible points, and there `basis` counts
-    the columns with a negative x from the end, as negative indices do.
-
-    A `Flow` may rest anywhere. There `kind` is the `stability` of `equilibria`, which is "sink"
-    unless a start lay on another equilibrium. `basis` numbers them, and `u` holds any duals.
+    - At a vertex, the columns where x is not zero. The kind is that which `flows.equilibria` gives,
+      such as "minimum", "vertex" or "infeasible".
+    - Limits that fill a face are one attractor, and `x` is one of them. Its kind may be "face". The
+      line or plane of a face goes on into infeasible points, and each part of it is an attractor.
+      So a column j whose x is negative is listed as j - n: x = (2, -1, 0) has the basis (0, -2).
+    - A field of your own, such as a `flows.Flow`, may rest anywhere, and `basis` holds just a
+      serial number. The kind is the `stability` that `flows.equilibria` gives, which is "sink"
+      unless a start lay on another equilibrium. `u` holds any duals.
     """
 
     basis: tuple[int, ...]
@@ -83,9 +94,11 @@ Attractors = tuple[Attractor, ...]
 
 
 def _in_words(lp: LinearProgram, x: np.ndarray) -> str:
-    """A point in the user's variables, without the rounding of those that are differences."""
-    terms = abs(lp.to_user(np.diag(x)) - lp.to_user(np.zeros_like(x))).sum(axis=0)
-    return brief(snapped(lp.to_user(x), terms, TIE), 3, 5)
+    """A point in the user's variables. One whose terms cancel, as x⁺ - x⁻ may, is shown as 0."""
+    # `to_user` is affine, so row j of this is what x_j alone adds to each of the user's variables.
+    contributions = lp.to_user(np.diag(x)) - lp.to_user(np.zeros_like(x))
+    terms = abs(contributions).sum(axis=0)
+    return brief(snapped(lp.to_user(x), terms, rounding=TIE), digits=3, most=5)
 
 
 def name_of(lp: LinearProgram, attractors: Attractors, label: int) -> str:
@@ -97,7 +110,7 @@ class Labelled(Saved, Tabular):
 
     attractors: Attractors
     labels: Int[np.ndarray, "..."]
-    unfinished: str = ""
+    unfinished: str = ""  # a sentence on why some starts have no fate; empty if all have one
 
     if TYPE_CHECKING:  # a field of some results, and a property of others
 
@@ -106,7 +119,8 @@ class Labelled(Saved, Tabular):
 
     @property
     def fate(self) -> np.ndarray:
-        fates = np.array([Fate.CONVERGED, *FAILURES.values()])
+        # Place 0 serves every attractor, and place k the label -k.
+        fates = np.array([Fate.CONVERGED, FAILURES[-1], FAILURES[-2], FAILURES[-3]])
         return fates[-np.minimum(self.labels, 0)]
 
     def _columns(self) -> Columns:
@@ -137,12 +151,16 @@ class Catalogue(Protocol):
         """An empty one."""
 
     def named(self, outcome: Array, limit: Array) -> Array:
-        """The outcomes, with the sort of point that was reached in place of `CONVERGED`."""
+        """The outcomes, where `CONVERGED` may become `OPTIMUM`, `VERTEX`, `FACE`, `INFEASIBLE`."""
 
     def numbers(
         self, span: slice, outcome: Array, limit: Array, x: Array
     ) -> Int[np.ndarray, " starts"]:
-        """For each start of a span a key of `FAILURES`, or a provisional number of its limit."""
+        """For each start a key of `FAILURES`, or a provisional number of its limit.
+
+        These starts are the `span` of all that there are. Their outcomes are the engine's, not yet
+        `named`, and `x` is where they ended.
+        """
 
     def attractors(self) -> tuple[Attractors, Int[np.ndarray, " numbers"]]:
         """Those found so far, in order; and an array that takes each number to its label."""
@@ -154,7 +172,10 @@ class Catalogue(Protocol):
     def matched(
         flows: Sequence[BaseFlow], found: Sequence[Attractors], order: Sequence[int]
     ) -> list[Attractors]:
-        """Those of some flows along a parameter, so that one `basis` names one attractor in all."""
+        """The attractors `found` for each flow, such that one `basis` names one attractor in all.
+
+        The flows differ in a parameter, and `order` lists their indices as that rises.
+        """
 
 
 class _Sighting(NamedTuple):
@@ -165,11 +186,15 @@ class _Sighting(NamedTuple):
 
 
 class Vertices:
-    """The `Catalogue` of vertices and faces, where a `limit` is the signs of `fates/limits.py`."""
+    """The `Catalogue` of vertices and faces.
+
+    A `limit` is the *signs* of `fates/limits.py`, one for each column: ±1 where x stays, with its
+    sign; ±2 where a nonbasic v stays, with its sign; and otherwise 0. Their bytes serve as keys.
+    """
 
     def __init__(self, lp: LinearProgram) -> None:
         self.lp = lp
-        self.named = namer(lp)
+        self._named = namer(lp)
         self._lock = threading.Lock()
         self._numbers: dict[bytes, int] = {}
         self._sightings: dict[bytes, _Sighting] = {}
@@ -177,6 +202,9 @@ class Vertices:
     @classmethod
     def of(cls, flow: BaseFlow) -> Self:
         return cls(flow.lp)
+
+    def named(self, outcome: Array, limit: Array) -> Array:
+        return self._named(outcome, limit)
 
     def numbers(
         self, span: slice, outcome: Array, limit: Array, x: Array
@@ -202,12 +230,17 @@ class Vertices:
             basis_of[signs] = attractor.basis
             found.setdefault(attractor.basis, attractor)
 
-        # By their columns, and a face before the vertices that begin with its columns.
-        n = self.lp.n
-        order = sorted(found, key=lambda basis: ([j % n for j in basis] + [n], basis))
+        order = sorted(found, key=self._sort_key)
         label_of = {basis: label for label, basis in enumerate(order)}
         labels = [label_of[basis_of[signs]] for signs in self._numbers]
         return tuple(found[basis] for basis in order), _with_failures(labels)
+
+    def _sort_key(self, basis: tuple[int, ...]) -> tuple[list[int], tuple[int, ...]]:
+        """By the columns, and then by the `basis` itself, which tells the parts of a face apart."""
+        n = self.lp.n
+        columns = [j + n if j < 0 else j for j in basis]
+        # n is above every column, so ending with it puts the face (0, 1) before its vertex (0,).
+        return [*columns, n], basis
 
     def _attractor(self, signs: bytes) -> Attractor:
         lp = self.lp
@@ -216,11 +249,12 @@ class Vertices:
         columns = np.flatnonzero(support)
         if x.min() < 0 and len(directions(lp, support)):  # an infeasible part of a face
             columns = np.where(x[columns] < 0, columns - lp.n, columns)
-        # What is left of the residual, or of a solver's error, is not part of the limit.
+        # What is left of the residual, or of a solver's error, is not part of the limit. So x moves
+        # to Ax = b by the least relative change, which keeps its zeros.
         correction, *_ = np.linalg.lstsq(lp.A * x, lp.b - lp.A @ x)
         return Attractor(
             basis=tuple(columns.tolist()),
-            x=x * (1 + correction) + 0.0,
+            x=x * (1 + correction) + 0.0,  # the sum turns -0.0 into 0.0
             kind=users_kind(lp, kind_at(lp, signs)),
         )
 
@@ -260,7 +294,11 @@ class Sinks:
     def numbers(
         self, span: slice, outcome: Array, limit: Array, x: Array
     ) -> Int[np.ndarray, " starts"]:
-        """Two limits are the same if their boxes overlap."""
+        """Two limits are the same if their boxes, z ± radius, overlap.
+
+        The first to be reported stands for the rest. Which that is may depend on the threads, and
+        so may a sink's point, within its radius.
+        """
         z, radius = np.split(limit, 2, axis=1)
         numbers = _LABEL_OF_OUTCOME[outcome]
         unsorted = outcome == Outcome.CONVERGED
@@ -279,12 +317,14 @@ class Sinks:
 
     def attractors(self) -> tuple[Attractors, Int[np.ndarray, " numbers"]]:
         """They are sorted by three digits, so that a solver's error does not decide a tie."""
+        # A component within its radius of zero cannot be told from it.
         points = [np.where(abs(sink.z) > sink.radius, sink.z, 0.0) for sink in self._sinks]
         order = sorted(range(len(points)), key=lambda k: [float(f"{a:.3g}") for a in points[k]])
         found = []
         for label, number in enumerate(order):
             sink = self._sinks[number]
-            near = Linearisation.at(self.flow._linear, sink.z[:, None], sink.radius[:, None])
+            # Only the ratios of the components' sizes matter, and the radii have the same ratios.
+            near = Linearisation.at(self.flow._linear, sink.z[:, None], size=sink.radius[:, None])
             x, u = np.split(points[number], [self.flow.lp.n])
             found.append(Attractor(basis=(label,), x=x, kind=str(near.stability[0]), u=u))
         return tuple(found), _with_failures(np.argsort(order).tolist())
@@ -304,14 +344,14 @@ class Sinks:
 
         matched = list(found)
         curves = np.empty((len(size), 0))  # where each curve is now, or NaN if it has ended
-        for before, now in itertools.pairwise([order[0], *order]):
+        before = order[0]
+        for now in order:
             if curves.size:
                 curves = followed(fields[before], fields[now], curves, size)
             unclaimed = list(range(curves.shape[1]))
             numbered = []
             for sink, z in zip(found[now], points[now], strict=True):
-                # A map has its sinks to far better than this.
-                near = [k for k in unclaimed if (abs(curves[:, k] - z) <= 1e-4 * largest).all()]
+                near = [k for k in unclaimed if abs(curves[:, k] - z).max() <= SAME_SINK * largest]
                 if near:
                     number = near[0]
                     unclaimed.remove(number)
@@ -320,6 +360,7 @@ class Sinks:
                     curves = np.column_stack([curves, z])
                 numbered.append(replace(sink, basis=(number,)))
             matched[now] = tuple(numbered)
+            before = now
         return matched
 
 
