@@ -18,7 +18,7 @@ from flows.common.arrays import Array
 from flows.common.compiling import Mode
 from flows.state import Starts, State
 
-from ..batch.attractors import Catalogue, Vertices
+from ..batch.attractors import Catalogue
 from ..batch.blocks import Samples, Stage, lanes_for, rows_of
 from ..batch.tasks import Job
 from ..fates.names import Fate, Outcome
@@ -70,6 +70,7 @@ class RootEngine(NamedTuple):
     flow: BarrierNewton
     name: str
     options: SolverOptions | None
+    catalogue: type[Catalogue]
 
     def trajectories(self, starts: Starts, times: Times, strict: bool) -> list[Trajectory]:
         problem = RootProblem.of(self.flow, times.last, NO_TIMES, times.direction)
@@ -81,7 +82,7 @@ class RootEngine(NamedTuple):
                 "move either a little."
             )
         found = paths if self.options is None else Solutions(paths, self.options).run()
-        outcomes = Vertices.of(self.flow).named(found.outcome, paths.limit.T)
+        outcomes = self.catalogue.of(self.flow).named(found.outcome, paths.limit.T)
 
         # The times are indexed [row, start], and the states [row, component, start].
         if times.elapsed is None:

@@ -1,9 +1,14 @@
 """The one table of what differs between the kinds of flow, and the choice of an engine from it.
 
-    kind              is integrated in               its fate is judged by       its limits are
-    BarrierNewton     the logarithms of x and v      the root of (2.3)-(2.4)     vertices and faces
-    ProjectionFlow    `ProjectionChart`              the reduced costs           vertices and faces
-    GenericFlow       `OwnChart`, its own z          Newton's method             sinks anywhere
+An *engine* follows the starts of a flow. The ODE engines, "diffrax" and "scipy", integrate its
+field with those libraries. The engine "integrals" is for barrier-Newton alone, and integrates
+nothing: the first integrals are algebraic equations for the state at a time, and it follows their
+root.
+
+    kind              an ODE engine integrates    its fate is judged by       its limits are
+    BarrierNewton     x and v                     that root                   vertices and faces
+    ProjectionFlow    log|x| and t, by arc        the terms of its tableau    vertices and faces
+    GenericFlow       its own z                   Newton's method             sinks anywhere
 
 A flow has the row of its nearest base class, so a new subclass of `GenericFlow` needs none. What a
 flow can say of itself without integrating, such as its parameters and equilibria, is in `BaseFlow`.
@@ -36,12 +41,14 @@ class Kind(NamedTuple):
     """How the flows of one class are followed.
 
     Attributes:
-        default_engine: The name of the one for many starts.
-        engine: Makes an ODE engine of a flow, the engine's name and the solver's options.
+        default_engine: The name of the one for many starts. For one, `trace` has its own default.
+        engine: Makes an engine of a flow, the engine's name, the ODE solver's options and the
+            `catalogue`. For "integrals" the options are None.
         catalogue: Names the limits that starts reach, and tells them apart.
         endless_steps: When to give up a trajectory that is to run until its fate is known.
-        runaway_growth: A picture takes an unfinished trajectory to be running away, and does not
-            frame it whole, if its second half has grown by more than this factor.
+        runaway_growth: An unfinished trajectory may be an escape that was not recognised. It is
+            taken for one, which a picture does not frame whole, if its largest |x| is over this
+            many times that of the first half of its rows. Infinite where escapes are recognised.
     """
 
     default_engine: str
@@ -57,12 +64,14 @@ KINDS: dict[type[BaseFlow], Kind] = {
         engine=RootEngine,
         catalogue=Vertices,
         endless_steps=TRACE_STEPS,
-        runaway_growth=np.inf,  # its escapes are recognised, and so are not unfinished
+        runaway_growth=np.inf,
     ),
     ProjectionFlow: Kind(
         default_engine="diffrax",
         engine=partial(
-            ChartEngine, chart=ProjectionChart, catalogue=Vertices, least_map_steps=SWEEP_STEPS
+            ChartEngine,
+            chart=ProjectionChart,
+            least_map_steps=SWEEP_STEPS,  # a start of a map gets no fewer than one of a sweep
         ),
         catalogue=Vertices,
         endless_steps=TRACE_STEPS,
@@ -73,14 +82,13 @@ KINDS: dict[type[BaseFlow], Kind] = {
         engine=partial(
             ChartEngine,
             chart=OwnChart,
-            catalogue=Sinks,
-            may_call_lapack=True,
+            may_call_lapack=True,  # a user's field might, and large batches of that can deadlock
             # A user's invariant may be false, or may magnify a fair error, as a factor eᵗ does.
             drift_decides=False,
         ),
         catalogue=Sinks,
         endless_steps=5000,  # it may circle for ever, and never show a fate
-        runaway_growth=10.0,
+        runaway_growth=10.0,  # empirical
     ),
 }
 
@@ -94,7 +102,10 @@ class _Unstated(str):
 
 
 SUITABLE = _Unstated("integrals")
-"""Stands for the `default_engine` of a flow's kind."""
+"""Stands for the `default_engine` of a flow's kind, whichever that is.
+
+It spells barrier-Newton's, since that is the default which the signature of `sweep` shows.
+"""
 
 
 def engine_for(
@@ -108,8 +119,11 @@ def engine_for(
     known: tuple[str, ...] = ("diffrax", "scipy", "integrals"),
     usual_steps: int = SWEEP_STEPS,
 ) -> Engine:
-    """The engine for the user's choices, if it is `known` and would ignore none of them."""
-    checks.untraced(flow)
+    """The engine `name`, which must be among the `known`. Options that do not apply are refused.
+
+    An ODE solver gives up a start after `max_steps`, or after `usual_steps` if that is None.
+    """
+    checks.untraced(flow)  # no engine can run within `jax.jit` or `jax.grad`
     kind = kind_of_flow(flow)
     if name is SUITABLE:
         name = kind.default_engine
@@ -117,7 +131,8 @@ def engine_for(
         raise ValueError(f"engine is {name!r}; choose from {', '.join(map(repr, known))}.")
     if name != "integrals":
         steps = usual_steps if max_steps is None else max_steps
-        return kind.engine(flow, name, ode_options(name, solver, rtol, atol, steps))
+        options = ode_options(name, solver, rtol, atol, steps)
+        return kind.engine(flow, name, options=options, catalogue=kind.catalogue)
 
     given = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     for option, value in given.items():
@@ -125,4 +140,5 @@ def engine_for(
             raise ValueError(
                 f"{option} is for the ODE engines; leave it out, or choose engine='diffrax'."
             )
-    return RootEngine(require_newton("The engine 'integrals'", flow), "integrals", options=None)
+    require_newton("The engine 'integrals'", flow)  # no other kind has a root to follow
+    return kind.engine(flow, "integrals", options=None, catalogue=kind.catalogue)
