@@ -8,9 +8,13 @@ Rows have *limits* and variables have *bounds*. A multiplier y is positive on a 
 lower limit and negative at its upper, and so is a reduced cost z = c - Aᵀy at a bound. The *terms*
 of a sum such as Ax are |A||x|, the size to which its rounding is proportional.
 
-`Verifier` measures how far x and y are from optimal. `Certifier` makes the velocity of an escaping
-trajectory into a proof that there is no optimum. Both take the scales that equilibrate A, so that
-their tests depend little on the user's units. Constants that are not derived here are empirical.
+`Verifier` measures how far x and y are from optimal. Each error is relative to a *size*: the datum
+that it concerns, plus a *unit* in case that is zero, plus a small share of the sum's terms. A unit
+is 1 for ordinary data, and otherwise follows their *typical* magnitude; see `_unit` and `_typical`.
+
+`Certifier` makes a rough direction, which the caller has guessed, into a proof that there is no
+optimum. Both take the scales that equilibrate A, so that their tests depend little on the user's
+units. Constants that are not derived here are empirical.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,10 +41,13 @@ OBJECTIVE_TERMS_WEIGHT = 1e-6
 
 CREDIBLE_TYPICALS = 100
 CREDIBLE_UNITS = 1e6
-"""Off the bounds, the objective's terms count for so many typical objectives and units at most."""
+"""A runaway x must not loosen the test of the gap. So Σ|c_j x_j| off the bounds counts for at most
+
+    CREDIBLE_TYPICALS · typical objective + CREDIBLE_UNITS · unit of the objective.
+"""
 
 CANCELLATION = 1e6
-"""A row whose terms are this many times its size has lost too many digits to vouch for x."""
+"""Terms this many times a row's value plus its typical limit are too large to show it feasible."""
 
 STANDS_FOR_INFINITY = 1e15
 """A limit, bound or cost this large is not counted among the typical ones."""
@@ -91,7 +98,7 @@ class Verifier:
         self.typical_row = typical_limit / row_scales
         self.typical_objective = typical_limit * typical_cost
 
-        # An error is relative to a limit or a cost plus a unit, since those may be zero.
+        # Unlike a typical size, a unit hardly grows with the data, so that errors stay absolute.
         self.row_unit = _unit(typical_limit, row_scales)
         self.cost_unit = _unit(typical_cost, column_scales)
         self.objective_unit = min(1.0, self.typical_objective)
@@ -115,7 +122,9 @@ class Verifier:
 
         # A reduced cost is the multiplier of the bound that its sign points to, or else an error in
         # c. It is an error if there is no such bound. One within the tolerance may be read either
-        # way, and is an error if that adds less to the gap: |z x| in place of |z (x - bound)|.
+        # way, and is an error if that adds less to the gap. A multiplier adds |z (x - bound)|. An
+        # error is the change -z of c that would remove it, and so adds |z x|, as if the bound were
+        # 0.
         size = np.abs(self.c) + self.cost_unit + TERMS_WEIGHT * (self.magnitudes_T @ np.abs(y))
         bound = np.where(z > 0, general.lower, general.upper)
         within_tolerance = np.abs(z) <= self.tol * size
@@ -155,6 +164,7 @@ class Verifier:
         summands = self.c * x
         value = summands.sum()
         with_constant = value + general.sense * general.constant
+        # A constant that cancels the value does tighten it, since the user sees only their sum.
         size = min(abs(value), abs(with_constant)) + self.objective_unit
 
         # The term of a variable at a bound is set by the problem's data. The others may be large
@@ -176,14 +186,21 @@ class Verifier:
 
 
 def _typical(values: np.ndarray) -> float:
-    """The lower quartile of the distinct sizes, so that a stand-in for infinity does not count."""
+    """The lower quartile of the distinct sizes.
+
+    Users also write 1e6 or 1e9 for infinity, which no threshold can tell from data. Such a number
+    counts once however many bounds have it, and lies above the lower quartile.
+    """
     sizes = np.unique(np.abs(values))
     sizes = sizes[(sizes > 0) & (sizes < STANDS_FOR_INFINITY)]
     return float(sizes[len(sizes) // 4]) if sizes.size else 1.0
 
 
 def _unit(typical: float, scales: np.ndarray) -> np.ndarray:
-    """For each row or column, 1 for ordinary data, but in proportion to tiny or huge data."""
+    """min(1, s) + `LEAST_UNIT` s, where s is the typical size in a row's or a column's own units.
+
+    That is about s for small data, 1 for s from 1 to a million, and a millionth of s beyond.
+    """
     return np.minimum(1.0, typical / scales) + LEAST_UNIT * typical / scales
 
 
@@ -194,10 +211,11 @@ def _with_finite_limits(y: np.ndarray, general: GeneralForm) -> tuple[np.ndarray
     return np.where(finite, y, 0.0), np.where(finite, limit, 0.0)
 
 
-# Certificates.
+# Certificates. Each is a vector w that needs certain signs of a product H w, and a strict
+# inequality, its *gain*. For infeasibility w = y and H = Aᵀ; for a ray w is a direction and H = A.
 
 LEAK = 1e-12
-"""The share of its terms by which an entry of `B w` may have the wrong sign.
+"""The share of its terms by which an entry of `H w` may have the wrong sign.
 
 A certificate is thus exact for a matrix whose entries are each within this of the user's.
 """
@@ -206,7 +224,7 @@ MARGIN = 1e-9
 """The share of its terms by which the gain must exceed zero. It is well above LEAK."""
 
 NEGLIGIBLE = 1e-5
-"""An entry of `B w` below this share of its terms may be one that ought to be zero."""
+"""An entry of `H w` below this share of its terms may be one that ought to be zero."""
 
 NOISE_LEVELS = (1e-3, 1e-6, 1e-9, 1e-12, 1e-15)
 """Shares of its largest entry, tried in turn, below which those of a guess are taken for noise."""
@@ -216,18 +234,20 @@ MAX_REPAIRS = 3
 
 REPAIR_DIAGONAL = 1e-8
 REPAIR_REGULARISATION = 1e-10
-"""The two diagonal blocks of a repair's system. Their product, below ε, is what regularises it."""
+"""The a and b of the system in `_repaired`. Its solution depends only on ab, which is below ε.
+
+Both are small so that the pivots come from G. With a = 1 elimination would form G Gᵀ after all.
+"""
+
+LEAST_FACTOR = 1e-5
+"""An entry of w that a repair shrinks to this share of itself, or makes change sign, becomes 0."""
 
 Gain = Callable[[np.ndarray, np.ndarray, np.ndarray], bool]
-"""Whether `w` gains, given `w`, `B w` with its negligible entries zeroed, and its terms."""
+"""Whether `w` gains, given `w`, `H w` with its negligible entries zeroed, and its terms."""
 
 
 class Certifier:
-    """The two certificates of one problem.
-
-    Each is a vector w that needs certain signs of a product B w, and a strict inequality, its
-    *gain*. For infeasibility w is y and B is Aᵀ; for a ray w is a direction and B is A.
-    """
+    """The two certificates of one problem."""
 
     def __init__(
         self, general: GeneralForm, row_scales: np.ndarray, column_scales: np.ndarray
@@ -263,7 +283,11 @@ class Certifier:
         )
 
     def shortfall(self, y: np.ndarray) -> float:
-        """How far the ceiling is below the floor; every point misses the rows by this in total."""
+        """How far the ceiling is below the floor.
+
+        With max|y| = 1, as `farkas` gives it, the violations of the rows add up to at least this at
+        every point within the bounds.
+        """
         general = self.general
         used = y != 0
         limit = np.where(y > 0, general.row_lower, general.row_upper)
@@ -296,7 +320,7 @@ class Certifier:
 
 
 def _prove(
-    B: sp.sparray,
+    H: sp.sparray,
     guess: np.ndarray,
     scales: np.ndarray,
     may_be_positive: np.ndarray,
@@ -305,16 +329,16 @@ def _prove(
 ) -> np.ndarray | None:
     """A vector w with some of the signs of `guess`, and a largest entry of 1, that is a proof.
 
-    The masks say which signs each entry of B w may have. A velocity only tends to a proof, so it
-    has small entries, and leaves small entries in B w, where the proof has zeros. The first are
+    The masks say which signs each entry of H w may have. A guess is only near a proof, so it has
+    small entries, and leaves small entries in H w, where the proof has zeros. The first are
     dropped, and the second are made to vanish by a repair.
     """
-    magnitudes = abs(B)
+    magnitudes = abs(H)
     for w in _without_noise(guess, scales):
-        must_vanish = np.zeros(B.shape[0], dtype=bool)
+        must_vanish = np.zeros(H.shape[0], dtype=bool)
         for repairs in range(MAX_REPAIRS + 1):
             w = w / np.abs(w).max()
-            product = B @ w
+            product = H @ w
             terms = magnitudes @ np.abs(w)
             share = np.abs(product) / np.where(terms > 0, terms, 1.0)
             wrong_sign = ~np.where(product > 0, may_be_positive, may_be_negative)
@@ -328,11 +352,12 @@ def _prove(
             may_repair = repairs < MAX_REPAIRS and leak <= NEGLIGIBLE
             if not (may_repair and gains(w, np.where(share > NEGLIGIBLE, product, 0.0), terms)):
                 break
-            # Entries no larger than the leak are as doubtful as it is. With the signs right, what
-            # spoils the gain is a small entry times a huge bound, so all negligible ones must go.
+            # The leak shows how large w's error is, so a smaller entry may have the right sign only
+            # by chance, and must vanish too. If the signs do hold, what spoils the gain is a small
+            # entry times a huge bound, so all negligible ones must go.
             doubtful = share <= (NEGLIGIBLE if signs_hold else leak)
             must_vanish |= wrong_sign | doubtful
-            w = _repaired(B, w, terms, must_vanish & (terms > 0))
+            w = _repaired(H, w, terms, must_vanish & (terms > 0))
     return None
 
 
@@ -348,17 +373,21 @@ def _without_noise(guess: np.ndarray, scales: np.ndarray) -> Iterator[np.ndarray
 
 
 def _repaired(
-    B: sp.sparray, w: np.ndarray, terms: np.ndarray, must_vanish: np.ndarray
+    H: sp.sparray, w: np.ndarray, terms: np.ndarray, must_vanish: np.ndarray
 ) -> np.ndarray:
-    """`w` after the least relative change that makes the marked entries of `B w` vanish.
+    """`w` after the least relative change that makes the marked entries of `H w` vanish.
 
-    Each nonzero of w is multiplied by a factor f. With G for the marked rows of D(1/terms) B D(w),
+    Each nonzero of w is multiplied by a factor f. With G for the marked rows of D(1/terms) H D(w),
     the condition is G f = 0, and the nearest such f to 1 is its projection on the null space of G.
-    The augmented system below gives the change Gᵀ(G Gᵀ)⁻¹G f without forming G Gᵀ, and its
-    regularisation allows for dependent rows.
+    That is f - d, where
+
+        [ aI   Gᵀ ] [ d ]   [  0  ]
+        [ G   -bI ] [ μ ] = [ G f ]        gives  d = Gᵀ(G Gᵀ + ab I)⁻¹G f
+
+    without forming G Gᵀ. The tiny ab allows for dependent rows. D makes a diagonal matrix.
     """
     support = np.flatnonzero(w)
-    marked_rows = sp.csr_array(B)[np.flatnonzero(must_vanish)][:, support]
+    marked_rows = sp.csr_array(H)[np.flatnonzero(must_vanish)][:, support]
     G = sp.diags_array(1 / terms[must_vanish]) @ marked_rows @ sp.diags_array(w[support])
     m, n = G.shape
     blocks = [
@@ -375,7 +404,6 @@ def _repaired(
         rhs = np.concatenate([np.zeros(n), G @ factors])
         factors -= lu.solve(rhs)[:n]
 
-    # An entry that all but vanishes, or would change its sign, becomes zero.
     repaired = np.zeros_like(w)
-    repaired[support] = w[support] * np.where(factors > NEGLIGIBLE, factors, 0.0)
+    repaired[support] = w[support] * np.where(factors > LEAST_FACTOR, factors, 0.0)
     return repaired
