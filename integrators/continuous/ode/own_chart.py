@@ -1,8 +1,12 @@
-"""The chart of a user's own field z' = f(z); see `marching` for what a chart does.
+"""The coordinates in which a user's own field z' = f(z) is integrated, and the tests of its fate.
 
-Nothing is known of f, so the coordinates are its own, and the arc is time. The one exception is a
-flow that is declared `positive`: its x is integrated as log|x|, so that no error takes it across
-zero. So y is z, with those logarithms, and then the time within the leg.
+z is x, or [x, u] for a flow with `duals`. The solver takes one stretch, or *leg*, at a time. A
+*chart* judges the state between two legs and poses the next; see `marching`.
+
+Nothing is known of f, so the coordinates are its own, and the solver's variable, the *arc*, is
+time. The one exception is a flow that is declared `positive`: its x is integrated as log|x|, so
+that no error takes it across zero. So y is z, with those logarithms, and then the time within the
+leg.
 
 Nor are the units of z known. So each component is measured by its *size*,
 
@@ -15,10 +19,11 @@ A small f does not show convergence, since the flow may only be slow, or be pass
 verdict claims no more than can be shown:
 
 - Converged: Newton's method finds a hyperbolic sink within a small `radius` of z, or f is exactly
-  zero. Backward in time a source takes the place of the sink.
+  zero. The radius is at least `NEAR` = 1e-9 of the size. Backward in time a source takes the place
+  of the sink.
 - Escaped: a component has grown by exp(HUGE), about 1e130.
-- Halted: f is not finite, or z changes by its own size within the error of t. That happens at a
-  pole of f, over which a solver might otherwise step on to another trajectory.
+- Halted: f is not finite, or z changes by its own size within the error of t, max(`NEAR`, rtol) t.
+  That happens at a pole of f, over which a solver might otherwise step on to another trajectory.
 """
 
 from collections.abc import Callable
@@ -47,11 +52,17 @@ RADIUS_IN_RTOLS = 100
 """A solver's errors add up, so it cannot be asked to come nearer a sink than many tolerances."""
 
 ATOL_IN_RTOLS = 1e-4
-"""A component may cross zero, where its relative error has no bound. So errors below this many
-`rtol` of its size are not controlled. That is far inside the radius of convergence."""
+"""A component may cross zero, where its relative error has no bound. So it has the absolute
+tolerance ATOL_IN_RTOLS · rtol · size, which is far less than the `radius` of a sink."""
 
 LEAST_ATOL = 1e-15
-"""Nor are errors below this share of the size, which is a few roundings."""
+"""That tolerance is at least this share of the size, which is a few roundings."""
+
+HALTING_UNCERTAINTY = 0.5
+"""A start halts once z changes by this share of its size within the error of t.
+
+At 1 the ODE gives NaN, so that a solver can only creep toward that state. This is half way there.
+"""
 
 TIME_SCALES_PER_LEG = 3
 """The length of an early leg, in units of the field's shortest time scale. It is empirical."""
@@ -143,7 +154,7 @@ class OwnChart:
         )
         # A zero has no logarithm. Any finite coordinate serves for it, since its sign is 0.
         coordinates = np.where(in_logs & (z0 != 0), np.log(abs(z0)), z0)
-        t = np.copysign(0.0, z0[0])  # zero for each start; its sign means nothing
+        t = np.copysign(0.0, z0[0])  # zero for each start; nothing reads its sign
         return cls(start, coordinates, t)
 
     @np.errstate(all="ignore")
@@ -168,7 +179,8 @@ class OwnChart:
         self.neighbourhood = _linearise(start, z, self.size)
         self.outcome = _judge(start, z, self.size, t, self.neighbourhood)
         self.limit = np.vstack([self.neighbourhood.equilibrium, self.neighbourhood.radius])
-        # An escape is declared only at a growth of 1e130, and no flow is followed beyond that.
+        # An `endless` escape would be followed on to later times. But here one is declared only at
+        # a growth of 1e130, which is as far as any flow is followed.
         self.endless = np.zeros(len(t), bool)
 
     def leg_length(self, arc: Float[np.ndarray, " starts"]) -> Float[np.ndarray, " starts"]:
@@ -226,6 +238,8 @@ def _pose_leg(
     # Every solver integrates t' = 1 exactly, so this tolerance need only be loose.
     atol_of_t = 1 + t
 
+    # `_function` is f as a pytree, whose leaves are the flow's data. A solver takes the starts as
+    # the first axis of every array in the problem, so those leaves need that axis too.
     def for_each_start(array: Array) -> Array:
         return np.broadcast_to(array, (count, *array.shape))
 
@@ -245,7 +259,8 @@ def _linearise(
     start: _Start, z: Float[np.ndarray, "z starts"], size: Float[np.ndarray, "z starts"]
 ) -> _Neighbourhood:
     """Take one step of Newton's method from z, and read the eigenvalues of the Jacobian there."""
-    field, step, spectrum, stability = Linearisation.at(start.flow._linear, z, size)
+    field_and_jacobian = start.flow._linear
+    field, step, spectrum, stability = Linearisation.at(field_and_jacobian, z, size)
     radius = max(NEAR, RADIUS_IN_RTOLS * start.options.rtol) * size
     attractor = SINK if start.direction > 0 else SOURCE
     return _Neighbourhood(
@@ -267,10 +282,8 @@ def _judge(
     local: _Neighbourhood,
 ) -> Int[np.ndarray, " starts"]:
     """The verdict on each state, by the tests at the top of this file."""
-    # The ODE gives NaN once this share reaches 1, so that a solver can only creep toward that
-    # state. The start halts half way there. A field that is NaN fails the test too.
     uncertainty = abs(local.field / size) * t * start.time_tolerance
-    resolved = (uncertainty < 0.5).all(axis=0)
+    resolved = (uncertainty < HALTING_UNCERTAINTY).all(axis=0)  # which a NaN fails too
 
     near_attractor = local.attracts & (local.log_distance <= 0)
     at_rest = ~local.field.any(axis=0)
