@@ -1,6 +1,6 @@
-"""The Newton system of the first integrals, and three ways to factorise it.
+"""The primal-dual Newton system of a linear program, and three ways to factorise it.
 
-The system has the matrix W of (1.3), with v kept as an unknown. At a point with x, v > 0 it reads
+At a point with x, v > 0, and for any right sides p, r and q, it reads
 
     v dx + x dv = p,        A dx = r,        Aᵀdu + dv = q.
 
@@ -8,11 +8,11 @@ Eliminating dv, with d = x/v and g = (p - x q)/v, leaves the *reduced system*
 
     dx = g + D(d) Aᵀdu,        A dx = r.
 
-Eliminating dx too leaves the normal equations M du = r - A g, where M = A D(d) Aᵀ is the Gram
-matrix of (1.5). They are the cheapest to solve. But near an optimum each d tends to zero or to
-infinity, and forming M rounds the small ones away. The error shows in A dx = r alone, since the
-other equations are used to compute dx and dv. So that residual is measured and refined, and if it
-stays too large the caller turns to `PivotedFactors`, which never forms M.
+where D makes a diagonal matrix. Eliminating dx too leaves the normal equations M du = r - A g, with
+the Gram matrix M = A D(d) Aᵀ. They are the cheapest to solve. But near an optimum each d tends to
+zero or to infinity, and forming M rounds the small ones away. The error shows in A dx = r alone,
+since the other equations are used to compute dx and dv. So that residual is measured and refined,
+and if it stays too large `follow.py` turns to `PivotedFactors`, which never forms M.
 
 Each class of factors has `update`, which factorises for a new d, and `solve`, which takes g and r
 and returns dx and du.
@@ -33,7 +33,8 @@ SMALL_MATRIX = 10_000
 """An A with no more entries than this is kept dense, as is one that is at least a quarter full."""
 
 TRUSTED_ERROR = 1e-3
-"""After an error below this share of what is allowed, the same factors are not checked again."""
+"""Once a solve errs by less than this share of what is allowed, later ones with the same factors
+are not checked."""
 
 MAX_REFINEMENTS = 8
 """The most corrections of one solution. Each costs a solve."""
@@ -48,14 +49,20 @@ BORDERED_LIFT = 1e3 * LIFT
 """The same when the long columns are left out of M, which may then be singular outright."""
 
 PRODUCTS_PER_NONZERO = 12
+"""Forming a sparse M may take this many products for each nonzero of A."""
+
 PRODUCTS_ALWAYS_ALLOWED = 30_000
-"""Forming a sparse M may take this many products, plus the above for each nonzero of A."""
+"""It may take this many more, so that a small problem needs no border."""
+
+BORDER_WIDENING = 4
+"""If a column of k entries breaks that budget, all of k/4 or more go into the border."""
 
 SHORTEST_LONG_COLUMN = 24
 """A column of k < 24 entries needs k (k + 1)/2 ≤ 12 k products, and so is within its own share."""
 
 LONG_ROW = 1000
-"""`SparseLU` takes a row for long if it has more entries than this, and than 10 √order."""
+LONG_ROW_PER_ROOT = 10
+"""In `SparseLU` a row is long if it has over max(LONG_ROW, LONG_ROW_PER_ROOT √order) entries."""
 
 LONG_ROW_SCALE = 2.0**-60
 """This makes a long row too small to be chosen as a pivot. A power of two adds no rounding."""
@@ -84,7 +91,8 @@ class NewtonSystem:
     """Solves the Newton system of one matrix A, at one point after another.
 
     Attributes:
-        magnitudes: |A|, from which the sizes of the terms of a sum are computed.
+        magnitudes, magnitudes_T: |A| and |A|ᵀ, with which a caller sizes the rounding of a sum.
+        squares: A with each entry squared, whose product with d is the diagonal of M.
         pivoting: Whether `factorise` is to use the slower factors that keep more digits.
         error: The latest measured error in `A dx = r`, as a multiple of what is allowed.
     """
@@ -111,7 +119,8 @@ class NewtonSystem:
         """Move to the point `(x, v)`; `allowed` is the error to aim for in each row of `A dx`.
 
         Raises:
-            RuntimeError: The matrix is singular to working precision.
+            RuntimeError: Sparse or pivoted factors find the matrix singular. Dense ones never
+                raise, so a caller must also test the `error`, and that a solution is finite.
         """
         self.x = x
         self.v = v
@@ -181,7 +190,10 @@ class NewtonSystem:
 
 
 class DenseGramFactors:
-    """LU of M, scaled to a unit diagonal, for an A that is small or largely nonzero."""
+    """LU of M, scaled to a unit diagonal, for an A that is small or largely nonzero.
+
+    Rounding can leave M slightly indefinite, where Cholesky's method would stop and LU goes on.
+    """
 
     def __init__(self, A: np.ndarray) -> None:
         self.A = A
@@ -190,8 +202,8 @@ class DenseGramFactors:
         """Factorise for `d`, given the diagonal of M."""
         self.d = d
         self.row_scales = 1 / np.sqrt(diagonal)
-        B = self.row_scales[:, None] * self.A * np.sqrt(d)
-        self.lu, self.pivots, _ = lapack.dgetrf(B @ B.T + LIFT * np.eye(len(B)))
+        scaled = self.row_scales[:, None] * self.A * np.sqrt(d)
+        self.lu, self.pivots, _ = lapack.dgetrf(scaled @ scaled.T + LIFT * np.eye(len(scaled)))
 
     def solve(self, g: np.ndarray, r: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """`dx` and `du`."""
@@ -265,8 +277,8 @@ def _long_columns(lengths: np.ndarray) -> np.ndarray:
     over_budget = ascending[products > budget]
     if over_budget.size == 0:
         return np.zeros(0, dtype=np.intp)
-    # Once there is a border, columns down to a quarter of the first length too many go into it.
-    return np.flatnonzero(lengths >= max(over_budget[0] // 4, SHORTEST_LONG_COLUMN))
+    shortest = max(over_budget[0] // BORDER_WIDENING, SHORTEST_LONG_COLUMN)
+    return np.flatnonzero(lengths >= shortest)
 
 
 class _GramPattern(NamedTuple):
@@ -292,7 +304,10 @@ def _gram_pattern(AT: sp.csr_array, long: np.ndarray) -> _GramPattern:
 
     # Each entry of a short column pairs with itself and with those above it. `lower` and `upper`
     # list all the pairs, as indices of nonzeros. Those of one lower entry are consecutive, and
-    # their upper entry climbs the column from the lower one itself.
+    # their upper entry climbs the column from the lower one itself. For a column of three:
+    #
+    #     lower    0    1  1    2  2  2
+    #     upper    0    1  0    2  1  0
     place_in_column = np.arange(AT.nnz) - AT.indptr[column]
     pair_counts = np.where(in_border, 0, place_in_column + 1)
     first_pair = np.concatenate([[0], np.cumsum(pair_counts)])
@@ -322,17 +337,17 @@ def _gram_pattern(AT: sp.csr_array, long: np.ndarray) -> _GramPattern:
 class PivotedFactors:
     """LU of the reduced system in both dx and du, which keeps the digits that forming M loses.
 
-    Let B = D(s) A D(√d), where s gives the rows of B the length 1. In the unknowns y = dx/√d and
-    w = ε du/s the system is
+    Let S = D(s) A D(√d), where s gives the rows of S the length 1. In the unknowns y = dx/√d and
+    w = γ du/s the system is
 
-        [ -εI   Bᵀ ] [ y ]   [ -ε g/√d ]
-        [  B    δI ] [ w ] = [   s r   ]
+        [ -γI   Sᵀ ] [ y ]   [ -γ g/√d ]
+        [  S    δI ] [ w ] = [   s r   ]
 
-    With ε = 1 the pivots would come from the first block, which would form M after all. A small ε
-    leads the pivoting to a basis of B instead. δ should be zero, and only keeps the matrix regular.
+    With γ = 1 the pivots would come from the first block, which would form M after all. A small γ
+    leads the pivoting to m columns of S instead. δ should be 0, and only keeps the matrix regular.
     """
 
-    EPSILON = 1e-6
+    GAMMA = 1e-6
     DELTA = 1e-20
 
     def __init__(self, A: sp.csr_array) -> None:
@@ -345,12 +360,12 @@ class PivotedFactors:
         column_scales = np.sqrt(d)
         row_scales = 1 / np.sqrt(diagonal)
         self.scales = np.concatenate([column_scales, row_scales])
-        B = sp.diags_array(row_scales) @ self.A @ sp.diags_array(column_scales)
-        if not np.isfinite(B.data).all():
+        S = sp.diags_array(row_scales) @ self.A @ sp.diags_array(column_scales)
+        if not np.isfinite(S.data).all():
             raise RuntimeError("x/v has left the range of floating point.")
         blocks = [
-            [-self.EPSILON * sp.eye_array(n), B.T],
-            [B, self.DELTA * sp.eye_array(m)],
+            [-self.GAMMA * sp.eye_array(n), S.T],
+            [S, self.DELTA * sp.eye_array(m)],
         ]
         self.lu = SparseLU(sp.block_array(blocks, format="csc"))
 
@@ -358,10 +373,10 @@ class PivotedFactors:
         """`dx` and `du`."""
         n = len(g)
         rhs = np.empty(len(self.scales))
-        rhs[:n] = -self.EPSILON * g / self.d
+        rhs[:n] = -self.GAMMA * g / self.d
         rhs[n:] = r
         solution = self.scales * self.lu.solve(self.scales * rhs)
-        return solution[:n], solution[n:] / self.EPSILON
+        return solution[:n], solution[n:] / self.GAMMA
 
 
 class SparseLU:
@@ -376,7 +391,7 @@ class SparseLU:
 
     def __init__(self, matrix: sp.csc_array) -> None:
         row_lengths = np.diff(matrix.indptr)  # by symmetry, those of the columns
-        long = row_lengths > max(LONG_ROW, 10 * np.sqrt(matrix.shape[0]))
+        long = row_lengths > max(LONG_ROW, LONG_ROW_PER_ROOT * np.sqrt(matrix.shape[0]))
         self.row_scales = np.where(long, LONG_ROW_SCALE, 1.0)
         matrix.data *= self.row_scales[matrix.indices]
         self.lu = sp.linalg.splu(matrix, diag_pivot_thresh=PIVOT_THRESHOLD)
