@@ -7,23 +7,23 @@ v* = c_N - Tᵀc_B. With u eliminated, Ax = b and Aᵀu + v = c become the n equ
 
 No operation on the rows of A changes these, and a change of units only scales each. Every column
 has a pair (x_j, v_j). Its *large* member, x_B or v_N, stands alone in one equation, and tends to x*
-or v* if the flow tends to this vertex. Its *small* member, v_B or x_N, then tends to zero.
+or v* if a trajectory tends to this vertex. Its *small* member, v_B or x_N, then tends to zero.
 
 **The basis.** Along a trajectory x and v range over hundreds of orders of magnitude. In a fixed
 basis the terms T x_N could dwarf x_B, which would then be lost in their rounding. So the basis to
 use at a state is the dominant one, here called the *heaviest*: that of the largest
 |det B| Π √|x_B/v_B|. Its square is the largest term of det M in the Cauchy-Binet formula for
-M = A D(x/v) Aᵀ. Exchanging the basic column i for j multiplies it by
+M = A diag(x/v) Aᵀ. Exchanging the basic column i for j multiplies it by
 
     |T_ij| √|x_j/v_j| / √|x_i/v_i|,
 
 so in the heaviest basis none of these *gains* is much above 1, however widely x and v range.
-`heaviest` finds such a basis by simplex pivots, each at the largest gain.
+`heaviest` finds such a basis by simplex pivots, each at the largest gain. It works in logarithms.
 
 **Exact zeros.** Where T, x* or v* is zero, as in a degenerate problem, floating point leaves a
-residue near ε. That would pass for a true entry once x or v had fallen as far, and would change the
-trajectory's fate. So each entry is computed along with the size of its *terms*, the sum of the
-absolute values of what was added to make it, and is set to zero if it is only their rounding.
+residue near ε. That would pass for a true entry once x or v had fallen as far, and would change
+where the trajectory ends. So each entry is computed along with the size of its *terms*, the sum of
+the absolute values of what was added to make it, and is set to zero if it is only their rounding.
 
 Each point, on the last axis, has a basis of its own; see `lanes.py`.
 """
@@ -65,7 +65,7 @@ residue would make the basis singular. So half of the digits are given up.
 """
 
 HEAVIER = 0.5
-"""A column enters the basis once it adds this to log|det B √(x/v)|.
+"""A column enters the basis once the logarithm of its gain is above this.
 
 Any such margin would do. It keeps rounding from exchanging two equally heavy bases for ever.
 """
@@ -110,7 +110,7 @@ class Tableau(NamedTuple):
         if xp is np:
             return permuted(a, self.order.argsort(axis=0))
 
-        # XLA sorts too slowly, and outside the kernel. So compare every place with every column:
+        # XLA's sort is slow, and is not fused with other code. So compare places with columns:
         # stands_at[j, i] says that column j of A is in place i, which is true of one i for each j.
         columns = np.arange(len(a))[:, None, None]
         stands_at = self.order[None] == columns
@@ -137,6 +137,9 @@ class Tableau(NamedTuple):
         That is max_j |T_ij / v*_j| for the basic v_i, and max_i |T_ij / x*_i| for the nonbasic x_j.
         Where a limit is zero, the size of the terms that cancelled in it serves instead. An
         equation that has no such terms either is left out.
+
+        A small member times its share says how far it still holds the large ones from their limits,
+        which is what tests of convergence ask.
         """
         xp = namespace(self.T)
         m = len(self.T)
@@ -235,8 +238,9 @@ def _solve_with_exact_zeros(
 
     1. The rounding of that step itself. By Skeel's componentwise bound it is about ε times
        |Z| (|right| + |B| |X|), and these are the entry's terms.
-    2. (I - Z B) times the error of the first X, which the correction has just measured. This
-       matters for a zero that has no terms, as where B is sparse: it is all there is of that entry.
+    2. (I - Z B) times the error of the first X, which the correction has just measured. Where B is
+       sparse, a true zero may have next to no terms. The first bound is then next to zero, and
+       without this one the entry's error would pass for a value.
 
     Each entry is held to its own bound, and never compared with its neighbours. In some units true
     entries are 1e-25 of their row, and less.
@@ -245,7 +249,8 @@ def _solve_with_exact_zeros(
     identity = np.eye(len(B))[:, :, None]
 
     # Rows of one size make partial pivoting choose well, and refinement mends what it does not.
-    # The columns are scaled before the rows are measured, so that their units do not count.
+    # A row is measured by its entries as shares of their columns' largest, so that the units of x
+    # do not count. Only the rows are scaled, on both sides, so Z is still B⁻¹.
     row_sizes = xp.max(abs(B) / largest(abs(B)), axis=1, keepdims=True, initial=0.0)
     Z = solve(B / row_sizes, identity / row_sizes).solution
 
@@ -303,8 +308,11 @@ def heaviest(tableau: Tableau, weight: Float[Array, "n points"]) -> Int[Array, "
     """The heaviest basis, as a permutation of the places in `tableau.order`.
 
     `weight` is in that order too. The result is a local maximum of log|det B| plus the weights of
-    the basic columns: no single exchange adds more than HEAVIER. That is enough to keep every term
-    of an equation from far outweighing its large member.
+    the basic columns: no single exchange adds more than HEAVIER.
+
+    A gain is the geometric mean of |T_ij x_j/x_i| and |T_ij v_i/v_j|, which are a primal and a dual
+    term over their large members. So this bounds their product. It bounds each alone only as far as
+    |x_i v_i| and |x_j v_j| are of one size.
     """
     xp = namespace(weight)
     m, nonbasic, _ = tableau.T.shape
@@ -364,7 +372,8 @@ def _pivoted(
         T_rs becomes 1/p,           T_rj becomes T_rj/p,
         T_is becomes -T_is/p,       T_ij becomes T_ij - T_is T_rj/p.
 
-    The left two are the right two, with column s first replaced by that of the identity.
+    The formulas for column j also give column s, if its entries are first replaced by 1 in row r
+    and 0 elsewhere. The multipliers T_is and p are still the old ones.
     """
     xp = namespace(in_row)
     # To sum with all else set to zero reads the marked row or column, with no index.
