@@ -15,7 +15,8 @@ condition of an `if` or a `while`:
 
 Here `a` may be any pytree of arrays. Compiled code computes both sides for all points and selects.
 NumPy skips what no point needs. Either way a point's result must not depend on the others, to the
-last bit.
+last bit. The exception is a NumPy batch of just one point, whose sums may round differently from
+those of the same point in a larger batch; see `when`.
 
 XLA vectorises elementwise arithmetic across the points, but not `argmax`, and its batched LAPACK
 calls are slow on tiny matrices. So a row is picked by a mask instead of an index (`first_largest`),
@@ -37,9 +38,10 @@ Tree = TypeVar("Tree")
 """A pytree: an array, or tuples and records of arrays."""
 
 MAX_UNROLLED = 8
-"""The largest order of matrix for which algebra is written out elementwise across the points.
+"""The largest order of matrix for which algebra is faster written out across the points.
 
-Past it, a library's routine on one matrix at a time is faster. The value is empirical.
+The value is empirical. `product` calls a library once both its factors have more rows than this.
+`solve` takes no notice of it: it is written out at any order when compiled, and never on NumPy.
 """
 
 FEW_POINTS = 8
@@ -62,7 +64,7 @@ def constant(a: Array) -> Array:
 
 
 def largest(a: Float[Array, "rows points"], least: float = 0.0) -> Float[Array, "1 points"]:
-    """The largest entry of each column, or `least` if that is more."""
+    """The largest entry of each column, or `least` if that is more: by default never below 0."""
     return a.max(axis=0, keepdims=True, initial=least)
 
 
@@ -126,6 +128,7 @@ def choose(mask: Array, new: Tree, old: Tree) -> Tree:
         if new_array is old_array:
             return new_array
         # JAX can be set to refuse broadcasting between ranks, so the mask is given the right one.
+        # No array has more axes than a matrix's three.
         is_matrix = np.ndim(new_array) > 2
         return xp.where(mask[None] if is_matrix else mask, new_array, old_array)
 
@@ -258,6 +261,7 @@ def solve(matrix: Float[Array, "m m points"], right: Float[Array, "m k points"])
 
 
 def _solve_by_lapack(matrix: np.ndarray, right: np.ndarray) -> Solved:
+    """For any order, even 0, to which NumPy gives the determinant 1."""
     stack = _points_first(matrix)
     sign, log_det = np.linalg.slogdet(stack)
     # NumPy refuses a whole stack for one singular matrix, so the identity takes that one's place.
@@ -294,7 +298,7 @@ def _solve_by_gauss_jordan(matrix: Array, right: Array) -> Solved:
     m = len(matrix)
     ones = jnp.ones((1, right.shape[-1]))
     zeros = jnp.zeros_like(ones)
-    if m == 0:
+    if m == 0:  # the loop is traced even for no steps, and would index an empty axis
         return Solved(solution=right, sign=ones, log_det=zeros)
     row_index = jnp.arange(m)[:, None]
 
