@@ -5,7 +5,8 @@ matrix is first equilibrated: its entries are then near 1, and the thresholds he
 
 QR with pivoting reveals the rank reliably, but needs a dense matrix. So a sparse one is reduced:
 
-1. A row with a column to itself, such as a slack's, is in no dependence, and is set aside.
+1. A row with a column to itself, such as a slack's, is in no dependence, and is set aside. The
+   others are *entangled*.
 2. Rounds of Gaussian elimination remove many pivots at a time, until what remains is small or
    full. A pivot's row is independent of the rest. A row that is emptied is dependent.
 3. Pivoted QR decides about the rows that remain.
@@ -14,6 +15,7 @@ Each round is kept as the matrix E that combines the rows it was given into the 
 gives a last such matrix, all of whose rows vanish. So each row y of the product E_k ⋯ E_1 has
 Aᵀy = 0, and the equations Ax = b contradict each other if bᵀy is not zero.
 
+The *terms* of a sum are the magnitudes of its summands, added up. D makes a diagonal matrix.
 Constants that are not derived here are empirical.
 """
 
@@ -31,6 +33,9 @@ NEGLIGIBLE = 1e-11
 ELIMINATION_NOISE = 1e-14
 """An entry this small is only the rounding of entries that started near 1."""
 
+_WEIGHT_NOISE = 10 * ELIMINATION_NOISE
+"""The same for an entry of y, as a share of the largest. It has been through several rounds."""
+
 CONFLICT = 1e-9
 """The share of its terms by which a dependent equation must fail, to contradict the others."""
 
@@ -41,7 +46,7 @@ _SCALES_SETTLED = 0.1
 """A change of log₂ of a scale that hardly matters, since it will be rounded to a whole number."""
 
 _STILL_ENTANGLED = 0.98
-"""Rows are set aside until a pass keeps this share of the entries.
+"""Step 1 is repeated until a pass leaves this share of the entries in entangled rows.
 
 In a chain each pass frees only the next row, and to follow it would take quadratic time.
 """
@@ -53,14 +58,15 @@ _FULL_MATRIX = 0.25
 """With this share of its entries nonzero, a matrix gains nothing by being stored as sparse."""
 
 _PIVOT_THRESHOLD = 0.1
-"""The least share of the largest entry in its row or column for a pivot: multipliers stay ≤ 10."""
+"""A pivot is at least this share of every entry in its row and its column: multipliers are ≤ 10."""
 
 _LEAST_LONE_PIVOT = 1e-6
 """A pivot alone in its column changes no other row. It need only be well above `NEGLIGIBLE`."""
 
 _FILL_FACTOR = 4
 _FILL_ALLOWANCE = 16
-"""A round takes pivots with up to factor · least fill + allowance, to need few rounds."""
+"""The *fill* of a pivot is the most new nonzeros that it can make. To need few rounds, each takes
+not only the pivots of the least fill f, but those of up to _FILL_FACTOR · f + _FILL_ALLOWANCE."""
 
 _GOLDEN_FRACTION = 0.6180339887498949
 """(√5 - 1)/2. The fractional parts of its multiples spread evenly, with neighbours far apart."""
@@ -155,7 +161,8 @@ def redundant_rows(
     scaled_conflict = _conflict(combinations, R * b[rows], R * np.abs(terms)[rows])
     if scaled_conflict is None:
         return dropped, None
-    conflict = np.bincount(rows, weights=R * scaled_conflict, minlength=len(b))
+    conflict = np.zeros(len(b))
+    conflict[rows] += R * scaled_conflict
     return dropped, conflict
 
 
@@ -273,6 +280,8 @@ def _eliminate(A: sp.csr_array, pivots: np.ndarray) -> _Round:
     pivot_columns = A.indices[pivots]
     survivors = np.delete(np.arange(m), pivot_rows)
 
+    # This has 1/A_ij in place (j, i) for each pivot, so the product has A_kj / A_ij in place (k,
+    # i).
     reciprocals = sp.csr_array((1 / A.data[pivots], (pivot_columns, pivot_rows)), shape=(n, m))
     multipliers = A[survivors] @ reciprocals
     combination = sp.eye_array(m, format="csr")[survivors] - multipliers
@@ -293,7 +302,7 @@ def _vanishing_combinations(reduction: _Reduction) -> tuple[np.ndarray, sp.csr_a
     dependent_in_core = reduction.core_rows[dependence.dependent]
     dependent = np.delete(np.arange(count), independent)
     if dependent.size == 0:
-        return dependent, sp.csr_array((0, count))
+        return reduction.survivors[dependent], sp.csr_array((0, count))
 
     i, j = np.nonzero(dependence.weights)
     made_up = sp.csr_array(
@@ -306,12 +315,12 @@ def _vanishing_combinations(reduction: _Reduction) -> tuple[np.ndarray, sp.csr_a
 def _dense_dependence(A: np.ndarray) -> _Dependence:
     """Split the rows by QR with column pivoting of Aᵀ.
 
-    In the pivots' order, Aᵀ = Q [R₁₁ R₁₂] but for a negligible rest. So the later columns are the
-    first ones times the weights R₁₁⁻¹ R₁₂.
+    In the pivots' order, Aᵀ = Q [U₁ U₂] but for a negligible rest, with U₁ upper triangular. So the
+    later columns are the first ones times the weights U₁⁻¹ U₂.
     """
-    R, order = scipy.linalg.qr(A.T, mode="r", pivoting=True, check_finite=False)
-    rank = int((np.abs(np.diag(R)) > NEGLIGIBLE).sum())
-    weights = scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+    U, order = scipy.linalg.qr(A.T, mode="r", pivoting=True, check_finite=False)
+    rank = int((np.abs(np.diag(U)) > NEGLIGIBLE).sum())
+    weights = scipy.linalg.solve_triangular(U[:rank, :rank], U[:rank, rank:])
     weights[np.abs(weights) < ELIMINATION_NOISE] = 0.0
     return _Dependence(independent=order[:rank], dependent=order[rank:], weights=weights)
 
@@ -322,7 +331,7 @@ def _conflict(
     """A row y of E_k ⋯ E_1, or its negative, with bᵀy clearly positive; None if there is none.
 
     To form every y would be costly. So b goes forward through the rounds, which gives all the
-    residuals bᵀy at once, and y is formed only for those that are largest beside their terms.
+    residuals bᵀy at once, and y is formed only for those that are largest relative to their terms.
     """
     residuals = b
     bounds = terms
@@ -339,7 +348,7 @@ def _conflict(
         for combination in reversed(combinations):
             y = combination.T @ y
         # A weight that is only some rounds' rounding would bring in its row's b, which may be huge.
-        noise = 10 * ELIMINATION_NOISE * np.abs(y).max()
+        noise = _WEIGHT_NOISE * np.abs(y).max()
         y[np.abs(y) < noise] = 0.0
         residual = b @ y
         if abs(residual) > CONFLICT * (terms @ np.abs(y)):
