@@ -2,8 +2,9 @@
 
 A flow describes itself: its variables and parameters, its field, its first integrals and its
 equilibria. There are three kinds, in `field.py`, `projection.py` and `generic.py`. Other code asks
-a flow through the members below and never tests its class, except for the one table of
-`integrators/continuous/kinds.py`, which says how each kind is integrated.
+a flow through the members below. Its class is looked at only where that cannot serve: chiefly in
+the table of `integrators/continuous/kinds.py`, which says how each kind is integrated, in
+`require_newton`, and in saved files. docs/architecture.md lists the exceptions.
 
 A public name can never be taken back, so members that serve only the three packages begin with an
 underscore. Other modules may use those that are declared here.
@@ -42,7 +43,7 @@ class Caption(NamedTuple):
     parameters: Mapping[str, float]
 
 
-class Decay(NamedTuple):
+class DecayingQuantity(NamedTuple):
     """A quantity along a trajectory, and the rate at which it should fall; NaN if none is known."""
 
     values: Float[np.ndarray, "times components"]
@@ -179,10 +180,10 @@ class BaseFlow(eqx.Module):
         x, u = np.split(rows, [self.lp.n], axis=1)
         return np.hstack(self._drifts(times, State(x=x, u=u, v=x[:, :0])))
 
-    def _decays(self, rows: State) -> dict[str, Decay]:
+    def _decays(self, rows: State) -> dict[str, DecayingQuantity]:
         """What a chart can hold against an exponential, named as the parts of `Integrals` are."""
         rate = float(getattr(self, "tau", np.nan))
-        return {"primal": Decay(values=residual(self.lp, rows.x.T).T, rate=rate)}
+        return {"primal": DecayingQuantity(values=residual(self.lp, rows.x.T).T, rate=rate)}
 
     # Its equilibria
 

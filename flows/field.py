@@ -24,7 +24,15 @@ from jaxtyping import Float
 
 from .algebra.factors import NumPyLU
 from .algebra.newton import Direction, Factorised, Pivoted, gram_matrix, w_matrix
-from .base import BaseFlow, Caption, Decay, Determinant, checked_flow, checked_problem, needs_newton
+from .base import (
+    BaseFlow,
+    Caption,
+    DecayingQuantity,
+    Determinant,
+    checked_flow,
+    checked_problem,
+    needs_newton,
+)
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
 from .common.compiling import quick_jit
@@ -205,12 +213,12 @@ class BarrierNewton(BaseFlow):
         by_column = drift(*parts(self), t, rows.x.T, rows.u.T, rows.v.T)
         return Integrals(*(part.T for part in by_column))
 
-    def _decays(self, rows: State) -> dict[str, Decay]:
+    def _decays(self, rows: State) -> dict[str, DecayingQuantity]:
         found = integrals(self.lp, self.lam, rows.x.T, rows.u.T, rows.v.T)
         return {
-            "products": Decay(values=found.products.T, rate=self.alpha),
-            "primal": Decay(values=found.primal.T, rate=self.tau),
-            "dual": Decay(values=found.dual.T, rate=self.alpha),
+            "products": DecayingQuantity(values=found.products.T, rate=self.alpha),
+            "primal": DecayingQuantity(values=found.primal.T, rate=self.tau),
+            "dual": DecayingQuantity(values=found.dual.T, rate=self.alpha),
         }
 
     def _common_spectrum(self) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Many starts at once: checking them, compiling a kernel for them, and sharing out the work."""
+"""Many starts at once: checking them, sharing out the work, and sorting the ends by attractor."""

@@ -99,7 +99,7 @@ def sweep(
         engine: "integrals" or "diffrax", which is the default for any flow but barrier-Newton's.
         ts: Times at which to keep the states too.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
-            The default is threads on all cores.
+            The default is a thread for each core that the process may use, within its CPU quota.
         progress: Whether to show a bar once the work has taken two seconds.
         compiled: Whether to compile the engine "integrals" for starts that are not interior. That
             pays from about 100,000 starts on, and the bar says when. Last digits then differ.

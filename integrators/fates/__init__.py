@@ -1,1 +1,1 @@
-"""How a trajectory can end, and the tests that decide it."""
+"""How a trajectory can end: the names, the shared thresholds, and the kind of point reached."""

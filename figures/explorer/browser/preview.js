@@ -13,7 +13,7 @@ export function limitsOf({ offsets }, { b, bounds }) {
   return [...bounds, ...offsets.map((sides, i) => sides.map((a) => a === null ? a : a + b[i]))];
 }
 
-/** The start is made as in Python's `Setup.start`. `way` is -1 for the past.
+/** The start is made as in Python's `ViewSystem.start`. `way` is -1 for the past.
  * @type {(answer: Answer, state: State, click: Click, way: number) => Orbit} */
 export function previewOrbit({ problem, state: answered }, state, click, way) {
   const { rows, columns, weights, sense } = problem, A = problem.A ?? [];

@@ -9,7 +9,7 @@
  */
 
 /**
- * @typedef {object} Settings The fields of Python's `Settings` that are read here by name.
+ * @typedef {object} Settings The fields of Python's `ViewSettings` that are read here by name.
  * @property {number} alpha
  * @property {number} tau
  * @property {number?} lam
