@@ -16,6 +16,7 @@ from flows import (
     equilibria,
     examples,
 )
+from flows.base import BaseFlow
 
 LP = LinearProgram([[1, 1]], [1], [1, 4])
 X0 = np.array([0.25, 0.75])
@@ -49,6 +50,16 @@ def test_another_field_is_refused(parent, use):
     flow = reversed_in_time(parent)(LP)
     with pytest.raises(TypeError, match=rf"Reversed overrides {parent.__name__}.__call__.*Flow\("):
         use(flow)
+
+
+@pytest.mark.parametrize("use", ["trace", "trace_all", "sweep", "basin_map", "basin_fractions"])
+def test_a_flow_of_no_kind_is_refused(use):
+    class Bare(BaseFlow):
+        name = "bare"
+        duals = False
+
+    with pytest.raises(TypeError, match=r"Bare is of no kind .*GenericFlow"):
+        USES[use](Bare(LP))
 
 
 def test_a_subclass_of_flow_is_refused_too():

@@ -94,7 +94,14 @@ KINDS: dict[type[BaseFlow], Kind] = {
 
 
 def kind_of_flow(flow: BaseFlow) -> Kind:
-    return next(KINDS[cls] for cls in type(flow).__mro__ if cls in KINDS)
+    """The row of its nearest base class."""
+    for cls in type(flow).__mro__:
+        if cls in KINDS:
+            return KINDS[cls]
+    raise TypeError(
+        f"{type(flow).__name__} is of no kind that the engines can follow; derive it from "
+        "flows.generic.GenericFlow, or use Flow(lp, field)."
+    )
 
 
 class _Unstated(str):
