@@ -14,6 +14,7 @@ import figures
 import integrators as bn
 from flows import equilibria, examples
 from flows.generic import GenericFlow
+from integrators.saving import npz
 from integrators.saving.npz import storable
 
 
@@ -84,6 +85,13 @@ def test_it_is_saved(run, tmp_path):
     assert_array_equal(again.x, result.x)
     assert type(again.description) is Penalty
     assert_allclose(bn.trace(again.description, [1, 1]).x[-1], SINK, atol=1e-6)
+
+
+def test_its_file_asks_for_its_class_to_be_imported(tmp_path, monkeypatch):
+    bn.trace(FLOW, [2, 2]).save(tmp_path / "result.npz")
+    monkeypatch.delitem(npz._MAKERS, Penalty)
+    with pytest.raises(ValueError, match=r"class Penalty, which is not known here; import"):
+        bn.load(tmp_path / "result.npz")
 
 
 def test_it_is_drawn():

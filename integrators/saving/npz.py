@@ -56,6 +56,10 @@ Node: TypeAlias = "bool | int | float | str | list[Node] | Mapping[str, Node] | 
 T = TypeVar("T", bound=type)
 
 
+class _UnknownClass(Exception):
+    """A sound file names a class that is not among the `_MAKERS`."""
+
+
 def storable(cls: T) -> T:
     """Let a dataclass into files, under its name."""
     _MAKERS[cls] = cls
@@ -116,6 +120,11 @@ def _blaming(path: PathLike) -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except _UnknownClass as name:
+        raise ValueError(
+            f"{path} holds an object of the class {name}, which is not known here; import the "
+            "module that defines it as @storable, and load the file again."
+        ) from None
     except Exception as error:
         raise ValueError(
             f"{path} is damaged or was not written by save; give a saved result's .npz file."
@@ -208,5 +217,7 @@ def _decode(node: Node, arrays: dict[str, np.ndarray]) -> object:
         case {"class": str(kind), "fields": dict(named)}:
             makers = {cls.__name__: make for cls, make in _MAKERS.items()}
             makers["Flow"] = partial(Flow, field=absent)
+            if kind not in makers:
+                raise _UnknownClass(kind)
             return makers[kind](**parts(named))
     return node
