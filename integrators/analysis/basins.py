@@ -13,7 +13,6 @@ from flows.base import BaseFlow, checked_flow, checked_problem
 from flows.common import checks
 from flows.common.arrays import Array, ArrayLike
 from flows.common.tables import Columns, brief, joined
-from flows.field import describe_newton
 from flows.state import Starts
 
 from ..batch.arguments import require_room
@@ -23,6 +22,7 @@ from ..batch.tasks import share_out
 from ..continuous.kinds import engine_for, kind_of_flow
 from ..continuous.roots.engine import compiling_pays
 from ..discrete import many_starts
+from ..discrete.result import flow_of_rule
 from ..discrete.rules import Rule, checked_rule
 from ..fates.names import Fate, Outcome
 from ..saving.npz import storable
@@ -57,6 +57,11 @@ class BasinMap(OfFlow, Labelled):
     labels: Int[np.ndarray, "rows columns"]
     t: Float[np.ndarray, "rows columns"]
     unfinished: str = ""
+
+    def __post_init__(self) -> None:
+        # Files and the released constructor give no rates with a rule, which has its own.
+        if self.rule is not None:
+            object.__setattr__(self, "description", flow_of_rule(self.lp, self.rule))
 
     @property
     def rates(self) -> tuple[float, float, float] | None:
@@ -158,7 +163,7 @@ def should_compile(lp: LinearProgram, starts: int, compiled: bool | None) -> boo
 def flow_of_system(system: System) -> BaseFlow:
     """The flow itself, or the one whose field a step rule follows."""
     if isinstance(system, tuple):
-        return describe_newton(problem_of(system))
+        return flow_of_rule(problem_of(system), system[1])
     return checked_flow(system)
 
 

@@ -16,6 +16,7 @@ from integrators import (
     basin_map,
     central_path,
     iterate,
+    load,
     orbits,
     parameter_study,
     singular_set,
@@ -283,3 +284,14 @@ def test_central_path_has_equal_products(lp):
 def test_bad_input(flow, options, message):
     with pytest.raises(ValueError, match=message):
         basin_map(flow, u0=-3, **options)
+
+
+def test_a_map_of_fixed_steps_describes_the_flow_of_its_runs(tmp_path):
+    lp = examples.paper()
+    rule = FixedSteps(0.5, 0.25)
+    made = basin_map((lp, rule), u0=-3, resolution=2)
+    made.save(tmp_path / "map.npz")
+    run = iterate(lp, [1, 1], -3, rule)
+    for result in (run, made, load(tmp_path / "map.npz")):
+        assert result.description._parameters == {"alpha": 0.5, "tau": 0.25, "lam": 2}
+    assert made.rates is None
