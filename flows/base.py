@@ -182,8 +182,13 @@ class BaseFlow(eqx.Module):
 
     def _decays(self, rows: State) -> dict[str, DecayingQuantity]:
         """What a chart can hold against an exponential, named as the parts of `Integrals` are."""
-        rate = float(getattr(self, "tau", np.nan))
-        return {"primal": DecayingQuantity(values=residual(self.lp, rows.x.T).T, rate=rate)}
+        values = residual(self.lp, rows.x.T).T
+        return {"primal": DecayingQuantity(values=values, rate=self._residual_rate)}
+
+    @property
+    def _residual_rate(self) -> float:
+        """The rate at which Ax - b decays, exactly; NaN for a flow of which that is not known."""
+        return np.nan
 
     # Its equilibria
 

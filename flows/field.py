@@ -217,9 +217,13 @@ class BarrierNewton(BaseFlow):
         found = integrals(self.lp, self.lam, rows.x.T, rows.u.T, rows.v.T)
         return {
             "products": DecayingQuantity(values=found.products.T, rate=self.alpha),
-            "primal": DecayingQuantity(values=found.primal.T, rate=self.tau),
+            "primal": DecayingQuantity(values=found.primal.T, rate=self._residual_rate),
             "dual": DecayingQuantity(values=found.dual.T, rate=self.alpha),
         }
+
+    @property
+    def _residual_rate(self) -> float:
+        return self.tau
 
     def _common_spectrum(self) -> np.ndarray:
         return newton_spectrum(self.lp, self.alpha, self.tau, self.alpha / self.lam)

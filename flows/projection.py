@@ -102,6 +102,10 @@ class ProjectionFlow(BaseFlow):
             dual=np.empty((t.size, 0)),
         )
 
+    @property
+    def _residual_rate(self) -> float:
+        return float(self.tau)
+
     def _known_equilibria(self, bases: Bases) -> Equilibria:
         points = basic_points(self.lp, bases)
         return Equilibria(replace(point, stability=_stability(point)) for point in points)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flows import AffineScaling, BarrierNewton, BarrierProjection, Flow, Physarum, examples
+from flows.generic import GenericFlow
 from flows.state import State
 
 LP = examples.random(2, 4)
@@ -28,6 +29,26 @@ def test_the_motion_is_the_field(flow):
     assert_allclose(dv, -LP.A.T @ du, atol=1e-12)
     assert_allclose(determinant.sign, flow._determinant(state).sign)
     assert du.any() == flow.duals
+
+
+class Relaxation(GenericFlow):
+    name = "relaxation"
+    tau: float
+
+    def _velocity(self, x):
+        return -x / self.tau
+
+
+@pytest.mark.parametrize("flow", [*FLOWS.values(), Relaxation(LP, tau=2.0)])
+def test_only_a_true_rate_of_the_residual_is_stated(flow):
+    x = 2 * X0
+    rows = State(x=x[None], u=U0[None], v=(LP.c - U0 @ LP.A)[None])
+    rate = flow._decays(rows)["primal"].rate
+    if isinstance(flow, GenericFlow):
+        assert np.isnan(rate)
+    else:
+        dx = flow(0.0, flow._z(x, U0))[: LP.n]
+        assert_allclose(LP.A @ dx, -rate * (LP.A @ x - LP.b))
 
 
 def jacobian_at_start(flow):
