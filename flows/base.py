@@ -230,17 +230,23 @@ def checked_flow(flow: BaseFlow, u0: object = None, v0: object = None) -> BaseFl
         raise TypeError(
             f"flow is of type {type(flow).__name__}, not a flow; pass BarrierNewton(lp)."
         )
-    _require_no_overrides(type(flow))
+    require_no_overrides(type(flow))
+    # A result's `description` is made without checks, and may have a problem that no flow takes.
+    dense = checked_problem(flow.lp)
+    if dense is not flow.lp:
+        raise ValueError(
+            "flow has a sparse A, as the description of solve's path may; pass path.flow, or "
+            "BarrierNewton(lp)."
+        )
     if u0 is not None and "u" not in flow._variables:
         raise ValueError(f"The state of {flow.name!r} is x alone; leave u0 out.")
     if v0 is not None and "v" not in flow._variables:
         raise needs_newton("A free v0", flow)
-    checks.require_float64()
     return flow
 
 
 @cache
-def _require_no_overrides(cls: type[BaseFlow]) -> None:
+def require_no_overrides(cls: type[BaseFlow]) -> None:
     """Refuse a subclass that replaces the field, or another public method.
 
     The engines work from the equations of a flow's kind, and call none of these methods. So they

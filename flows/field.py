@@ -29,9 +29,9 @@ from .base import (
     Caption,
     DecayingQuantity,
     Determinant,
-    checked_flow,
     checked_problem,
     needs_newton,
+    require_no_overrides,
 )
 from .common import checks
 from .common.arrays import Array, ArrayLike, jnp
@@ -182,7 +182,8 @@ class BarrierNewton(BaseFlow):
 
     def _with(self, **changes: object) -> "BarrierNewton":
         """A user's subclass has the same field, but its constructor may take other arguments."""
-        arguments = checked_flow(self)._arguments | changes
+        require_no_overrides(type(self))
+        arguments = self._arguments | changes
         return BarrierNewton(**arguments)  # type: ignore[arg-type]
 
     def _traceable(self) -> "BarrierNewton":

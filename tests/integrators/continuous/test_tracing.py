@@ -6,10 +6,11 @@ from pathlib import Path
 import diffrax
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from flows import BarrierNewton, LinearProgram, examples, read
-from integrators import trace, trace_all
+from integrators import basin_map, solve, sweep, trace, trace_all
 from tests.oracles import FATES, TRAJECTORIES, optimum
 
 every_engine = pytest.mark.parametrize("engine", ["diffrax", "scipy", "integrals"])
@@ -279,3 +280,11 @@ def test_a_loose_tolerance_shows_in_the_drift(flow, engine, size):
     error, drift = error_and_drift(1e-3)
     assert error > 1e-6 and error / 5 < drift < 5 * error
     assert max(error_and_drift(1e-10)) < 1e-7
+
+
+def test_a_sparse_description_is_refused_in_favour_of_the_flow():
+    path = solve(LinearProgram(sp.csr_array([[1.0, 1.0]]), [1], [-2, 1])).path
+    for use in (trace, sweep, basin_map, lambda flow: trace(flow, engine="integrals")):
+        with pytest.raises(ValueError, match=r"sparse A.*path\.flow"):
+            use(path.description)
+    assert_allclose(trace(path.flow, engine="integrals").x[-1], [1, 0], atol=1e-6)
