@@ -280,8 +280,7 @@ def _eliminate(A: sp.csr_array, pivots: np.ndarray) -> _Round:
     pivot_columns = A.indices[pivots]
     survivors = np.delete(np.arange(m), pivot_rows)
 
-    # This has 1/A_ij in place (j, i) for each pivot, so the product has A_kj / A_ij in place (k,
-    # i).
+    # This has 1/A_ij at (j, i) for each pivot, so the product has A_kj / A_ij at (k, i).
     reciprocals = sp.csr_array((1 / A.data[pivots], (pivot_columns, pivot_rows)), shape=(n, m))
     multipliers = A[survivors] @ reciprocals
     combination = sp.eye_array(m, format="csr")[survivors] - multipliers

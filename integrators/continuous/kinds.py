@@ -1,9 +1,8 @@
 """The one table of what differs between the kinds of flow, and the choice of an engine from it.
 
 An *engine* follows the starts of a flow. The ODE engines, "diffrax" and "scipy", integrate its
-field with those libraries. The engine "integrals" is for barrier-Newton alone, and integrates
-nothing: the first integrals are algebraic equations for the state at a time, and it follows their
-root.
+field. The engine "integrals" is for barrier-Newton alone, and integrates nothing: the first
+integrals are algebraic equations for the state at a time, and it follows their root.
 
     kind              an ODE engine integrates    its fate is judged by       its limits are
     BarrierNewton     x and v                     that root                   vertices and faces

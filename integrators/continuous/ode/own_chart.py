@@ -3,10 +3,9 @@
 z is x, or [x, u] for a flow with `duals`. The solver takes one stretch, or *leg*, at a time. A
 *chart* judges the state between two legs and poses the next; see `marching`.
 
-Nothing is known of f, so the coordinates are its own, and the solver's variable, the *arc*, is
-time. The one exception is a flow that is declared `positive`: its x is integrated as log|x|, so
-that no error takes it across zero. So y is z, with those logarithms, and then the time within the
-leg.
+Nothing is known of f, so the coordinates are its own, and the solver's *arc* is time. The one
+exception is a flow that is declared `positive`: its x is integrated as log|x|, so that no error
+takes it across zero. So y is z, with those logarithms, and then the time within the leg.
 
 Nor are the units of z known. So each component is measured by its *size*,
 

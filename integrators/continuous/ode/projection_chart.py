@@ -5,15 +5,13 @@ With the weights g = x^power / cost and the diagonal matrix G of them, the flow 
     x' = -G v,        v = c - Aᵀu,        where  A G Aᵀ u = A G c + τ (b - Ax),
 
 so that the residual r = Ax - b decays like exp(-τt). The field is infinite where det A G Aᵀ = 0,
-and a trajectory that meets that *singular set* ends there, at a *fold*. The solver takes one
-stretch, or *leg*, at a time. A *chart* judges the state between two legs and poses the next; see
-`marching`.
+and a trajectory that meets that *singular set* ends there, at a *fold*. `marching` integrates one
+stretch, or *leg*, at a time. A *chart* judges the state between two legs and poses the next.
 
 **Coordinates.** Time and x are poor ones. A component may fall by hundreds of orders and come back.
 Affine scaling converges only like 1/t. And when the decay of r drives one x to zero, another takes
 over in a turn that is often far quicker than the rounding of t. So the coordinates y are the
-changes of log|x| and of t since the leg began, and the independent variable is the arc length s,
-with
+changes of log|x| and of t since the leg began, as functions of the arc length s, with
 
     ds² = Σ (d log|x_i|)² + (d log(t + 1/|τ|))².
 
