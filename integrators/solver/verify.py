@@ -123,8 +123,7 @@ class Verifier:
         # A reduced cost is the multiplier of the bound that its sign points to, or else an error in
         # c. It is an error if there is no such bound. One within the tolerance may be read either
         # way, and is an error if that adds less to the gap. A multiplier adds |z (x - bound)|. An
-        # error is the change -z of c that would remove it, and so adds |z x|, as if the bound were
-        # 0.
+        # error is the change -z of c that would remove it, and so adds |z x|, like a bound of 0.
         size = np.abs(self.c) + self.cost_unit + TERMS_WEIGHT * (self.magnitudes_T @ np.abs(y))
         bound = np.where(z > 0, general.lower, general.upper)
         within_tolerance = np.abs(z) <= self.tol * size
