@@ -96,29 +96,40 @@ class Paths:
         and the arrays of `given` and of the result [time, component, start]. `found` itself takes
         and returns one column for each pair of a time and a start.
         """
-        lp = self.problem.lp
-        step_of_pair = self._steps_before(times).ravel()
         given = jax.tree.map(lambda a: np.concatenate(a, axis=1), given)
-
-        pairs = len(step_of_pair)
-        batch_size = min(BATCH_ENTRIES // (lp.n * (lp.m + 1)) + 1, BATCH_TIMES)
-        tableaus = self.problem.tableau
+        batches = []
         results = []
-        for batch in np.array_split(np.arange(pairs), math.ceil(pairs / batch_size)):
-            # Many times share a step, and many steps a basis. So each is prepared just once, and
-            # the tableaus of the last batch serve again if the bases are the same.
-            columns, step_of_time = np.unique(step_of_pair[batch], return_inverse=True)
-            steps = picked(self._steps, columns)
-            orders, basis_of_step = np.unique(steps.order, axis=1, return_inverse=True)
-            if not np.array_equal(orders, tableaus.order):
-                tableaus = tableau_of(lp, orders)
-            branch = self._resumed(steps, picked(tableaus, basis_of_step.ravel()))
-            results.append(found(picked(branch, step_of_time), picked(given, batch)))
+        for pairs, before in self._batches(self._steps_before(times).ravel()):
+            batches.append(pairs)
+            results.append(found(before, picked(given, pairs)))
+        in_order = picked(_side_by_side(results), np.concatenate(batches).argsort())
 
         def by_time(a: np.ndarray) -> np.ndarray:
             return a.reshape(len(a), *times.shape).swapaxes(0, 1)
 
-        return jax.tree.map(by_time, _side_by_side(results))
+        return jax.tree.map(by_time, in_order)
+
+    def _batches(self, step_of_pair: np.ndarray) -> Iterator[tuple[np.ndarray, Branch]]:
+        """The indices of some pairs, and the branch at their steps, until each has had its turn.
+
+        Many pairs share a step, and many steps a basis. A tableau costs m³, so the pairs are taken
+        by their bases, and each tableau is made just once.
+        """
+        lp = self.problem.lp
+        batch_size = min(BATCH_ENTRIES // (lp.n * (lp.m + 1)) + 1, BATCH_TIMES)
+        orders, basis_of_step = np.unique(self._steps.order, axis=1, return_inverse=True)
+        basis_of_step = basis_of_step.ravel()
+        basis_of_pair = basis_of_step[step_of_pair]
+        by_step = step_of_pair.argsort()
+
+        for bases in _split(np.unique(basis_of_pair), batch_size):
+            tableaus = tableau_of(lp, orders[:, bases])
+            in_these_bases = by_step[np.isin(basis_of_pair[by_step], bases)]
+            for pairs in _split(in_these_bases, batch_size):
+                columns, step_of_time = np.unique(step_of_pair[pairs], return_inverse=True)
+                tableau = picked(tableaus, bases.searchsorted(basis_of_step[columns]))
+                branch = self._resumed(picked(self._steps, columns), tableau)
+                yield pairs, picked(branch, step_of_time)
 
     def _resumed(self, steps: _Steps, tableau: Tableau) -> Branch:
         """A branch that can be followed on from some kept steps, given the tableau of each."""
@@ -215,6 +226,11 @@ def _eta(branch: Branch, state: State) -> Array:
     underflowed = some(~np.isfinite(eta))
     at_vertex = tableau.basic & (x != 0)
     return tableau.unordered(np.where(underflowed, at_vertex, eta))
+
+
+def _split(indices: np.ndarray, most: int) -> list[np.ndarray]:
+    """The fewest parts, of nearly equal size, that have at most so many entries."""
+    return np.array_split(indices, math.ceil(len(indices) / most))
 
 
 def _side_by_side(parts: list[Tree]) -> Tree:
