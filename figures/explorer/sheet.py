@@ -16,7 +16,7 @@ from .results import Results
 SIZE = 8.2, 6.4
 
 MOMENT = 0.6
-"""The seconds, roughly, that the map of a figure may take unless it is saved."""
+"""The seconds, roughly, that the map of a figure may take. A finer one is left to `redraw`."""
 
 
 class Sheet:
@@ -68,5 +68,6 @@ class Sheet:
 
 def portrait_alone(results: Results) -> Figure:
     figure = style.Journal((5.6, 6.0), layout="constrained")
-    finish(scenes.portrait(results), figure.add_subplot(), title=None, legend=True)
+    scene = scenes.portrait(results.finish(MOMENT))
+    finish(scene, figure.add_subplot(), title=None, legend=True)
     return figure

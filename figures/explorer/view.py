@@ -107,12 +107,11 @@ class Explorer:
     def save(self, path: PathLike, *, panels: bool = True) -> None:
         """Write the figure as `save_figure` does, or to .html a live page that needs no kernel.
 
-        Without the `panels` it is the portrait alone.
+        Without the `panels` it is the portrait alone. For a finer map, call `redraw` first.
         """
         with self._present() as results:
-            results.finish(PATIENCE)
             if Path(path).suffix.lower() in (".html", ".htm"):
-                write_page(results, path, panels)
+                write_page(results.finish(PATIENCE), path, panels)
             else:
                 save_figure(self.figure if panels else portrait_alone(results), path)
 

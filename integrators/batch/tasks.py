@@ -1,4 +1,4 @@
-"""Share any number of starts among all cores, or an executor's workers.
+"""Share any number of starts among the cores that we may use, or an executor's workers.
 
 A *task* is a run of whole blocks (see `blocks`), sized to take a fraction of a second so that
 Ctrl-C is heard and the progress bar moves. Only a few are in flight at a time, so the working
