@@ -44,6 +44,9 @@ The value is empirical. `product` calls a library once both its factors have mor
 `solve` takes no notice of it: it is written out at any order when compiled, and never on NumPy.
 """
 
+BUSY_SHARE = 0.7
+"""Once less than this share of the points is busy, it pays to go on with a copy of those alone."""
+
 FEW_POINTS = 8
 """With no more points than this, setting the finished ones aside is not worth a copy; empirical."""
 
@@ -192,8 +195,7 @@ def until_done(
         count = int(np.count_nonzero(still_busy))
         if count == 0:
             break
-        # Once most points have finished, it pays to go on with a copy of the others alone.
-        if still_busy.size > max(2 * count, FEW_POINTS):
+        if still_busy.size > max(count / BUSY_SHARE, FEW_POINTS):
             finish = partial(until_done, busy, step, most=steps_left)
             return when(still_busy, finish, carry)
         carry = step(carry)

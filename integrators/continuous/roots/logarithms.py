@@ -284,7 +284,7 @@ def effect(logs: Terms, log_changes: Terms) -> Float[Array, "1 points"]:
     xp = namespace(logs.K)
     most = xp.zeros_like(logs.K[:1])
     for log, log_change in zip(logs, log_changes, strict=True):
-        counted = abs(log_change) / xp.maximum(-log, 1.0)
+        counted = abs(log_change / xp.minimum(log, -1.0))
         most = xp.maximum(most, largest(counted.reshape(-1, most.size)))
     return most
 
@@ -408,7 +408,7 @@ def determinant(P: Array, Q: Array) -> tuple[Array, Array]:
 
 
 def clearance(equations: Equations, terms: Terms) -> Float[Array, "1 points"]:
-    """A distance to the singular set: no smaller change of each log|x/v| can make M singular.
+    """sinh d, or nearly d, where no change of less than d in each log|x/v| can make M singular.
 
     Let M⁺ = A D(|x/v|) Aᵀ, and let 1/θ be an eigenvalue of X = M⁻¹M⁺. Each θ is real, and lies in
     [-1, 1]. If no log|x/v| changes by more than d, no θ reaches zero unless tanh d ≥ |θ|. So the
@@ -428,7 +428,7 @@ def clearance(equations: Equations, terms: Terms) -> Float[Array, "1 points"]:
         X = _unsigned_over_signed(transposed_Q, terms.P, signs[m:], signs[:m])
     trace_of_square = total((X * X.swapaxes(0, 1)).sum(axis=0))
     inverse_sinh_squared = xp.maximum(trace_of_square - len(X), 0.0)  # rounding may be below 0
-    return xp.arcsinh(1 / xp.sqrt(inverse_sinh_squared))
+    return 1 / xp.sqrt(inverse_sinh_squared)
 
 
 def _unsigned_over_signed(F: Array, G: Array, row_signs: Array, column_signs: Array) -> Array:

@@ -93,6 +93,6 @@ def test_the_clearance_is_at_most_the_distance_and_not_far_below(shape):
     weights = x0s.T / (lp.c - u0s.T @ lp.A)
     mixed = np.ptp(np.sign(weights), axis=1) > 0
     distances = np.arctanh([abs(thetas(lp.A, w)).min() for w in weights[mixed]])
-    found = clearance(equations, terms)[0, mixed]
+    found = np.arcsinh(clearance(equations, terms)[0, mixed])
     assert (found <= distances * (1 + 1e-8)).all()
     assert (np.sinh(found) * np.sqrt(lp.m) >= np.sinh(distances) * (1 - 1e-8)).all()
