@@ -129,7 +129,7 @@ class Tableau(NamedTuple):
         c_B = c[self.order[: len(v_B)]]
         summands = self.inverse * c_B[:, None]
         u_limit = snapped(summands.sum(axis=0), abs(summands).sum(axis=0))
-        return u_limit - (self.inverse * v_B[:, None]).sum(axis=0)
+        return u_limit - product(self.inverse.swapaxes(0, 1), v_B[:, None])[:, 0]
 
     def shares(self) -> Float[Array, "n points"]:
         """For each small member, the most that a unit of it adds to an equation, over x* or v*.

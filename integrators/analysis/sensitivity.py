@@ -31,7 +31,7 @@ from flows.problems.general import numbered
 from flows.state import State
 
 from ..continuous.roots.continuation import Branch, advance, members
-from ..continuous.roots.paths import follow_paths
+from ..continuous.roots.paths import Batch, follow_paths
 from ..continuous.roots.problem import RootProblem
 from ..continuous.trajectory import Trajectory
 from ..fates.names import Outcome
@@ -96,10 +96,10 @@ def lyapunov_exponents(path: Trajectory) -> Exponents:
 
 
 def _exponents_at(
-    problem: RootProblem, before: Branch, t: Float[np.ndarray, "1 times"]
+    problem: RootProblem, batch: Batch, t: Float[np.ndarray, "1 times"]
 ) -> Float[np.ndarray, "n+m times"]:
-    """The exponents at some times, from the branch before each. They are NaN where it stalls."""
-    branch = advance(problem, before, t, past_convergence=True)
+    """The exponents at some times, from the step before each. They are NaN where it stalls."""
+    branch = advance(problem, batch.before, t, past_convergence=True)
     log_sigmas = []
     for k in range(t.size):
         log_sigmas.append(_log_sigma(problem, picked(branch, np.array([k]))))

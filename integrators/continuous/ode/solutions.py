@@ -38,9 +38,7 @@ from flows.state import State
 
 from ...fates.limits import NEAR, TIE
 from ...fates.names import Outcome
-from ..roots.continuation import Branch
-from ..roots.paths import Paths
-from ..roots.problem import later
+from ..roots.paths import Batch, Paths
 from .ivp import InitialValueProblem, slopes, x_and_v
 from .legs import Integration, SolverOptions
 from .stepper import LEAST_STEP, Leg, Problem, Span
@@ -283,14 +281,12 @@ class Solutions(Integration):
         def by_time(a: np.ndarray) -> np.ndarray:
             return permuted(a, places).reshape(len(a), *times.shape).swapaxes(0, 1)
 
-        def completed(branch: Branch, given: tuple[np.ndarray, np.ndarray, np.ndarray]) -> State:
+        def completed(batch: Batch, given: tuple[np.ndarray, np.ndarray, np.ndarray]) -> State:
             # u is read from v_B in the basis that is heaviest at that time. In the last basis the
             # solver's error in v_B could be far larger than u, as early on a long and winding path.
             t, x, v = given
-            tableau = branch.equations.tableau
-            x = permuted(x, tableau.order)
-            v = permuted(v, tableau.order)
-            return later(self.paths.problem, branch.start, branch.q, tableau, t, x, v)
+            order = batch.before.equations.tableau.order
+            return batch.state(t, permuted(x, order), permuted(v, order))
 
         given = (times[:, None], by_time(x * units), by_time(v / units))
         return self.paths.each(completed, times, given)

@@ -21,13 +21,13 @@ from flows.common.arrays import Array
 from flows.state import State
 
 from ...fates.names import Outcome
-from .continuation import Branch, advance, begin, equations_of, limit_of, state_of
+from .continuation import Branch, advance, begin, equations_of, limit_of, members, state_of
 from .corrector import Walk
 from .logarithms import HUGE, solve_coupled
-from .problem import RootProblem
+from .problem import RootProblem, later
 
 BATCH_ENTRIES = 1 << 20
-"""About how many entries the tableaus of one batch of times have, which bounds its memory."""
+"""About how many numbers the largest array of a batch has, which bounds its memory."""
 
 BATCH_TIMES = 4096
 """The most times in one batch, however small the problem. The number is empirical."""
@@ -49,6 +49,31 @@ class _Timeline(NamedTuple):
 
     columns: Int[np.ndarray, " steps"]  # where they are in `_Steps`
     t: Float[np.ndarray, " steps"]  # their times, which never fall
+
+
+class Batch(NamedTuple):
+    """Some pairs of a time and a start, one in each column.
+
+    B⁻¹ has m² entries, far more than T if there are many rows, and only u needs it. So it is kept
+    once for each basis, and the tableaus of `before` are without it.
+    """
+
+    problem: RootProblem
+    before: Branch  # at the last step that is not later than the pair's time
+    bases: list[Tableau]
+    basis_of_pair: Int[np.ndarray, " pairs"]
+
+    def state(self, t: Array, x: Array, v: Array) -> State:
+        """The state at the times `t`, from x and v in the order of each pair's tableau."""
+        columns = (self.before.start, self.before.q, t, x, v)
+        groups = []
+        states = []
+        for basis in np.unique(self.basis_of_pair):
+            pairs = np.flatnonzero(self.basis_of_pair == basis)
+            start, q, *members_at_t = picked(columns, pairs)
+            groups.append(pairs)
+            states.append(later(self.problem, start, q, self.bases[basis], *members_at_t))
+        return _in_order(states, groups)
 
 
 class Paths:
@@ -74,9 +99,10 @@ class Paths:
     def at(self, times: Float[np.ndarray, "times starts"]) -> State:
         """The states, indexed [time, component, start]. Times after a sudden end give that end."""
 
-        def state_at(before: Branch, t: Array) -> State:
-            branch = advance(self.problem, before, t, past_convergence=True)
-            return state_of(self.problem, branch)
+        def state_at(batch: Batch, t: Array) -> State:
+            branch = advance(self.problem, batch.before, t, past_convergence=True)
+            x, v = branch.equations.tableau.swapped(*members(self.problem, branch))
+            return batch.state(branch.walk.y.t, x, v)
 
         # There is no root to find past a sudden end, so ask for t = 0 and replace the answer.
         ended = (times >= self.t) & (self.outcome != Outcome.CONVERGED)
@@ -90,46 +116,52 @@ class Paths:
         return self.each(_eta, times, states)
 
     def each(self, found: Callable[..., Tree], times: np.ndarray, given: object) -> Tree:
-        """Call `found(before, given)` for every time of every start, a batch at a time.
+        """Call `found(batch, given)` for every time of every start, a `Batch` at a time.
 
-        `before` is the branch at the last step before that time. `times` is indexed [time, start],
-        and the arrays of `given` and of the result [time, component, start]. `found` itself takes
-        and returns one column for each pair of a time and a start.
+        `times` is indexed [time, start], and the arrays of `given` and of the result
+        [time, component, start]. `found` itself takes and returns one column for each pair.
         """
         given = jax.tree.map(lambda a: np.concatenate(a, axis=1), given)
-        batches = []
+        groups = []
         results = []
-        for pairs, before in self._batches(self._steps_before(times).ravel()):
-            batches.append(pairs)
-            results.append(found(before, picked(given, pairs)))
-        in_order = picked(_side_by_side(results), np.concatenate(batches).argsort())
+        for pairs, batch in self._batches(self._steps_before(times).ravel()):
+            groups.append(pairs)
+            results.append(found(batch, picked(given, pairs)))
 
         def by_time(a: np.ndarray) -> np.ndarray:
             return a.reshape(len(a), *times.shape).swapaxes(0, 1)
 
-        return jax.tree.map(by_time, in_order)
+        return jax.tree.map(by_time, _in_order(results, groups))
 
-    def _batches(self, step_of_pair: np.ndarray) -> Iterator[tuple[np.ndarray, Branch]]:
-        """The indices of some pairs, and the branch at their steps, until each has had its turn.
+    def _batches(self, step_of_pair: np.ndarray) -> Iterator[tuple[np.ndarray, Batch]]:
+        """The indices of some pairs, and their batch, until each pair has had its turn.
 
         Many pairs share a step, and many steps a basis. A tableau costs m³, so the pairs are taken
         by their bases, and each tableau is made just once.
         """
         lp = self.problem.lp
-        batch_size = min(BATCH_ENTRIES // (lp.n * (lp.m + 1)) + 1, BATCH_TIMES)
+        most_bases = BATCH_ENTRIES // (lp.n * (lp.m + 1)) + 1
+        most_pairs = min(BATCH_ENTRIES // (lp.n * (min(lp.m, lp.n - lp.m) + 1)) + 1, BATCH_TIMES)
         orders, basis_of_step = np.unique(self._steps.order, axis=1, return_inverse=True)
         basis_of_step = basis_of_step.ravel()
         basis_of_pair = basis_of_step[step_of_pair]
         by_step = step_of_pair.argsort()
 
-        for bases in _split(np.unique(basis_of_pair), batch_size):
-            tableaus = tableau_of(lp, orders[:, bases])
-            in_these_bases = by_step[np.isin(basis_of_pair[by_step], bases)]
-            for pairs in _split(in_these_bases, batch_size):
+        for numbers in _split(np.unique(basis_of_pair), most_bases):
+            bases = [tableau_of(lp, orders[:, [number]]) for number in numbers]
+            tableaus = _side_by_side([basis._replace(inverse=basis.inverse[:0]) for basis in bases])
+            in_these_bases = by_step[np.isin(basis_of_pair[by_step], numbers)]
+            for pairs in _split(in_these_bases, most_pairs):
                 columns, step_of_time = np.unique(step_of_pair[pairs], return_inverse=True)
-                tableau = picked(tableaus, bases.searchsorted(basis_of_step[columns]))
-                branch = self._resumed(picked(self._steps, columns), tableau)
-                yield pairs, picked(branch, step_of_time)
+                places = numbers.searchsorted(basis_of_step[columns])
+                branch = self._resumed(picked(self._steps, columns), picked(tableaus, places))
+                batch = Batch(
+                    problem=self.problem,
+                    before=picked(branch, step_of_time),
+                    bases=bases,
+                    basis_of_pair=places[step_of_time],
+                )
+                yield pairs, batch
 
     def _resumed(self, steps: _Steps, tableau: Tableau) -> Branch:
         """A branch that can be followed on from some kept steps, given the tableau of each."""
@@ -201,8 +233,8 @@ def follow_paths(problem: RootProblem, x0: Array, u0: Array, v0: Array | None) -
     return Paths(problem, branch, _side_by_side(steps))
 
 
-def _eta(branch: Branch, state: State) -> Array:
-    """η of (1.5), from the tableau of a branch near the state.
+def _eta(batch: Batch, state: State) -> Array:
+    """η of (1.5), from the tableau of the last step before each state.
 
     At a degenerate limit M is singular to rounding, but the tableau's exact zeros keep η accurate.
     In a tableau, xη and v(1 - η) meet the equations that x and v meet at an equilibrium. With
@@ -210,7 +242,7 @@ def _eta(branch: Branch, state: State) -> Array:
 
         a - P b = 1 - K,        b - Qᵀa = 1 - K.
     """
-    equations = branch.equations
+    equations = batch.before.equations
     tableau = equations.tableau
     m = equations.m
     x = permuted(state.x, tableau.order)
@@ -235,4 +267,9 @@ def _split(indices: np.ndarray, most: int) -> list[np.ndarray]:
 
 def _side_by_side(parts: list[Tree]) -> Tree:
     """One tree with the columns of all the parts."""
-    return jax.tree.map(lambda *each: np.concatenate(each, axis=1), *parts)
+    return jax.tree.map(lambda *each: np.concatenate(each, axis=-1), *parts)
+
+
+def _in_order(parts: list[Tree], groups: list[np.ndarray]) -> Tree:
+    """One tree with the columns of all the parts, each at the index that its group gives it."""
+    return picked(_side_by_side(parts), np.concatenate(groups).argsort())

@@ -24,7 +24,7 @@ def test_small_batches_give_the_same_states_and_make_each_tableau_once(monkeypat
         return tableau_of(lp, orders)
 
     batch_size = 4
-    monkeypatch.setattr(paths, "BATCH_TIMES", batch_size)
+    monkeypatch.setattr(paths, "BATCH_ENTRIES", (batch_size - 1) * lp.n * (lp.m + 1))
     monkeypatch.setattr(paths, "tableau_of", recording)
     assert_allclose(np.hstack(followed.at(times)), np.hstack(in_one_batch), rtol=1e-10)
     assert len(made) > batch_size
