@@ -1,8 +1,12 @@
 """The drift of the projection flows' integrals Zᵀ(ψ(x) + tc), also where x has underflowed.
 
-The rows of Zᵀ span the null space of A, and ψ' = cost / x^power. Along a trajectory components fall
-below the range of float64 and are reported as zero, so their ψ cannot be read off. To leave out the
-integrals that hold them would let any state with enough zeros pass.
+These flows have x' = -g (c - Aᵀu), with the weights g = x^power / cost; the power is 1 or 2, and
+`cost` is c for Physarum and otherwise 1. So with ψ' = 1/g, the derivative of ψ(x) + tc is Aᵀu,
+which Zᵀ annuls if its rows span the null space of A.
+
+Along a trajectory components fall below the range of float64 and are reported as zero, so their ψ
+cannot be read off. To leave out the integrals that hold them would let any state with enough zeros
+pass.
 
 But such a *lost* component still says something: |x| is below a floor, so ψ lies on one side of the
 floor's ψ. Each is therefore put at the floor, and may then slide to that side as far as best suits
@@ -37,6 +41,8 @@ def potential_drift(
 ) -> Float[np.ndarray, "n-m times"]:
     """The change of each integral since the first column, over the sizes of its terms.
 
+    The times `t` count from that column.
+
     No trajectory crosses zero or leaves it. At a state that has, all are `WRONG_SIGN`, since the
     component may be in none of them. At one with a NaN or an infinity, all are infinite.
     """
@@ -62,14 +68,14 @@ def potential_drift(
         # out of the integrals of what stays, where it would hide their errors.
         last = times[-1]
         tableau = heaviest_tableau(lp, tableau, log_weights[:, [last]] / 2)
-        Z = tableau.null_space()
-        drive = t[:, times] * tableau.limit[lp.m :]  # tZᵀc
-        change = Z @ rise[:, times] + drive
-        terms = abs(Z) @ sizes[:, times] + abs(drive)
+        Z_T = tableau.null_space()
+        drive = t[:, times] * tableau.limit[lp.m :]  # tZᵀc, as the reduced costs are Zᵀc
+        change = Z_T @ rise[:, times] + drive
+        terms = abs(Z_T) @ sizes[:, times] + abs(drive)
 
         # What it does to the integrals if a component slides on toward zero, or has no ψ at all.
-        toward_zero = (-Z * orientation.T)[:, lost[:, last]]
-        either_way = Z[:, ~has_psi[:, 0]]
+        toward_zero = (-Z_T * orientation.T)[:, lost[:, last]]
+        either_way = Z_T[:, ~has_psi[:, 0]]
         slides = np.hstack([toward_zero, either_way, -either_way])
         drift[:, times] = _after_sliding(change, terms, slides)
     drift[:, finite & changed_sign(x).any(axis=0)] = WRONG_SIGN

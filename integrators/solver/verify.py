@@ -34,7 +34,7 @@ TERMS_WEIGHT = 1e-4
 """The weight of a sum's terms in the size against which its error is judged."""
 
 LEAST_UNIT = 1e-6
-"""No unit of error is below this share of the typical size, where errors would be roundoff."""
+"""The least unit of a row or a cost, as a share of its typical size. Below it lies roundoff."""
 
 OBJECTIVE_TERMS_WEIGHT = 1e-6
 """The weight of the objective's terms in its size, for an objective whose terms cancel."""

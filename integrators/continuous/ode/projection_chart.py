@@ -1,6 +1,7 @@
 """The coordinates in which a projection flow is integrated, and the tests of its fate.
 
-With the weights g = x^power / cost and the diagonal matrix G of them, the flow is
+The weights are g = x^power / cost, where the power is 1 or 2, and `cost` is c for Physarum and
+otherwise 1. With the diagonal matrix G of them, the flow is
 
     x' = -G v,        v = c - Aᵀu,        where  A G Aᵀ u = A G c + τ (b - Ax),
 
@@ -200,8 +201,8 @@ class ProjectionChart:
         self.verdict = self._judge(motion)
         self.outcome = self.verdict.outcome
         self.limit = self.verdict.limit
-        # An `endless` escape has states at later times. Toward a blow-up it has none, for d log
-        # t/ds falls to nothing. Any other is followed up to a growth of exp(HUGE), which is 1e130.
+        # Should the start escape, `endless` says whether to follow it on to later times. A blow-up
+        # has none, and shows by d log t/ds falling to nothing. Nor is x followed past 1e130.
         time_advances = self.tangent[-1] > TIE * t
         self.endless = time_advances & (largest(growth)[0] < HUGE)
 
@@ -217,7 +218,7 @@ class ProjectionChart:
             growth=self._ordered(self.growth),
             cost=np.asarray(start.flow.cost)[self.tableau.order],
             power=start.flow.power,
-            tau=start.direction * float(start.flow.tau),
+            tau=start.direction * float(start.flow.tau),  # its sign turns the whole field round
             t=self.t[None],
         )
 

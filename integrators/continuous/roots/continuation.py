@@ -208,7 +208,7 @@ def _pivot(problem: RootProblem, branch: Branch) -> Branch:
     tangent = corrector.tangent_at(here, decay, orientation)
 
     # The corrector limits a step by extending det M to its zero. In this basis det M has another
-    # scale, so that zero must be found afresh.
+    # scale, so the slope toward that zero must be found afresh.
     to_fold = _length_to_fold(equations, decay, y, tangent, here)
     fold_ahead = ~equations.definite & (to_fold > 0)
     longest_step = xp.where(fold_ahead, corrector.short_of(decay, to_fold), np.inf)
@@ -261,7 +261,7 @@ def _length_to_fold(
     xp = namespace(y.t)
     ahead = equations.terms(equations.log_terms(decay, y.plus(FOLD, tangent)))
     sign, log_det = determinant(ahead.P, ahead.Q)
-    # This is det M ahead over det M here. Only times the parity is `sign` that of det M.
+    # This is det M ahead over det M here. `sign` lacks the signs of x_B/v_B, the parity.
     ratio = sign * here.sign * equations.parity * xp.exp(log_det - here.log_det)
     return FOLD / (1 - ratio)
 
@@ -327,8 +327,9 @@ def limit_of(problem: RootProblem, branch: Branch) -> Array:
 
     # A free member ends at what its equation then leaves. The small members that stay are still
     # about 1e-9 from their limits, so a remainder within TIE of their terms is zero.
-    remainder = tableau.limit - coupled(tableau.T, small)
-    term_sizes = coupled(abs(tableau.T), abs(small), 1)
+    unmuted = small * ~equations.muted
+    remainder = tableau.limit - coupled(tableau.T, unmuted)
+    term_sizes = coupled(abs(tableau.T), abs(unmuted), sign=1)
     large = xp.where(equations.free, snapped(remainder, term_sizes, TIE), large)
     return signs_of(tableau, large, small)
 

@@ -5,6 +5,9 @@ logarithm (`Logs.size`), and the size of a correction is its `effect` on the log
 equations' terms. So every constant here means the same on every problem. Time is an unknown like
 the others, which keeps the corrector regular at a fold, where the curve turns back in t.
 
+A fold is where M = A D(x/v) Aᵀ is singular, so det M is watched if x/v has mixed signs. The terms
+P and Q are those of `logarithms`, by which the columns outside the basis enter the equations.
+
 A step is always one prediction and two corrections, with no inner loop, so that many starts can
 take theirs together. Each test is a mask, with one entry for each start. A NaN fails the test of
 convergence. Constants that are not derived here are round numbers that trade steps for safety.
@@ -33,7 +36,7 @@ AIM²/2 = 0.01, and leaves an error near 1e-4: close enough to go on from.
 NEAR_GUESS = 2.5
 """The largest first correction that is accepted, as a multiple of the aim.
 
-That correction grows as the square of the step, so this allows a step about twice too long.
+That correction grows as the square of the step, so this allows a step about 60% too long.
 """
 
 LAST_CORRECTION = AIM / 10
@@ -60,7 +63,8 @@ CLEARANCE_MARGIN = 40
 
 Branches pass close to each other only near that set, and about as close as they are to it. A point
 with a larger error may belong to either, and would carry the walk over to the wrong one. The value
-is empirical: on starts near the set and on the borders of basins, 33 gave no wrong fate and 20 did.
+is empirical. On 90,000 starts near the set and on the borders of basins, with λ from 1/4 to 4, a
+margin of 33 gave no wrong fate; 20 gave some.
 """
 
 STRAIN_AIM = 0.25
@@ -194,15 +198,17 @@ def tangent_at(here: Linearised, decay: Decay, orientation: Array) -> Logs:
 def short_of(decay: Decay, to_fold: Array) -> Array:
     """A step that nearly reaches a fold, or crosses it once it is close enough.
 
-    A secant has put the fold at the length `to_fold`. But det M is made of exponentials, and may
-    fall like a - exp(g s) along the arc s. That is zero sooner, at ln(1 + g to_fold)/g. The
-    rate g is about 1 at equal rates, and otherwise is taken to be that of the slowest decay.
+    A secant has put the fold at the length `to_fold`. But det M is made of exponentials, and often
+    falls faster and faster. If it went on like a - exp(g s) along the arc s, it would be zero at
+    ln(1 + g to_fold)/g. At equal rates g is about 1. Otherwise the slowest decay gives it, since
+    the fastest would hold every step to a few of its own decay times. This is no bound, but it is
+    all but `to_fold` near a fold, and far less where the secant says little.
 
     Only a point on the near side can be accepted, so the steps stop short. The added FOLD/4 ends
-    that approach with a crossing shorter than FOLD.
+    that approach with a crossing, which rejections then shorten to FOLD.
     """
-    soonest = namespace(to_fold).log1p(decay.spread * to_fold) / decay.spread
-    return FOLD_APPROACH * soonest + FOLD / 4
+    length = namespace(to_fold).log1p(decay.spread * to_fold) / decay.spread
+    return FOLD_APPROACH * length + FOLD / 4
 
 
 def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _Guess:
@@ -218,8 +224,7 @@ def _predict(equations: Equations, decay: Decay, old: Walk, target: Array) -> _G
 
     # Once the limit is proved no fold lies ahead, and there is a better guess for any later time.
     # A target that lies behind is walked back to. `arc` stays the step size, though a jump is
-    # longer: it sets how small the first correction must be, and the secant then underestimates
-    # the distance to a fold, which errs on the side of short steps.
+    # longer, so that the first correction must be as small as in an ordinary step.
     jumping = (old.jump > 0) & (to_target > old.step_size)
     at_limit = _at_limit(equations, decay, old.y, xp.minimum(old.y.t + old.jump, target))
     return _Guess(y=choose(jumping, at_limit, along), arc=arc, landing=landing, jumping=jumping)
@@ -378,8 +383,9 @@ def _lost(equations: Equations, decay: Decay, new: Walk, trial: _Trial, accepted
     # On the border between a fold and an escape, det M falls for ever and never changes sign. It
     # is scaled so that its largest term is about 1.
     on_border = new.log_det < np.log(FAINT)
-    # No pivot relieves a muted column whose terms cancel. That does no harm at a pole, where t
-    # stands still and takes up their rounding.
+    # A muted column never enters the basis (see `parallel`), so its v may be a difference of huge
+    # terms Q. That does no harm where v is just reaching zero, for t stands still and takes up
+    # their rounding.
     muted = equations.muted[equations.m :]
     term_sizes = abs(trial.here.terms.Q).sum(axis=0)
     swamped = largest(term_sizes * muted) > 1 / FAINT

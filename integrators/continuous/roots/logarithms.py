@@ -83,7 +83,7 @@ class Decay(NamedTuple):
 
     @property
     def spread(self) -> Number:
-        """The slowest rate over the fastest: how little a thing may move in a length of 1."""
+        """The slowest rate over the fastest, which is the slowest decay per unit of length."""
         return self.slowest / self.fastest
 
 
@@ -277,9 +277,9 @@ def effect(logs: Terms, log_changes: Terms) -> Float[Array, "1 points"]:
     """The size of a correction: the most that it changes the logarithm of a term.
 
     Newton's method errs only through the curvature of the terms, so this tells whether it
-    converges. A term far below 1 is far from mattering, so its change counts as a share of its
-    logarithm. To count it in full would need √λ times the steps, since by (2.3) a small member
-    moves λ or 1/λ times as much as its partner.
+    converges. The change Δ of a logarithm ℓ counts as |Δ| / max(1, -ℓ), since a term that has
+    vanished hardly matters. To count it in full would make the steps short at an extreme λ, where
+    by (2.3) a small member moves λ or 1/λ times as much as its partner.
     """
     xp = namespace(logs.K)
     most = xp.zeros_like(logs.K[:1])
@@ -321,8 +321,8 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     rate = sums * coupling_rate - decay.excess_rate * terms.R
 
     # If a large member reaches zero in finite time, its R and so its rate become huge, and that
-    # equation all but fixes t. Meeting it by a change of t first keeps the solve in range. This dt
-    # minimises |residual + rate dt|² + (fastest dt)².
+    # equation all but fixes t. Meeting it by a change of t first keeps the solve from overflowing.
+    # This dt minimises |residual + rate dt|² + (fastest dt)².
     best_dt = -total(rate * residual) / (total(rate**2) + decay.fastest**2)
     dt = xp.where(hold_time, 0.0, best_dt)
     residual = snapped(residual + dt * rate, noise)
@@ -408,7 +408,7 @@ def determinant(P: Array, Q: Array) -> tuple[Array, Array]:
 
 
 def clearance(equations: Equations, terms: Terms) -> Float[Array, "1 points"]:
-    """sinh d, or nearly d, where no change of less than d in each log|x/v| can make M singular.
+    """A lower bound on sinh d, where d is the distance to the singular set in the log|x/v|.
 
     Let M⁺ = A D(|x/v|) Aᵀ, and let 1/θ be an eigenvalue of X = M⁻¹M⁺. Each θ is real, and lies in
     [-1, 1]. If no log|x/v| changes by more than d, no θ reaches zero unless tanh d ≥ |θ|. So the

@@ -8,6 +8,8 @@ Along a straight line in log|x|, log|v| and t, a *ray*, the logarithm of each te
 constant rate, its *gain*. A term that gains will in time bend the trajectory, however small it is
 now. If none does, and those that lose are below NEAR = 1e-9, the trajectory stays on the ray for
 good: the ray is *final*. It is an escape if something grows along it, and otherwise it converges.
+In an escape in finite time some terms do gain, but cancel; see `_wait_for_terms`. Rates that differ
+by less than TIE = 1e-7 of the slowest decay count as equal, and DEPTH is ln(1/NEAR).
 
 Since all logarithms are linear along a ray, the arc length until it is final has a closed form.
 That length is the *wait*. The corrector uses it to limit its steps, and to put the end of a
@@ -73,7 +75,7 @@ def _contracts(equations: Equations, decay: Decay, terms: Terms) -> Array:
 
     Then to solve each equation for its large member, and take its partner from |x|^λ v, is a
     contraction. Those other terms only decay, so it stays one, and its fixed point tends to the
-    vertex. None of this holds unless the products decay, as they do not backward in time.
+    vertex. None of this holds backward in time, where all rates are negative, or if α is zero.
     """
     xp = namespace(terms.K)
     others = terms.absolute().per_equation() + abs(terms.R)
@@ -109,7 +111,7 @@ def _wait_for_terms(
 
     # A P or Q that gains will bend the ray, or else calls for a pivot. The exception is a muted
     # column, whose x cancels in Ax and which no pivot takes. Its v can reach zero in finite time,
-    # a pole of its x; its terms Q then grow and cancel, while t stands still.
+    # a pole of its x. Its terms Q are then huge and add up to K - 1, while t stands still.
     at_pole = equations.muted[equations.m :] & (ray.t * decay.slowest <= tolerance)
     for gain in (gains.P, xp.where(at_pole[None], 0.0, gains.Q)):
         bends = some(_as_columns(gain) > tolerance)
@@ -121,7 +123,8 @@ def _gains(equations: Equations, decay: Decay, ray: Logs) -> Terms:
     """The rate at which the logarithm of each term changes along a ray.
 
     A term with the sign 0 is left out of the equations, so it cannot bend the ray, and its gain is
-    ignored. Its loss still counts, since the partner of a zero settles only as its terms die away.
+    ignored. Its loss still counts: a large member whose partner is zero is read from such terms
+    afterwards, and is not at its limit until they have died away.
     """
     xp = namespace(ray.t)
     rates = equations.exponents(decay, ray)
