@@ -294,6 +294,7 @@ class Linearised(NamedTuple):
 
     terms: Terms
     logs: Terms  # of their sizes
+    misfit: Array  # the largest residual of an equation, as a share of all its terms
     correction: Logs  # Newton's step toward the branch, which may move t
     velocity: Logs  # the field: the change along the branch for dt = 1
     sign: Array  # that of det M
@@ -316,7 +317,8 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     logs = equations.log_terms(decay, y)
     terms = equations.terms(logs)
     sums = terms.per_equation()
-    residual, noise = _residual(equations, decay, y, terms, sums)
+    residual, noise, term_sizes = _residual(equations, decay, y, terms, sums)
+    misfit = largest(abs(residual) / term_sizes)
     coupling_rate = decay.small_rate / decay.kappa  # α/λ for the sums of P, and α for those of Q
     rate = sums * coupling_rate - decay.excess_rate * terms.R
 
@@ -331,6 +333,7 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
     return Linearised(
         terms=terms,
         logs=logs,
+        misfit=misfit,
         correction=equations.change(decay, solved.solution[:, 0], dt),
         velocity=equations.change(decay, solved.solution[:, 1], xp.ones_like(dt)),
         sign=solved.sign * equations.parity,
@@ -340,10 +343,11 @@ def linearise(equations: Equations, decay: Decay, y: Logs, hold_time: Array) -> 
 
 def _residual(
     equations: Equations, decay: Decay, y: Logs, terms: Terms, sums: Array
-) -> tuple[Array, Array]:
-    """K + R - 1 - `sums` for each equation, and its rounding error in units of `ROUNDING`.
+) -> tuple[Array, Array, Array]:
+    """K + R - 1 - `sums` for each equation, its rounding error, and the sum of its terms' sizes.
 
-    A residual within that error is set to zero, since an ill-conditioned solve would magnify it.
+    The error is in units of `ROUNDING`. A residual within it is set to zero, since an
+    ill-conditioned solve would magnify it.
     """
     xp = namespace(y.t)
     sizes = terms.absolute()
@@ -354,13 +358,14 @@ def _residual(
     # In an escape K and R are huge, and cancel. Once their sum is zero to rounding it is taken as
     # exact, lest their noise drown the terms on the left. If the right sides of two equations
     # vanish at the same time, only those terms tell how fast each large member falls.
-    right_noise = (sizes.K + sizes.R) * relative_noise + decay_noise
+    right_size = sizes.K + sizes.R
+    right_noise = right_size * relative_noise + decay_noise
     right_side = snapped(terms.K + terms.R, right_noise)
-    left_noise = (1 + sizes.per_equation()) * relative_noise
-    noise = left_noise + xp.where(right_side == 0, 0.0, right_noise)
+    left_size = 1 + sizes.per_equation()
+    noise = left_size * relative_noise + xp.where(right_side == 0, 0.0, right_noise)
 
     residual = xp.where(equations.free, 0.0, right_side - 1 - sums)
-    return snapped(residual, noise), noise
+    return snapped(residual, noise), noise, left_size + right_size
 
 
 class CoupledSolution(NamedTuple):

@@ -82,3 +82,14 @@ def test_a_slow_residual_leads_through_other_bases_first():
     path = trace(flow, [1, 1e12, 1], [-1, -2], engine="integrals")
     assert path.reason == "reached the optimum"
     assert_at_optimum(flow, path.t[-1], path.x[-1])
+
+
+def test_a_point_whose_terms_have_all_vanished_is_no_root():
+    """At this λ a long step can overshoot log v by 1e7, and leave an equation that reads 1 = 0."""
+    lp = LinearProgram([[1, 1, 1, 0], [1, 0, 0, 1]], [1, 1], [-2, -1, 0, 0])
+    flow = BarrierNewton(lp, alpha=55.8, tau=2.29e6, lam=5.82e7)
+    x0s = 10 ** np.random.default_rng(0).uniform(-2, 2, (100, 4))[[17, 26, 83]]
+    ends = sweep(flow, x0s, [-2, -1])
+    for fate, t, x in zip(ends.fate, ends.t, ends.x, strict=True):
+        if fate != "unfinished":
+            assert_at_optimum(flow, t, x)
