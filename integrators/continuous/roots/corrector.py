@@ -252,13 +252,13 @@ def _correct(equations: Equations, decay: Decay, old: Walk, guess: _Guess) -> _T
         change = here.correction.plus(xp.where(hold_time, 0.0, dt), here.velocity)
         # Make the small members afresh, lest that sum's rounding spoil (2.3).
         change = equations.change(decay, change.large, change.t)
-        # If a guess is so far off that all the terms of an equation have vanished, no correction
-        # has any effect. Only the misfit of that equation, which then reads 1 = 0, shows it.
-        size = effect(here.logs, equations.exponents(decay, change))
-        sizes.append(xp.maximum(size, here.misfit))
+        sizes.append(effect(here.logs, equations.exponents(decay, change)))
         tangents.append(tangent_at(here, decay, old.orientation))
         y = y.plus(1.0, change)
     first, last = sizes
+    # If a guess is so far off that all the terms of an equation have vanished, no correction has
+    # any effect. Only the misfit of that equation, which then reads 1 = 0, shows it.
+    last = xp.maximum(last, here.misfit)
 
     # The last correction would have turned the tangent as the first one did, in proportion.
     first_tangent, tangent = tangents

@@ -150,7 +150,7 @@ def _wait_for_components(
     """
     xp = namespace(y.t)
     excess_growth = xp.where(equations.excess != 0, -decay.excess_rate, 0.0)  # per unit of time
-    product_growth = xp.where(equations.free, 0.0, -decay.products)  # a product of zero stays so
+    product_growth = xp.where(every(equations.free), 0.0, -decay.products)  # unless all are zero
     logs_and_rates = (
         (y.large - equations.start.large, ray.large),
         (y.small - equations.start.small, ray.small),
