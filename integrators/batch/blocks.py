@@ -25,7 +25,7 @@ from flows.common.arrays import Array
 from flows.common.compiling import Mode, as_one_function, effort
 from flows.state import State
 
-CALL_BYTES = 1 << 22
+CALL_BYTES = 1 << 23
 """About the most bytes of results that one call of a program gives. It bounds working memory.
 
 XLA fills them all with zeros, however few the starts, so more would slow a small sweep. Fewer would
