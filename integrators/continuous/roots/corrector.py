@@ -64,7 +64,7 @@ CLEARANCE_MARGIN = 40
 Branches pass close to each other only near that set, and about as close as they are to it. A point
 with a larger error may belong to either, and would carry the walk over to the wrong one. The value
 is empirical. On 90,000 starts near the set and on the borders of basins, with λ from 1/4 to 4, a
-margin of 33 gave no wrong fate; 20 gave some.
+margin of 33 already gave no wrong fate.
 """
 
 STRAIN_AIM = 0.25
@@ -145,7 +145,7 @@ class _Trial(NamedTuple):
     first: Array  # the sizes of the two corrections
     last: Array
     converged: Array  # whether they show a root of the same branch
-    tangent_error: Array
+    tangent_error: Array  # an estimate, which tells what rates along a ray can be told apart
 
 
 class _Secant(NamedTuple):

@@ -65,14 +65,21 @@ class Batch(NamedTuple):
 
     def state(self, t: Array, x: Array, v: Array) -> State:
         """The state at the times `t`, from x and v in the order of each pair's tableau."""
-        columns = (self.before.start, self.before.q, t, x, v)
         groups = []
         states = []
         for basis in np.unique(self.basis_of_pair):
             pairs = np.flatnonzero(self.basis_of_pair == basis)
-            start, q, *members_at_t = picked(columns, pairs)
+            state = later(
+                self.problem,
+                start=picked(self.before.start, pairs),
+                q=picked(self.before.q, pairs),
+                tableau=self.bases[basis],
+                t=picked(t, pairs),
+                x=picked(x, pairs),
+                v=picked(v, pairs),
+            )
             groups.append(pairs)
-            states.append(later(self.problem, start, q, self.bases[basis], *members_at_t))
+            states.append(state)
         return _in_order(states, groups)
 
 
